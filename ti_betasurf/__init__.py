@@ -1,0 +1,1 @@
+"""Meshes from a few photographs under known lights, by fitting beta surfels."""

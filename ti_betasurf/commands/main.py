@@ -1,0 +1,36 @@
+"""The `betasurf` command group.
+
+Command modules import the library inside their functions, so that `--help` answers at once.
+"""
+
+from importlib import import_module
+from typing import Any
+
+import click
+
+from ti_betasurf.errors import BetasurfError
+
+COMMANDS = ("fit", "check", "mesh", "render", "eval", "synth", "gradcheck", "bench", "doctor")
+
+
+class Commands(click.Group):
+    """Finds each command in the module of its name, and reports curable errors in one paragraph."""
+
+    def list_commands(self, ctx: click.Context) -> list[str]:
+        return list(COMMANDS)
+
+    def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
+        if cmd_name not in COMMANDS:
+            return None
+        return import_module(f"ti_betasurf.commands.{cmd_name}").command
+
+    def invoke(self, ctx: click.Context) -> Any:
+        try:
+            return super().invoke(ctx)
+        except BetasurfError as error:
+            raise click.ClickException(str(error)) from None
+
+
+@click.group(cls=Commands, context_settings={"help_option_names": ["-h", "--help"]})
+def main() -> None:
+    """Turn a few posed photographs under known lights into a mesh."""

@@ -1,0 +1,1 @@
+"""From a scene to surfels: settings, start, density control and the loop."""

@@ -1,0 +1,1 @@
+"""The Taichi path tracer and its handwritten adjoints: the reference backend."""

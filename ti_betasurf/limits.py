@@ -1,0 +1,19 @@
+"""Sizes beyond which input is refused, before anything is allocated for it."""
+
+from ti_betasurf.errors import BetasurfError
+
+LIMITS = {
+    "pixels in an image": 200_000_000,
+    "views": 2_000,
+    "lights in a view": 256,
+    "surfels": 2_000_000,
+    "voxels": 512**3,
+}
+
+
+def require_within_limit(quantity: str, count: int, source: object, cure: str) -> None:
+    """Refuse `count` of a `quantity` named in LIMITS if it is too many. `source` asked for it."""
+    if count > LIMITS[quantity]:
+        raise BetasurfError(
+            f"{source}: {count:,} {quantity} is more than the limit of {LIMITS[quantity]:,}. {cure}"
+        )

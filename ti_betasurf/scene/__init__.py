@@ -1,0 +1,1 @@
+"""Cameras, lights, views and surfels: plain typed data."""

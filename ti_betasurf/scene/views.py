@@ -1,0 +1,41 @@
+"""Photographs with their cameras and lights."""
+
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from ti_betasurf.scene.camera import Camera
+from ti_betasurf.scene.lights import Light
+
+
+@dataclass(frozen=True, eq=False)
+class View:
+    """One undistorted photograph, and the lights that were on when it was taken.
+
+    `image` is linear RGB, (height, width, 3) float32, on black. `mask`, if there is one, is the
+    object's share of each pixel, (height, width) in [0, 1]. A channel at or above `white_level`
+    was clipped: the true value is at least that.
+    """
+
+    camera: Camera
+    lights: tuple[Light, ...]
+    image: np.ndarray
+    mask: np.ndarray | None = None
+    white_level: float = float("inf")
+    name: str = ""
+
+
+@dataclass(frozen=True, eq=False)
+class Scene:
+    """The views to fit, in the user's frame and units.
+
+    `intensity_known` is false when the lights' intensities are right only relative to each other.
+    `notes` says how the files were understood, one fact a line.
+    """
+
+    views: tuple[View, ...]
+    name: str = "scene"
+    intensity_known: bool = True
+    folder: Path | None = None
+    notes: tuple[str, ...] = ()

@@ -1,0 +1,1 @@
+"""From depth maps to a mesh, and the distance between meshes."""

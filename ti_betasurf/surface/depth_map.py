@@ -1,0 +1,17 @@
+"""What meshing is given: the surface as one camera sees it."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ti_betasurf.scene.camera import Camera
+
+
+@dataclass(frozen=True, eq=False)
+class DepthMap:
+    """Per-pixel float32 images. `depth` is 0 where the ray meets nothing, so is free throughout."""
+
+    camera: Camera
+    depth: np.ndarray
+    normal: np.ndarray  # unit, in the world frame, toward the camera
+    albedo: np.ndarray  # linear RGB

@@ -1,0 +1,1 @@
+"""Data sets rendered from a mesh with Blender Cycles."""
