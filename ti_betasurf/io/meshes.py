@@ -1,0 +1,131 @@
+"""Mesh files: anything trimesh reads comes in; PLY, OBJ, GLB and STL go out."""
+
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import trimesh
+from trimesh import Trimesh
+from trimesh.exchange.gltf import export_glb
+from trimesh.visual import TextureVisuals
+from trimesh.visual.material import PBRMaterial
+
+from ti_betasurf.errors import BetasurfError
+from ti_betasurf.io.files import replacing
+from ti_betasurf.surface.colours import linear_colours, vertex_colours
+
+SUFFIXES = (".ply", ".obj", ".glb", ".stl")
+TOLERANCE = 1e-6  # the rounding of a coordinate that goes unnoticed, as a share of the mesh's size
+
+
+def read_mesh(path: Path) -> Trimesh:
+    """All the triangles in a file, as one mesh in the file's own frame."""
+    if not path.is_file():
+        cause = "is a folder" if path.is_dir() else "does not exist"
+        raise BetasurfError(f"{path}: {cause}. Give the path of a PLY, OBJ, GLB or STL mesh.")
+    try:
+        mesh = trimesh.load(path, force="mesh", process=False)
+    except Exception as error:  # each of trimesh's parsers fails in its own way
+        raise BetasurfError(
+            f"{path}: cannot be read as a mesh ({' '.join(str(error).split())}). Export it again "
+            "as PLY, OBJ, GLB or STL."
+        ) from error
+    if not isinstance(mesh, Trimesh) or not len(mesh.faces):
+        raise BetasurfError(f"{path}: has no faces. Give a triangle mesh, not a point cloud.")
+    if not np.isfinite(mesh.vertices).all():
+        raise BetasurfError(f"{path}: has NaN or infinite vertices. Remove them and export again.")
+    if mesh.faces.min() < 0 or mesh.faces.max() >= len(mesh.vertices):
+        raise BetasurfError(f"{path}: has faces whose vertices are missing. Export it again.")
+    if mesh.area == 0:
+        raise BetasurfError(f"{path}: its faces have no area. Export it again at a larger scale.")
+    return mesh
+
+
+def require_mesh_suffix(path: Path) -> None:
+    if path.suffix.lower() not in SUFFIXES:
+        raise BetasurfError(
+            f"{path}: the suffix names no mesh format that can be written. End the name in one of "
+            f"{', '.join(SUFFIXES)}."
+        )
+
+
+def write_mesh(mesh: Trimesh, path: Path, up: np.ndarray) -> None:
+    """Write by suffix, in the mesh's own frame. GLB alone is turned, so that `up` becomes +Y."""
+    require_mesh_suffix(path)
+    encoders = {".ply": _ply, ".obj": _obj, ".stl": _stl, ".glb": lambda mesh: _glb(mesh, up)}
+    content = encoders[path.suffix.lower()](mesh)
+    with replacing(path) as partial:
+        partial.write_bytes(content)
+
+
+def _needs_doubles(mesh: Trimesh) -> bool:
+    rounding = np.abs(mesh.vertices).max() * np.finfo(np.float32).eps / 2
+    return bool(rounding > TOLERANCE * mesh.extents.max())
+
+
+def _rows(template: str, table: np.ndarray) -> str:
+    return template * len(table) % tuple(table.ravel().tolist())
+
+
+def _ply(mesh: Trimesh) -> bytes:
+    """Written here because trimesh rounds PLY vertices to single precision."""
+    name, code = ("double", "<f8") if _needs_doubles(mesh) else ("float", "<f4")
+    vertices = np.empty(len(mesh.vertices), [("position", code, 3), ("colour", "u1", 3)])
+    vertices["position"], vertices["colour"] = mesh.vertices, vertex_colours(mesh)
+    faces = np.empty(len(mesh.faces), [("count", "u1"), ("corners", "<i4", 3)])
+    faces["count"], faces["corners"] = 3, mesh.faces
+    header = [
+        "ply",
+        "format binary_little_endian 1.0",
+        f"element vertex {len(vertices)}",
+        *(f"property {name} {axis}" for axis in "xyz"),
+        *(f"property uchar {channel}" for channel in ("red", "green", "blue")),
+        f"element face {len(faces)}",
+        "property list uchar int vertex_indices",
+        "end_header\n",
+    ]
+    return "\n".join(header).encode() + vertices.tobytes() + faces.tobytes()
+
+
+def _obj(mesh: Trimesh) -> bytes:
+    """Written here because trimesh keeps a fixed count of decimals, whatever the units."""
+    position = " %.17g" if _needs_doubles(mesh) else " %.9g"
+    table = np.hstack([mesh.vertices, vertex_colours(mesh) / 255])
+    vertices = _rows(f"v{position * 3} %.4f %.4f %.4f\n", table)
+    return (vertices + _rows("f %d %d %d\n", mesh.faces + 1)).encode()
+
+
+def _stl(mesh: Trimesh) -> bytes:
+    """Binary STL holds single precision only, so a mesh far from the origin is written as text."""
+    if not _needs_doubles(mesh):
+        return trimesh.exchange.stl.export_stl(mesh)
+    corners = "vertex %.17g %.17g %.17g\n" * 3
+    facet = f"facet normal %.6f %.6f %.6f\nouter loop\n{corners}endloop\nendfacet\n"
+    table = np.hstack([mesh.face_normals, mesh.triangles.reshape(-1, 9)])
+    return f"solid mesh\n{_rows(facet, table)}endsolid mesh\n".encode()
+
+
+def _glb(mesh: Trimesh, up: np.ndarray) -> bytes:
+    vertices = mesh.vertices @ _turn_to_y(up).T
+    # Vertices are single precision, so a distant mesh is centred and its node holds the offset.
+    offset = vertices.mean(axis=0) if _needs_doubles(mesh) else np.zeros(3)
+    upright = Trimesh(vertices - offset, mesh.faces, process=False)
+    upright.visual = TextureVisuals(material=PBRMaterial(metallicFactor=0.0, roughnessFactor=1.0))
+    # Eight bits are too few for dark linear colours.
+    upright.vertex_attributes["_COLOR"] = linear_colours(vertex_colours(mesh)).astype(np.float32)
+
+    def name_colours(tree: dict[str, Any]) -> None:
+        attributes = tree["meshes"][0]["primitives"][0]["attributes"]
+        attributes["COLOR_0"] = attributes.pop("_COLOR")
+
+    scene = trimesh.Scene()
+    scene.add_geometry(upright, transform=trimesh.transformations.translation_matrix(offset))
+    return export_glb(scene, include_normals=True, tree_postprocessor=name_colours)
+
+
+def _turn_to_y(up: np.ndarray) -> np.ndarray:
+    """The rotation that takes `up` to +Y and moves the x axis least."""
+    y = up / np.linalg.norm(up)
+    z = np.cross([1.0, 0.0, 0.0], y) if abs(y[0]) < 0.9 else np.array([0, 0, 1.0]) - y[2] * y
+    z /= np.linalg.norm(z)
+    return np.stack([np.cross(y, z), y, z])

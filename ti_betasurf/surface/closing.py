@@ -1,0 +1,96 @@
+"""A closed mesh from depth maps that show only part of the object."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from scipy.ndimage import binary_dilation
+from scipy.sparse import csr_array
+from scipy.spatial import KDTree
+from skimage.measure import marching_cubes
+from trimesh import Trimesh
+
+from ti_betasurf.surface.colours import srgb_bytes
+from ti_betasurf.surface.depth_map import DepthMap
+from ti_betasurf.surface.grid import Grid
+from ti_betasurf.surface.parts import no_surface, real_parts, submesh
+from ti_betasurf.surface.samples import Samples, trusted_samples
+from ti_betasurf.surface.solid import TRUNCATION, Solid
+from ti_betasurf.surface.witness import Witness
+
+BAND = 2.0  # voxels within which views are taken to see the same surface
+MARGIN = 0.08  # room for unseen parts beyond the seen ones, as a share of the longest side
+THIN = 1.0  # voxels
+SHEET_DEPTH = 0.3  # voxels
+SHEET_VALUE = 0.2
+OFF_NODE = 0.02  # keeps vertices apart, so that a reader which merges them changes nothing
+SMOOTHING_ROUNDS = 2
+
+
+def fuse_closed(maps: Sequence[DepthMap], voxel: float) -> Trimesh:
+    """A closed, manifold, outward-facing mesh, without floaters or cavities."""
+    witnesses = [Witness(view, BAND * voxel) for view in maps]
+    samples = trusted_samples(maps, witnesses)
+    size = float(np.ptp(samples.points, axis=0).max())
+    grid = Grid.around(samples.points, voxel, MARGIN * size + 4 * voxel)
+    field = _sample_field(Solid(witnesses, samples, voxel), grid, samples.points)
+    _keep_thin_parts(field, grid, samples)
+    vertices, faces = _contour(field, grid)
+    vertices = _smooth(vertices, faces)
+    return Trimesh(vertices, faces, vertex_colors=_colours(vertices, samples), process=False)
+
+
+def _sample_field(solid: Solid, grid: Grid, seen: np.ndarray) -> np.ndarray:
+    """The solid's distance at every node: block by block, then node by node near the surface."""
+    blocks = grid.blocks()
+    centres = blocks.positions(np.moveaxis(np.indices(blocks.shape, np.int16), 0, -1))
+    candidates = solid.may_contain(centres.reshape(-1, 3)).reshape(blocks.shape)
+    inside = np.zeros(blocks.shape, bool)
+    inside[candidates] = solid.distance(centres[candidates]) < 0
+
+    crossed = inside & binary_dilation(~inside)
+    crossed[blocks.nearest(seen)] = True
+    near = _subdivide(binary_dilation(crossed), grid)
+    field = np.where(_subdivide(inside, grid), np.float32(-TRUNCATION), np.float32(TRUNCATION))
+    field[near] = solid.distance(grid.positions(np.argwhere(near)))
+    return field
+
+
+def _subdivide(blocks: np.ndarray, grid: Grid) -> np.ndarray:
+    x, y, z = grid.shape
+    return blocks.repeat(2, axis=2).repeat(2, axis=1).repeat(2, axis=0)[:x, :y, :z]
+
+
+def _keep_thin_parts(field: np.ndarray, grid: Grid, samples: Samples) -> None:
+    """Put a node inside for each sample with nothing behind it: a leaf can pass between nodes."""
+    inward = -grid.spacing * samples.normals
+    thin = grid.interpolate(field, samples.points + THIN * inward) > 0
+    nodes = grid.nearest(samples.points[thin] + SHEET_DEPTH * inward[thin])
+    field[nodes] = np.minimum(field[nodes], -SHEET_VALUE)
+
+
+def _contour(field: np.ndarray, grid: Grid) -> tuple[np.ndarray, np.ndarray]:
+    """The outer surfaces of the field's larger negative regions."""
+    field[[0, -1]] = field[:, [0, -1]] = field[:, :, [0, -1]] = TRUNCATION
+    field[np.abs(field) < OFF_NODE] = OFF_NODE
+    if field.min() > 0:
+        raise no_surface()
+    coordinates, faces, _, _ = marching_cubes(field, 0, method="lorensen")
+    vertices = grid.positions(coordinates)
+    used, faces = submesh(faces[real_parts(vertices, faces, closed=True)])
+    return vertices[used], faces
+
+
+def _smooth(vertices: np.ndarray, faces: np.ndarray) -> np.ndarray:
+    """Taubin's filter, which takes out the grid's steps without shrinking the shape."""
+    starts, ends = faces.ravel(), faces[:, [1, 2, 0]].ravel()
+    mean_of_neighbours = csr_array((1 / np.bincount(starts)[starts], (starts, ends)))
+    for step in (0.5, -0.53) * SMOOTHING_ROUNDS:
+        vertices = vertices + step * (mean_of_neighbours @ vertices - vertices)
+    return vertices
+
+
+def _colours(vertices: np.ndarray, samples: Samples) -> np.ndarray:
+    tree = KDTree(samples.points, balanced_tree=False, compact_nodes=False)
+    # An approximate search: an exact one is slow from unseen parts, far from every sample.
+    nearest = tree.query(vertices, k=3, eps=2, workers=-1)[1]
+    return srgb_bytes(samples.albedo.take(nearest, axis=0, mode="clip").mean(axis=1))

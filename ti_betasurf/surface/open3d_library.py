@@ -1,0 +1,21 @@
+"""The one place that imports Open3D."""
+
+from functools import cache
+from types import ModuleType
+
+from ti_betasurf.errors import BetasurfError
+
+
+@cache
+def load_open3d() -> ModuleType:
+    """Import Open3D, or say what it lacks. Call this before long work that will end in needing it."""
+    try:
+        import open3d
+    except (ImportError, OSError) as error:
+        raise BetasurfError(
+            f"Open3D cannot be loaded ({error}). It needs the system libraries libGL, libX11 and "
+            "libgomp: on Debian or Ubuntu, run `apt-get install libgl1 libx11-6 libgomp1`. If the "
+            "package itself is missing, install betasurf again with its dependencies."
+        ) from error
+    open3d.utility.set_verbosity_level(open3d.utility.VerbosityLevel.Error)
+    return open3d

@@ -1,0 +1,38 @@
+"""Telling an object's parts from floaters and cavities."""
+
+import numpy as np
+from scipy.sparse import coo_array
+from scipy.sparse.csgraph import connected_components
+
+from ti_betasurf.errors import BetasurfError
+
+SMALLEST_PART = 1e-3  # as a share of the whole area
+
+
+def no_surface() -> BetasurfError:
+    return BetasurfError(
+        "The surfels show no surface to the cameras, so the mesh would be empty. Run `betasurf "
+        "check` on the scene to test its poses and lights, or fit for more iterations."
+    )
+
+
+def real_parts(vertices: np.ndarray, faces: np.ndarray, *, closed: bool) -> np.ndarray:
+    """Which faces belong to neither a floater nor, in a closed mesh, the wall of a cavity."""
+    if not len(faces):
+        raise no_surface()
+    starts, ends = faces[:, :2].ravel(), faces[:, 1:].ravel()
+    links = coo_array((np.ones(len(starts), bool), (starts, ends)), shape=(len(vertices),) * 2)
+    part = connected_components(links, directed=False)[1][faces[:, 0]]
+    a, b, c = vertices[faces.T]
+    normals = np.cross(b - a, c - a)
+    area = np.bincount(part, np.linalg.norm(normals, axis=1))
+    if closed:
+        volume = np.bincount(part, np.einsum("ij,ij->i", a, normals))
+        area[volume <= 0] = 0
+    return (area >= min(SMALLEST_PART * area.sum(), area.max()))[part]
+
+
+def submesh(faces: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The indices of the vertices that `faces` use, and `faces` renumbered to match."""
+    used = np.bincount(faces.ravel()) > 0
+    return np.flatnonzero(used), (np.cumsum(used) - 1)[faces]
