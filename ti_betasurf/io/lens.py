@@ -1,0 +1,92 @@
+"""Intrinsics as calibration files give them, and the removal of lens distortion."""
+
+from dataclasses import dataclass
+from math import tan
+
+import numpy as np
+from numpy.polynomial.polynomial import polyval
+
+from ti_betasurf.errors import BetasurfError
+from ti_betasurf.scene.camera import Camera
+
+
+@dataclass(frozen=True)
+class Distortion:
+    """OpenCV's models. `radial` and `rational` multiply r², r⁴, … above and below the line."""
+
+    radial: tuple[float, ...] = ()
+    tangential: tuple[float, float] = (0.0, 0.0)
+    rational: tuple[float, ...] = ()
+    fisheye: bool = False
+
+    def __bool__(self) -> bool:
+        return self.fisheye or any(self.radial + self.tangential + self.rational)
+
+    def apply(self, x: np.ndarray, y: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Where the lens puts a point of the ideal image plane (x right, y down, focal length 1)."""
+        if self.fisheye:
+            radius = np.maximum(np.hypot(x, y), 1e-12)
+            x, y = x * np.arctan(radius) / radius, y * np.arctan(radius) / radius
+        r2 = x * x + y * y
+        gain = polyval(r2, (1, *self.radial)) / polyval(r2, (1, *self.rational))
+        p1, p2 = self.tangential
+        return (
+            x * gain + 2 * p1 * x * y + p2 * (r2 + 2 * x * x),
+            y * gain + 2 * p2 * x * y + p1 * (r2 + 2 * y * y),
+        )
+
+    def remove(self, image: np.ndarray, camera: Camera) -> np.ndarray:
+        """The image that a pinhole with the same intrinsics would have taken."""
+        import cv2
+
+        columns, rows = np.meshgrid(np.arange(camera.width) + 0.5, np.arange(camera.height) + 0.5)
+        x, y = self.apply((columns - camera.cx) / camera.fx, (rows - camera.cy) / camera.fy)
+        # OpenCV puts pixel centres at whole numbers.
+        source = np.dstack([x * camera.fx + camera.cx, y * camera.fy + camera.cy]) - 0.5
+        source = source.astype(np.float32)
+        return cv2.remap(
+            image, source[..., 0], source[..., 1], cv2.INTER_LINEAR, borderMode=cv2.BORDER_REPLICATE
+        )
+
+
+@dataclass(frozen=True)
+class Lens:
+    """Intrinsics in pixels. What a file leaves out follows from the size of the image."""
+
+    size: tuple[int, int] | None = None
+    fx: float | None = None
+    fy: float | None = None
+    cx: float | None = None
+    cy: float | None = None
+    angle_x: float | None = None
+    angle_y: float | None = None
+    distortion: Distortion = Distortion()
+
+    def fits(self, width: int, height: int) -> bool:
+        """Whether an image has the calibrated size, or that size divided by a whole number."""
+        if self.size is None:
+            return True
+        factor = max(1, round(self.size[0] / width))
+        return abs(self.size[0] / factor - width) < 1 and abs(self.size[1] / factor - height) < 1
+
+    def camera(self, width: int, height: int, to_world: np.ndarray, image: object) -> Camera:
+        """The camera that took `image`, of the given size."""
+        w, h = self.size or (width, height)
+        if not self.fits(width, height):
+            raise BetasurfError(
+                f"{image}: the image is {width}×{height}, but its calibration is for {w}×{h}. Use "
+                "the images that were calibrated, or correct the size, focal length and "
+                "principal point for the resizing, cropping or turning that was done."
+            )
+        fx = self.fx or (self.angle_x and w / 2 / tan(self.angle_x / 2))
+        fy = self.fy or (self.angle_y and h / 2 / tan(self.angle_y / 2))
+        focal = fx or fy
+        assert focal, "readers require a focal length or an angle of view"
+        cx = w / 2 if self.cx is None else self.cx
+        cy = h / 2 if self.cy is None else self.cy
+        if self.size is None and not (0.1 < cx / w < 0.9 and 0.1 < cy / h < 0.9):
+            raise BetasurfError(
+                f"{image}: the principal point ({cx:g}, {cy:g}) is at or beyond the edge of this "
+                f'{w}×{h} image. Give it in pixels, and add the calibrated size as "w" and "h".'
+            )
+        return Camera(w, h, focal, fy or focal, cx, cy, to_world).resized(width, height)

@@ -1,0 +1,152 @@
+"""Lights as JSON describes them, in a scene file or in a file of their own."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ti_betasurf.errors import BetasurfError
+from ti_betasurf.io.fields import Fields
+from ti_betasurf.io.json_file import read_json
+from ti_betasurf.limits import require_within_limit
+from ti_betasurf.scene.camera import Camera
+from ti_betasurf.scene.lights import DistantLight, Light, PointLight
+
+EXAMPLE = '"lights": [{"position": [2, 1, 2], "intensity": 15}]'
+_KEYS = ("position", "direction", "intensity", "power", "color", "frame", "type", "name")
+_TYPES = {"point": "position"} | dict.fromkeys(("distant", "directional", "sun"), "direction")
+
+
+@dataclass(frozen=True)
+class Lamp:
+    """A light before it is placed in a view."""
+
+    light: Light
+    on_camera: bool = False
+    intensity_known: bool = True
+
+    def in_world(self, camera_to_world: np.ndarray) -> Light:
+        return moved(self.light, camera_to_world) if self.on_camera else self.light
+
+
+@dataclass(frozen=True)
+class LightsFile:
+    """Lamps for every image, and for those images that have their own."""
+
+    fields: Fields
+    shared: tuple[Lamp, ...]
+    by_image: dict[str, tuple[Lamp, ...]]
+
+    def lamps_for(self, image: str) -> tuple[Lamp, ...]:
+        matches = self.by_image.get(next((n for n in _names(image) if n in self.by_image), ""))
+        if lamps := matches or self.shared:
+            return lamps
+        raise self.fields.error(
+            f'there are no lights for {image}. Add it under "images", or add {EXAMPLE} for '
+            "every image that has none of its own."
+        )
+
+    def require_images_among(self, images: list[str]) -> None:
+        """A misspelt image would otherwise get the shared lights without a word."""
+        known = {name for image in images for name in _names(image)}
+        if unknown := sorted(self.by_image.keys() - known):
+            raise self.fields.error(
+                f'"images" names {unknown[0]}, which is not in the scene. Name it as the '
+                f"calibration does (such as {images[0]}), or remove it."
+            )
+
+
+def load_lights(path: str | Path) -> Callable[[Camera], tuple[Light, ...]]:
+    """Read a lights file. The result gives the lights, in the world frame, for any camera."""
+    file = read_lights_file(Path(path))
+    if not file.shared:
+        raise file.fields.error(f"no lights apply to every view. Add {EXAMPLE}.")
+    return lambda camera: tuple(lamp.in_world(camera.to_world) for lamp in file.shared)
+
+
+def read_lights_file(path: Path, from_colmap: np.ndarray | None = None) -> LightsFile:
+    content = read_json(path)
+    fields = Fields.of({"lights": content} if isinstance(content, list) else content, str(path))
+    fields.require_known_version()
+    fields.refuse_misspelt(("lights", "images", "color_space"))
+    images = Fields.of(fields.values.get("images", {}), f'{path}, "images"')
+    return LightsFile(
+        fields,
+        parse_lamps(fields.values.get("lights", []), fields.where, from_colmap),
+        {
+            name.replace("\\", "/"): parse_lamps(entries, f"{path}, {name}", from_colmap)
+            for name, entries in images.values.items()
+        },
+    )
+
+
+def parse_lamps(
+    entries: Any, where: str, from_colmap: np.ndarray | None = None
+) -> tuple[Lamp, ...]:
+    """`from_colmap` takes the lights given in COLMAP's frame to the frame of the poses."""
+    entries = [entries] if isinstance(entries, dict) else entries
+    if not isinstance(entries, list):
+        raise BetasurfError(f"{where}: the lights must be a list, as in {EXAMPLE}.")
+    require_within_limit("lights in a view", len(entries), where, "Merge neighbouring lights.")
+    return tuple(
+        _parse_lamp(Fields.of(entry, f"{where}, lights[{index}]"), from_colmap)
+        for index, entry in enumerate(entries)
+    )
+
+
+def parse_colour(fields: Fields, key: str) -> np.ndarray:
+    expected = "one number or [r, g, b], with none below zero"
+    colour = fields.array(key, [(), (1,), (3,)], expected) * np.ones(3)
+    if (colour < 0).any():
+        raise fields.wrong(key, expected)
+    return colour
+
+
+def moved(light: Light, transform: np.ndarray) -> Light:
+    """The light after a rotation or reflection and a shift, given as a 3×4 or 4×4 matrix."""
+    linear, shift = transform[:3, :3], transform[:3, 3]
+    if isinstance(light, PointLight):
+        return PointLight(linear @ light.position + shift, light.intensity)
+    return DistantLight(linear @ light.direction, light.intensity)
+
+
+def _parse_lamp(fields: Fields, from_colmap: np.ndarray | None) -> Lamp:
+    fields.require_only(_KEYS)
+    if ("position" in fields) == ("direction" in fields):
+        raise fields.error(
+            'give a light either a "position" or, if it is distant, a "direction" toward it.'
+        )
+    kind = fields.choice("type", _TYPES)
+    if kind and _TYPES[kind] not in fields:
+        raise fields.error(f'a {kind} light has a "{_TYPES[kind]}". Give it one, or drop "type".')
+    if "intensity" in fields and "power" in fields:
+        raise fields.error('"intensity" and "power" say the same thing. Keep one of them.')
+
+    intensity = parse_colour(fields, "color") if "color" in fields else np.ones(3)
+    if "intensity" in fields:
+        intensity *= parse_colour(fields, "intensity")
+    elif "power" in fields:
+        # Blender's point lamps are in watts, and its suns already in watts per square metre.
+        intensity *= parse_colour(fields, "power") / (4 * np.pi if "position" in fields else 1)
+
+    light: Light
+    if "position" in fields:
+        light = PointLight(fields.vector("position"), intensity)
+    else:
+        direction = fields.vector("direction")
+        if not direction.any():
+            raise fields.wrong("direction", "a vector that points toward the light")
+        light = DistantLight(direction / np.linalg.norm(direction), intensity)
+
+    frame = fields.choice("frame", ("world", "camera", "colmap"))
+    if frame == "colmap" and from_colmap is not None:
+        light = moved(light, from_colmap)
+    return Lamp(light, frame == "camera", "intensity" in fields or "power" in fields)
+
+
+def _names(image: str) -> tuple[str, ...]:
+    """The ways to name an image, from the most to the least exact."""
+    path = Path(image)
+    return image, f"images/{image}", image.removesuffix(path.suffix), path.name, path.stem

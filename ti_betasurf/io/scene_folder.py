@@ -1,0 +1,143 @@
+"""Loading a scene from a folder, in whichever format it is."""
+
+from collections import Counter
+from pathlib import Path
+
+from ti_betasurf.errors import BetasurfError
+from ti_betasurf.io.capture import Capture
+from ti_betasurf.io.colmap import MODEL_FOLDERS, find_model, read_colmap
+from ti_betasurf.io.images import COLOR_SPACES
+from ti_betasurf.io.photographs import Developed, develop
+from ti_betasurf.io.transforms import read_test_transforms, read_transforms
+from ti_betasurf.scene.lights import PointLight
+from ti_betasurf.scene.views import Scene, View
+
+MAX_WORKING_PIXELS = 400_000_000  # in all views together: about 6 GB with masks
+_TRAINING_FILES = ("transforms_train.json", "transforms.json")
+
+
+def load_scene(path: str | Path, *, color_space: str | None = None, max_size: int = 800) -> Scene:
+    """Load the training views from a scene's folder or from its JSON file.
+
+    `color_space` ("srgb" or "linear") overrides the scene's own. Images whose longest side is
+    above `max_size` are downscaled to it.
+    """
+    try:
+        folder, capture = _read_calibration(Path(path).expanduser())
+    except OSError as error:
+        raise BetasurfError(
+            f"{path}: cannot be read ({error.strerror}). Check the path and its permissions."
+        ) from error
+    intensity_known = _intensity_known(capture)
+    developed = _develop_all(capture, color_space, max_size)
+    notes = (*capture.notes, *_image_notes(developed), _light_note(capture, intensity_known))
+    folder = folder.resolve()
+    views = tuple(item.view for item in developed)
+    return Scene(views, folder.name, intensity_known, folder, notes)
+
+
+def load_test_views(
+    scene: Scene, *, color_space: str | None = None, max_size: int = 800
+) -> tuple[View, ...]:
+    """The views that are held out of the fit, if the scene has any."""
+    if scene.folder is None:
+        return ()
+    test_file = scene.folder / "transforms_test.json"
+    capture = read_test_transforms(test_file, _training_file(scene.folder))
+    if capture is None:
+        return ()
+    return tuple(item.view for item in _develop_all(capture, color_space, max_size))
+
+
+def reference_path(scene: Scene) -> Path | None:
+    """The true surface, if the scene comes with one."""
+    path = scene.folder and scene.folder / "reference.ply"
+    return path if path and path.is_file() else None
+
+
+def _training_file(folder: Path) -> Path | None:
+    return next((folder / name for name in _TRAINING_FILES if (folder / name).is_file()), None)
+
+
+def _read_calibration(path: Path) -> tuple[Path, Capture]:
+    if not path.exists():
+        raise BetasurfError(f"{path}: no such file or folder. Give the folder of a scene.")
+    if path.is_file() and path.name != "lights.json" and path.stem not in ("cameras", "images"):
+        if path.suffix.lower() != ".json":
+            raise BetasurfError(f"{path}: not a scene. Give a scene's folder or its JSON file.")
+        return path.parent, read_transforms(path)
+    folder = path.parent if path.is_file() else path
+    if training := _training_file(folder):
+        return folder, read_transforms(training)
+    if model := find_model(folder):
+        project, model = _colmap_project(folder.resolve()), model.parent.resolve() / model.name
+        return project, read_colmap(project, model)
+    inside = sorted(file.parent for file in folder.glob("*/transforms*.json"))
+    raise BetasurfError(
+        f"{folder}: holds no transforms_train.json, transforms.json or COLMAP model (sparse/0). "
+        + (f"Did you mean {inside[0]}?" if inside else "docs/scenes.md shows how to write one.")
+    )
+
+
+def _colmap_project(folder: Path) -> Path:
+    """The folder with the images, for someone who names the model's own folder."""
+    if not (folder / "images").is_dir():
+        for parts in (Path(place).parts for place in MODEL_FOLDERS):
+            if parts and folder.parts[-len(parts) :] == parts:
+                return folder.parents[len(parts) - 1]
+    return folder
+
+
+def _develop_all(capture: Capture, color_space: str | None, max_size: int) -> list[Developed]:
+    if color_space not in (None, *COLOR_SPACES):
+        raise BetasurfError(f'Unknown colour space {color_space!r}. Use "srgb" or "linear".')
+    if max_size < 16:
+        raise BetasurfError(f"A working size of {max_size} pixels is too small. Use 16 or more.")
+    developed = []
+    for shot in capture.shots:
+        developed.append(develop(shot, color_space, max_size))
+        camera = developed[-1].view.camera
+        if camera.width * camera.height * len(capture.shots) > MAX_WORKING_PIXELS:
+            raise BetasurfError(
+                f"{capture.source}: {len(capture.shots):,} views of {camera.width}×{camera.height} "
+                f"are more than the limit of {MAX_WORKING_PIXELS:,} pixels in all. Lower "
+                "--max-size, or use fewer views."
+            )
+    return developed
+
+
+def _intensity_known(capture: Capture) -> bool:
+    known = {lamp.intensity_known for shot in capture.shots for lamp in shot.lamps}
+    if len(known) > 1:
+        raise BetasurfError(
+            f'{capture.source}: some lights have an "intensity" or "power" and some have none. '
+            "Give one to every light, or to none if they are equally bright."
+        )
+    return known.pop()
+
+
+def _image_notes(developed: list[Developed]) -> list[str]:
+    counts = Counter(note for item in developed for note in item.notes)
+    notes = [
+        note if count == len(developed) else f"{note}, in {count} of {len(developed)} views"
+        for note, count in counts.items()
+    ]
+    if floors := [item.noise_floor for item in developed if item.noise_floor]:
+        notes.append(
+            f"background: noise up to {max(floors):.2g} set to black in {len(floors)} views"
+        )
+    clipped = max(float((item.view.image >= item.view.white_level).mean()) for item in developed)
+    if clipped:
+        notes.append(f"highlights: up to {100 * clipped:.2g}% of a view is clipped")
+    return notes
+
+
+def _light_note(capture: Capture, intensity_known: bool) -> str:
+    counts = sorted({len(shot.lamps) for shot in capture.shots})
+    lamps = [lamp for shot in capture.shots for lamp in shot.lamps]
+    kinds = {"point" if isinstance(lamp.light, PointLight) else "distant" for lamp in lamps}
+    number = f"{counts[0]}" if len(counts) == 1 else f"{counts[0]} to {counts[-1]}"
+    note = f"lights: {number} a view ({' and '.join(sorted(kinds))})"
+    if on_camera := sum(lamp.on_camera for lamp in lamps):
+        note += f", {'all' if on_camera == len(lamps) else 'some'} fixed to the camera"
+    return note if intensity_known else f"{note}; intensity unknown, so one gain is estimated"

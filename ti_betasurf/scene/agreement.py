@@ -1,0 +1,80 @@
+"""How well a set of poses explains the foregrounds."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ti_betasurf.scene.camera import Camera
+from ti_betasurf.scene.subject import nearest_point
+
+_CELLS = 40  # across the object, in a coarse silhouette
+_RAYS = 40  # from each view
+_STEPS = 48  # along each ray
+_WITNESSES = 10  # views that each ray is tested against
+
+
+@dataclass(frozen=True, eq=False)
+class Silhouette:
+    """A coarse, slightly widened foreground, and image points spread over the exact one."""
+
+    camera: Camera
+    cells: np.ndarray
+    cell_size: int
+    points: np.ndarray
+
+    @classmethod
+    def of(cls, camera: Camera, pixels: np.ndarray) -> "Silhouette":
+        rows, columns = np.divmod(np.flatnonzero(pixels), camera.width)
+        size = max(1, int(max(np.ptp(rows), np.ptp(columns))) // _CELLS)
+        cells = np.zeros((-(-camera.height // size) + 2, -(-camera.width // size) + 2), bool)
+        cells[rows // size + 1, columns // size + 1] = True
+        cells = cells[:-2] | cells[1:-1] | cells[2:]
+        cells = cells[:, :-2] | cells[:, 1:-1] | cells[:, 2:]
+        chosen = np.linspace(0, len(rows) - 1, _RAYS).astype(int)
+        return cls(camera, cells, size, np.stack([columns[chosen], rows[chosen]]) + 0.5)
+
+    def posed(self, to_world: np.ndarray) -> "Silhouette":
+        return replace(self, camera=replace(self.camera, to_world=to_world))
+
+    def covers(self, points: np.ndarray) -> np.ndarray:
+        """Beyond the image, the object is taken to go on as it does at the border."""
+        x, y, depth = self.camera.project(points)
+        rows = np.clip(y / self.cell_size, 0, self.cells.shape[0] - 1).astype(int)
+        columns = np.clip(x / self.cell_size, 0, self.cells.shape[1] - 1).astype(int)
+        return self.cells[rows, columns] & (depth > 0)
+
+
+def agreement(silhouettes: Sequence[Silhouette]) -> np.ndarray:
+    """For each view, the share of other views that show the object somewhere along its rays.
+
+    Right poses and whole silhouettes give 1. Views that meet behind the cameras, or nowhere,
+    give 0.
+    """
+    origins = np.array([each.camera.position for each in silhouettes])
+    rays = np.array([each.camera.directions(*each.points) for each in silhouettes])
+    rays /= np.linalg.norm(rays, axis=-1, keepdims=True)
+    axes = rays.mean(axis=1)
+    axes /= np.linalg.norm(axes, axis=-1, keepdims=True)
+
+    weights = np.ones(len(axes))
+    for _ in range(8):  # Reweighting keeps one stray view from moving the centre.
+        centre = nearest_point(origins, axes, weights)
+        misses = np.linalg.norm(np.cross(centre - origins, axes), axis=1)
+        weights = 1 / np.maximum(misses, np.median(misses) or 1.0)
+    distances = np.sum((centre - origins) * axes, axis=1)
+    spreads = np.linalg.norm(rays - axes[:, None], axis=-1).max(axis=1)
+    reach = 1.5 * np.quantile(distances * spreads, 0.75)
+
+    scores = np.zeros(len(silhouettes))
+    if np.median(distances) <= 1e-6 * np.ptp(origins) + 1e-12 * np.abs(origins).max():
+        return scores
+    for index in np.flatnonzero(distances > 0):
+        near = max(distances[index] - reach, 0.1 * distances[index])
+        steps = np.linspace(near, distances[index] + reach, _STEPS)
+        points = origins[index] + rays[index][:, None] * steps[:, None]
+        others = [*silhouettes[index + 1 :], *silhouettes[:index]]
+        others = others[:: -(-len(others) // _WITNESSES)]
+        votes = np.mean([other.covers(points) for other in others], axis=0)
+        scores[index] = votes.max(axis=1).mean()
+    return scores

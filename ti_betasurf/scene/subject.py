@@ -1,0 +1,124 @@
+"""Where the object is and how large, from the cameras and the foregrounds alone."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from ti_betasurf.errors import BetasurfError
+from ti_betasurf.scene.foreground import foreground, without_lone_pixels
+from ti_betasurf.scene.lights import Light, PointLight
+from ti_betasurf.scene.views import View
+
+_ANGLES = np.linspace(0, 2 * np.pi, 24, endpoint=False)
+_COMPASS = np.stack([np.cos(_ANGLES), np.sin(_ANGLES)])
+
+# How much larger than it looks an object may be: always, and at most for each way of hiding.
+_MARGIN = 1.15
+_IF_END_ON = 1.6
+_IF_UNLIT = 1.4
+_IF_CUT_OFF = 1.8
+
+
+@dataclass(frozen=True, eq=False)
+class Subject:
+    """A sphere that holds the object, in the user's frame and units."""
+
+    centre: np.ndarray
+    radius: float
+
+
+def find_subject(views: Sequence[View]) -> Subject:
+    """The smallest sphere that every foreground ray meets, widened for what the views may miss."""
+    seen, origins, directions, cut_off = [], [], [], []
+    for view in views:
+        pixels = without_lone_pixels(foreground(view))
+        if pixels.any():
+            rays = view.camera.directions(*_outline(pixels))
+            seen.append(view)
+            directions.append(rays / np.linalg.norm(rays, axis=1, keepdims=True))
+            origins.append(np.broadcast_to(view.camera.position, rays.shape))
+            cut_off.append(touches_border(pixels))
+    if len(seen) < 2:
+        raise BetasurfError(
+            "The object shows in fewer than two views, so it cannot be located. Add views, and "
+            "check that the images and masks are not black."
+        )
+    centre, radius = _smallest_sphere(np.concatenate(origins), np.concatenate(directions))
+    if np.median([view.camera.project(centre)[2] for view in seen]) <= 1e-3 * radius or not radius:
+        raise BetasurfError(
+            "The views do not meet in front of the cameras, so the object cannot be located. "
+            "Run `betasurf check` on the scene to learn what is wrong with its poses."
+        )
+    hidden = max(
+        _end_on_factor(seen, centre),
+        _IF_UNLIT if any(_is_half_dark(view, centre) for view in views) else 1.0,
+        1 + (_IF_CUT_OFF - 1) * float(np.mean(cut_off)) ** 2,
+    )
+    return Subject(centre, radius * _MARGIN * hidden)
+
+
+def touches_border(pixels: np.ndarray) -> bool:
+    return bool(pixels[[0, -1]].any() or pixels[:, [0, -1]].any())
+
+
+def nearest_point(origins: np.ndarray, directions: np.ndarray, weights: np.ndarray) -> np.ndarray:
+    """The point with the least weighted squared distance to lines of unit direction."""
+    middle = origins.mean(axis=0)
+    weighted = directions * weights[:, None]
+    normal = weights.sum() * np.eye(3) - weighted.T @ directions
+    offsets = origins - middle
+    target = weights @ offsets - weighted.T @ np.sum(offsets * directions, axis=1)
+    return middle + np.linalg.lstsq(normal, target, rcond=1e-10)[0]
+
+
+def cosine_to_nearest_light(view: View, point: np.ndarray) -> float:
+    """Seen from `point`, the cosine of the angle between the camera and its closest light."""
+
+    def toward(light: Light) -> np.ndarray:
+        return light.position - point if isinstance(light, PointLight) else light.direction
+
+    eye = _unit(view.camera.position - point)
+    return max((float(eye @ _unit(toward(light))) for light in view.lights), default=1.0)
+
+
+def _outline(pixels: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Image x and y of the outermost pixel corners, all around the compass."""
+    rows = np.flatnonzero(pixels.any(axis=1))
+    left = pixels[rows].argmax(axis=1)
+    right = pixels.shape[1] - pixels[rows, ::-1].argmax(axis=1)
+    corners = np.concatenate(
+        [np.column_stack([x, y]) for x in (left, right) for y in (rows, rows + 1)]
+    )
+    x, y = corners[(corners @ _COMPASS).argmax(axis=0)].T
+    return x, y
+
+
+def _smallest_sphere(origins: np.ndarray, directions: np.ndarray) -> tuple[np.ndarray, float]:
+    """Lawson's iteration: least squares, with the weight moving to the farthest lines."""
+    weights = np.ones(len(origins))
+    for _ in range(60):
+        centre = nearest_point(origins, directions, weights)
+        offsets = centre - origins
+        along = np.sum(offsets * directions, axis=1, keepdims=True)
+        distances = np.linalg.norm(offsets - along * directions, axis=1)
+        if not weights @ distances:
+            break
+        weights = weights * distances / (weights @ distances)
+    return centre, float(distances.max())
+
+
+def _end_on_factor(views: Sequence[View], centre: np.ndarray) -> float:
+    """How much longer than it looks a rod is, if it points along the cameras' common direction."""
+    sights = np.array([_unit(view.camera.position - centre) for view in views])
+    common = np.linalg.eigh(sights.T @ sights)[1][:, -1]
+    widest_sine = np.linalg.norm(np.cross(sights, common), axis=1).max()
+    return 1 / max(float(widest_sine), 1 / _IF_END_ON)
+
+
+def _is_half_dark(view: View, centre: np.ndarray) -> bool:
+    return view.mask is None and cosine_to_nearest_light(view, centre) < 0.1
+
+
+def _unit(vector: np.ndarray) -> np.ndarray:
+    return vector / (np.linalg.norm(vector) or 1.0)
