@@ -1,0 +1,269 @@
+import json
+from contextlib import contextmanager
+from importlib.util import find_spec
+from types import SimpleNamespace
+
+import numpy as np
+import OpenEXR
+import pytest
+import trimesh
+from click.testing import CliRunner
+from PIL import Image
+from trimesh.visual import TextureVisuals
+from trimesh.visual.material import PBRMaterial
+
+from ti_betasurf.commands.main import main
+from ti_betasurf.errors import BetasurfError
+from ti_betasurf.io.scene_folder import load_scene
+from ti_betasurf.scene.camera import Camera
+from ti_betasurf.scene.lights import PointLight
+from ti_betasurf.surface.colours import linear_colours
+from ti_betasurf.synth import dataset
+from ti_betasurf.synth.cycles import CyclesSettings, running_cycles
+from ti_betasurf.synth.model import all_corners, load_model, normalised, painted
+from ti_betasurf.synth.reference import reference_mesh
+from ti_betasurf.synth.rig import Rig, Shot
+
+needs_bpy = pytest.mark.skipif(not find_spec("bpy"), reason="bpy is not installed")
+
+RED, GREEN, BLUE, GREY = (200, 30, 30), (30, 200, 30), (30, 30, 200), (128, 128, 128)
+QUADRANTS = np.array([[RED, GREEN], [BLUE, GREY]], np.uint8)
+ORANGE = np.array([230, 128, 25, 255], np.uint8)
+
+
+def synth(*arguments):
+    return CliRunner().invoke(main, ["synth", *map(str, arguments)])
+
+
+def assert_refused(result, *phrases):
+    assert result.exit_code == 1
+    assert result.output.startswith("Error: ") and result.output.count("\n") == 1
+    assert all(phrase in result.output for phrase in phrases)
+
+
+def square():
+    corners = np.array([(0, 0, 0), (1, 0, 0), (1, 1, 0), (0, 1, 0)], float)
+    return trimesh.Trimesh(corners, [(0, 1, 2), (0, 2, 3)])
+
+
+def textured_square():
+    mesh = square()
+    image = Image.fromarray(QUADRANTS.repeat(16, axis=0).repeat(16, axis=1))
+    mesh.visual = TextureVisuals(mesh.vertices[:, :2], image=image)
+    mesh.visual.material.diffuse = np.full(4, 255, np.uint8)
+    return mesh
+
+
+def quadrant_colours(points):
+    """The textured square's sRGB colours once it is centred, and which points are off its seams."""
+    clear = (np.abs(np.abs(points[..., :2]) - 0.25) < 0.19).all(axis=-1)
+    return QUADRANTS[(points[..., 1] < 0).astype(int), (points[..., 0] > 0).astype(int)], clear
+
+
+@pytest.fixture
+def mesh_file(tmp_path):
+    path = tmp_path / "box.stl"
+    trimesh.creation.box((30, 4, 2)).apply_translation((5, 6, 7)).export(path)
+    return path
+
+
+@pytest.fixture
+def fake_cycles(monkeypatch):
+    """Stands in for Blender, with an image of one grey pixel on black."""
+
+    def render(shot):
+        image = np.zeros((shot.camera.height, shot.camera.width, 3), np.float32)
+        image[2, 3] = 0.25
+        return image
+
+    fake = SimpleNamespace(render=render)
+    monkeypatch.setattr(dataset, "running_cycles", contextmanager(lambda *_: (yield fake)))
+    return fake
+
+
+@pytest.mark.parametrize("cameras", ["above", "around"])
+def test_every_camera_frames_the_whole_object(cameras):
+    cube = trimesh.creation.box().vertices
+    shots = Rig(cameras=cameras, size=100).shots(radius=np.sqrt(3) / 2)
+    for shot in shots["train"] + shots["test"]:
+        x, y, depth = shot.camera.project(cube)
+        assert min(x.min(), y.min(), depth.min()) > 0 and max(x.max(), y.max()) < 100
+    lowest = min(shot.camera.position[2] for shot in shots["train"])
+    assert (lowest < 0) == (cameras == "around")
+
+
+def test_test_views_are_not_training_views():
+    shots = Rig(views=5, test_views=5).shots(0.5)
+    train, test = (np.array([s.camera.position for s in shots[name]]) for name in shots)
+    assert np.linalg.norm(train[:, None] - test, axis=-1).min() > 0.5
+
+
+@pytest.mark.parametrize("count", [1, 3, 4, 9])
+def test_static_lights_are_distinct_and_do_not_overexpose(count):
+    lights = Rig(lights=count).shots(0.5)["train"][0].lights
+    assert len({tuple(light.position.round(2)) for light in lights}) == count
+    assert sum(light.intensity[0] for light in lights) == pytest.approx(15 * min(count, 4))
+
+
+@pytest.mark.parametrize(
+    ("suffix", "colouring", "expected"),
+    [
+        ("ply", "vertex_colors", linear_colours(ORANGE[:3])),
+        ("ply", "face_colors", linear_colours(ORANGE[:3])),
+        ("obj", "vertex_colors", linear_colours(ORANGE[:3])),
+        ("glb", "vertex_colors", ORANGE[:3] / 255),
+        ("glb", "material", ORANGE[:3] / 255),
+        ("obj", "material", ORANGE[:3] / 255),
+        ("stl", None, (0.1, 0.2, 0.3)),
+        ("glb", None, (0.1, 0.2, 0.3)),
+    ],
+)
+def test_colours_become_linear_albedo(tmp_path, suffix, colouring, expected):
+    mesh, path = square(), tmp_path / f"square.{suffix}"
+    if colouring == "material":
+        mesh.visual = TextureVisuals(material=PBRMaterial(baseColorFactor=ORANGE))
+    elif colouring:
+        setattr(mesh.visual, colouring, ORANGE)
+    mesh.export(path)
+    (part,) = load_model(path, albedo=(0.1, 0.2, 0.3))
+    assert part.texture is None and np.allclose(part.colours, expected, atol=5e-3)
+
+
+def test_texture_coordinates_alone_give_no_colour(tmp_path):
+    path = tmp_path / "bare.obj"
+    path.write_text("v 0 0 0\nv 1 0 0\nv 0 1 0\nvt 0 0\nvt 1 0\nvt 0 1\nf 1/1 2/2 3/3\n")
+    (part,) = load_model(path)
+    assert part.texture is None and np.allclose(part.colours, 0.7)
+
+
+@pytest.mark.parametrize("suffix", ["obj", "glb"])
+def test_a_texture_reaches_the_reference(tmp_path, suffix):
+    textured_square().export(tmp_path / f"square.{suffix}")
+    reference = reference_mesh(normalised(load_model(tmp_path / f"square.{suffix}", up="z")))
+    expected, clear = quadrant_colours(reference.vertices)
+    assert clear.sum() > 1000
+    assert np.array_equal(reference.visual.vertex_colors[clear, :3], expected[clear])
+
+
+@pytest.mark.parametrize(
+    ("suffix", "up", "axis"), [("ply", None, 2), ("glb", None, 1), ("ply", "x", 0)]
+)
+def test_the_up_axis_becomes_z_without_mirroring(tmp_path, suffix, up, axis):
+    box = trimesh.creation.box().apply_translation(5 * np.eye(3)[axis])
+    box.export(tmp_path / f"box.{suffix}")
+    corners = all_corners(load_model(tmp_path / f"box.{suffix}", up))
+    turned = trimesh.Trimesh(**trimesh.triangles.to_kwargs(corners))
+    assert np.allclose(turned.centroid, (0, 0, 5)) and turned.volume == pytest.approx(1)
+
+
+def test_the_reference_holds_no_buried_surface():
+    slab = trimesh.creation.box((0.2, 0.2, 0.05))
+    half_sunk = trimesh.creation.box((0.1, 0.1, 0.1)).apply_translation((0, 0, 0.05))
+    enclosed = trimesh.creation.box((0.02, 0.02, 0.02))
+    reference = reference_mesh([painted(m.triangles, [0.5]) for m in (slab, half_sunk, enclosed)])
+    assert reference.area == pytest.approx(slab.area + 4 * 0.1 * 0.075, rel=0.02)
+
+
+@pytest.mark.parametrize("light_per_view", [False, True])
+def test_the_scene_loads_as_it_was_rendered(tmp_path, mesh_file, fake_cycles, light_per_view):
+    out, option = tmp_path / "scene", "--light-per-view" if light_per_view else "--lights=4"
+    assert synth(mesh_file, "--out", out, "--size=16", "--views=4", option).exit_code == 0
+
+    shots = Rig(4, size=16, light_per_view=light_per_view).shots(0.51)["train"]
+    for view, shot in zip(load_scene(out).views, shots, strict=True):
+        assert np.allclose(view.camera.to_world, shot.camera.to_world, atol=1e-6)
+        assert view.camera.fx == pytest.approx(shot.camera.fx)
+        assert np.allclose([a.position for a in view.lights], [a.position for a in shot.lights])
+        assert np.array_equal(view.image, fake_cycles.render(shot))
+    assert len({tuple(shot.lights[0].position) for shot in shots}) == (4 if light_per_view else 1)
+    assert json.loads((out / "transforms_test.json").read_text())["version"] == 1
+    assert OpenEXR.File(str(out / "test/002.exr")).channels()["RGB"].pixels.dtype == np.float16
+    half_extents = np.array([30, 4, 2]) / 60
+    assert np.allclose(trimesh.load(out / "reference.ply").bounds, [-half_extents, half_extents])
+
+
+def test_a_scene_is_replaced_only_on_request_and_when_complete(tmp_path, mesh_file, fake_cycles):
+    out = tmp_path / "scene"
+    small = (mesh_file, "--out", out, "--size=8")
+
+    def files():
+        return {path.relative_to(out).as_posix() for path in out.rglob("*.*")}
+
+    def crash(shot):
+        raise BetasurfError("Blender stopped.")
+
+    synth(*small)
+    (out / "notes.txt").write_text("mine")
+    before = files()
+    assert_refused(synth(*small), str(out), "--overwrite")
+    render, fake_cycles.render = fake_cycles.render, crash
+    assert_refused(synth(*small, "--overwrite"), "Blender stopped")
+    assert files() == before
+
+    fake_cycles.render = render
+    assert synth(*small, "--overwrite", "--views=1", "--test-views=0").exit_code == 0
+    assert files() == {"notes.txt", "reference.ply", "train/000.exr", "transforms_train.json"}
+
+
+@pytest.mark.parametrize(
+    ("name", "content", "cause"),
+    [
+        ("missing.ply", None, "no such file"),
+        ("model.blend", "BLENDER", "not a known mesh format"),
+        ("broken.glb", "not a mesh", "cannot be read"),
+        ("points.obj", "v 0 0 0\nv 1 0 0\n", "no triangles"),
+        ("line.obj", "v 0 0 0\nv 1 0 0\nv 2 0 0\nf 1 2 3\n", "no triangles"),
+        ("nan.obj", "v 0 0 0\nv 1 0 0\nv 0 nan 0\nf 1 2 3\n", "NaN"),
+    ],
+)
+def test_a_bad_mesh_is_refused(tmp_path, name, content, cause):
+    if content:
+        (tmp_path / name).write_text(content)
+    assert_refused(synth(tmp_path / name, "--out", tmp_path / "scene"), name, cause)
+
+
+@pytest.mark.parametrize(
+    "options",
+    [["--albedo=2"], ["--albedo=red"], ["--size=99999"], ["--lights=3", "--light-per-view"]],
+)
+def test_a_bad_option_is_named(tmp_path, mesh_file, options):
+    result = synth(mesh_file, "--out", tmp_path / "scene", *options)
+    assert result.exit_code != 0 and options[0].partition("=")[0] in result.output
+
+
+def test_missing_blender_names_the_cure(tmp_path, mesh_file, monkeypatch):
+    (tmp_path / "bpy.py").write_text("raise ModuleNotFoundError(\"No module named 'bpy'\")")
+    monkeypatch.setenv("PYTHONPATH", str(tmp_path))
+    out = tmp_path / "scene"
+    assert_refused(synth(mesh_file, "--out", out), "pip install", "bpy==4.5")
+    assert_refused(synth(mesh_file, "--out", out, "--bpy-python", out), "cannot be run")
+    assert not out.exists()
+
+
+@needs_bpy
+def test_a_textured_square_renders_as_the_closed_form(tmp_path):
+    textured_square().export(tmp_path / "square.glb")
+    options = "--up=z", "--size=48", "--views=2", "--test-views=0", "--lights=3"
+    assert synth(tmp_path / "square.glb", "--out", tmp_path / "scene", *options).exit_code == 0
+
+    for view in load_scene(tmp_path / "scene").views:
+        rays, eye = view.camera.pixel_directions(), view.camera.position
+        points = eye - rays * eye[2] / rays[..., 2:]
+        irradiance = 0
+        for light in view.lights:
+            distance = np.linalg.norm(light.position - points, axis=-1, keepdims=True)
+            irradiance += light.intensity * light.position[2] / distance**3
+        colours, clear = quadrant_colours(points)
+        expected = linear_colours(colours) / np.pi * irradiance
+        assert clear.sum() > 100 and np.allclose(view.image[clear], expected[clear], rtol=0.005)
+        assert not view.image[np.abs(points).max(axis=-1) > 0.6].any()
+
+
+@needs_bpy
+def test_each_bounce_inside_a_sphere_adds_one_power_of_the_albedo():
+    albedo = np.array([0.9, 0.5, 0.2])
+    sphere = painted(trimesh.creation.icosphere(4).triangles, albedo)
+    shot = Shot(Camera(8, 8, 8, 8, 4, 4, np.eye(4)), (PointLight(np.zeros(3), np.ones(3)),))
+    with running_cycles([sphere], CyclesSettings(bounces=2, samples=4)) as cycles:
+        image = cycles.render(shot)
+    assert np.allclose(image, (albedo + albedo**2 + albedo**3) / np.pi, rtol=0.005)

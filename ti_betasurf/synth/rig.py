@@ -1,0 +1,101 @@
+"""Where cameras and lights stand around an object of size 1 at the origin, with z up."""
+
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+
+from ti_betasurf.limits import require_within_limit
+from ti_betasurf.scene.camera import Camera, look_at
+from ti_betasurf.scene.lights import PointLight
+
+CAMERA_DISTANCE = 4.0
+LIGHT_DISTANCE = 3.0
+INTENSITY = 15.0
+NARROWEST_HALF_ANGLE = 0.178
+GOLDEN_ANGLE = np.pi * (3 - np.sqrt(5))
+UP = np.array([0.0, 0.0, 1.0])
+
+
+@dataclass(frozen=True)
+class Shot:
+    """One image to render, and the lights that are on for it."""
+
+    camera: Camera
+    lights: tuple[PointLight, ...]
+
+
+@dataclass(frozen=True)
+class Rig:
+    """Cameras on a spiral, with `lights` static lights or with one that moves between views."""
+
+    views: int = 10
+    test_views: int = 3
+    size: int = 500
+    lights: int = 4
+    light_per_view: bool = False
+    cameras: Literal["above", "around"] = "above"
+    seed: int = 0
+
+    def __post_init__(self) -> None:
+        require_within_limit("views", self.views, "--views", "Ask for fewer.")
+        require_within_limit("views", self.test_views, "--test-views", "Ask for fewer.")
+        require_within_limit("lights in a view", self.lights, "--lights", "Ask for fewer.")
+        require_within_limit("pixels in an image", self.size**2, "--size", "Ask for less.")
+
+    def shots(self, radius: float) -> dict[str, list[Shot]]:
+        """The "train" and "test" shots of an object that fits in a ball of this radius."""
+        half_angle = max(NARROWEST_HALF_ANGLE, np.arcsin(1.03 * radius / CAMERA_DISTANCE))
+        focal = float(self.size / 2 / np.tan(half_angle))
+        turn = float(self.seed % 2**32)
+        static = self._static_lights(turn + np.radians(20))
+        lowest = 0.1 if self.cameras == "above" else -1.0
+
+        def shoot(count: int, azimuth: float) -> list[Shot]:
+            shots = []
+            for index, direction in enumerate(spiral(count, lowest, azimuth)):
+                pose = look_at(CAMERA_DISTANCE * direction, np.zeros(3), UP)
+                centre = self.size / 2
+                camera = Camera(self.size, self.size, focal, focal, centre, centre, pose)
+                lights = (_light_beside(camera, index),) if self.light_per_view else static
+                shots.append(Shot(camera, lights))
+            return shots
+
+        return {
+            "train": shoot(self.views, turn),
+            "test": shoot(self.test_views, turn + GOLDEN_ANGLE / 2),
+        }
+
+    def _static_lights(self, azimuth: float) -> tuple[PointLight, ...]:
+        if self.cameras == "around":
+            directions = spiral(self.lights, -1.0, azimuth)
+        else:
+            overhead = self.lights >= 4
+            ring = self.lights - overhead
+            azimuths = azimuth + 2 * np.pi * np.arange(ring) / ring
+            elevations = np.radians(np.resize([35, 20, 28], ring))
+            if overhead:
+                azimuths = np.append(azimuths, azimuth + np.pi)
+                elevations = np.append(elevations, np.radians(80))
+            directions = _unit_vectors(azimuths, np.sin(elevations))
+        # Beyond four, the lights share one budget, so that the exposure stays the same.
+        intensity = np.full(3, INTENSITY * min(1, 4 / self.lights))
+        return tuple(PointLight(LIGHT_DISTANCE * d, intensity) for d in directions)
+
+
+def spiral(count: int, lowest: float = -1.0, azimuth: float = 0.0) -> np.ndarray:
+    """Unit vectors spread evenly over the part of the sphere above z = `lowest`."""
+    index = np.arange(count)
+    heights = lowest + (1 - lowest) * (index + 0.5) / count
+    return _unit_vectors(azimuth + GOLDEN_ANGLE * index, heights)
+
+
+def _unit_vectors(azimuths: np.ndarray, heights: np.ndarray) -> np.ndarray:
+    radii = np.sqrt(1 - heights**2)
+    return np.stack([radii * np.cos(azimuths), radii * np.sin(azimuths), heights], axis=-1)
+
+
+def _light_beside(camera: Camera, index: int) -> PointLight:
+    """A light 30° off the camera's axis, on another side of it in each view."""
+    local = _unit_vectors(np.array(GOLDEN_ANGLE * index), np.cos(np.radians(30)))
+    return PointLight(LIGHT_DISTANCE * camera.to_world[:3, :3] @ local, np.full(3, INTENSITY))
