@@ -1,0 +1,1 @@
+"""The sample scenes, and the code that models and renders them."""

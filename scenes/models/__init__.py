@@ -1,0 +1,1 @@
+"""Objects modelled in code. Each `build` returns the parts that `synth` renders."""
