@@ -1,0 +1,118 @@
+"""The SYCL implementation of ti_betasurf's `Backend` protocol, which documents each method."""
+
+from collections.abc import Callable, Mapping
+from typing import Any
+
+import numpy as np
+
+from sycl_backend.device import Buffer, Device, Queue
+from sycl_backend.job import Job, Objective, Shot
+
+# Sizes in floats, as the kernels lay them out.
+PARAMETERS, CHANNELS, STENCIL_PLANES, DISC, BOX, SLAB_ROW = 14, 15, 8, 17, 6, 16
+TAPE_ROWS_PER_RAY = 64  # a first guess, which doubles as needed
+
+
+class SyclBackend:
+    name = "sycl"
+    dtype: type = np.float32
+
+    def __init__(self, device: Device, announce: Callable[[str], None]) -> None:
+        self.device = f"{device.kind} ({device.name}, {device.toolchain.name})"
+        self.is_gpu = device.kind == "gpu"
+        self._queue = Queue(device, announce)
+        self._job = Job()
+        self._buffers: dict[str, Buffer] = {}
+        if self.is_gpu:
+            self._groups, self._group_size, self._job.slab_count = 16 * device.compute_units, 64, 1
+        else:
+            # One packet a core, each with a slab of its own: no atomics, and repeatable sums.
+            # AdaptiveCpp's CPU packets are single rays.
+            self._groups = self._job.slab_count = device.compute_units
+            self._group_size = 1 if device.toolchain.name == "acpp" else device.vector_width
+        self._reserve("losses", self._groups * 64)
+        self._reserve("overflowed", 1).write(np.zeros(1))
+
+    def upload(self, values: np.ndarray) -> Buffer:
+        return Buffer(self._queue, values.size).write(values)
+
+    def set_tree(self, order: np.ndarray, leaf_count: int, first_leaf: int) -> None:
+        job, count = self._job, len(order)
+        job.surfel_count, job.leaf_count, job.first_leaf = count, leaf_count, first_leaf
+        self._reserve("order", count).write(order, np.int32)
+        self._reserve("parameters", PARAMETERS * count)
+        self._reserve("d_parameters", PARAMETERS * count)
+        self._reserve("discs", DISC * 8 * leaf_count)
+        self._reserve("boxes", BOX * (first_leaf + leaf_count))
+        slabs = SLAB_ROW * count * job.slab_count
+        self._reserve("slabs", slabs).write(np.zeros(slabs, np.float32))
+
+    def set_parameters(self, parameters: np.ndarray) -> None:
+        self._buffers["parameters"].write(parameters)
+        self._for_each(b"make_discs", 8 * self._job.leaf_count)
+        self._for_each(b"fit_leaves", self._job.leaf_count)
+        self._for_each(b"fit_nodes", self._job.first_leaf)
+
+    def trace(self, shot: Mapping[str, Any], lights: Buffer) -> None:
+        job = self._job
+        job.shot, job.adjoint = Shot(**shot), 0
+        self._bind("lights", lights)
+        self._reserve("image", CHANNELS * self._pixels)
+        lanes = self._groups * self._group_size
+        rows = max(job.tape_rows, TAPE_ROWS_PER_RAY * (self._pixels // lanes + 1))
+        while True:
+            job.tape_rows = self._reserve("tape", rows * lanes).size // lanes
+            self._for_each_packet(b"direct")
+            if not self._buffers["overflowed"].read((1,), np.int32)[0]:
+                break
+            self._buffers["overflowed"].write(np.zeros(1))
+            rows = 2 * job.tape_rows
+        if job.shot.bounces:
+            self._for_each_packet(b"indirect")
+
+    def image(self) -> np.ndarray:
+        return self._buffers["image"].read((CHANNELS, self._job.shot.height, self._job.shot.width))
+
+    def set_image_gradient(self, d_image: np.ndarray) -> None:
+        self._reserve("d_image", d_image.size).write(d_image)
+
+    def score(self, target: Buffer, objective: Mapping[str, Any]) -> None:
+        self._job.objective = Objective(**objective)
+        self._bind("target", target)
+        self._reserve("d_image", CHANNELS * self._pixels)
+        self._reserve("stencil", STENCIL_PLANES * self._pixels)
+        self._for_each(b"compare_normals", self._pixels)
+        self._queue.launch(b"score", self._groups, 64, self._job)
+
+    def loss(self) -> float:
+        return float(self._buffers["losses"].read((self._groups * 64,)).sum())
+
+    def adjoint(self, seed: int) -> np.ndarray:
+        job = self._job
+        job.adjoint, job.shot.seed = 1, seed
+        self._for_each_packet(b"direct")
+        if job.shot.bounces:
+            self._for_each_packet(b"indirect_adjoint")
+        self._for_each(b"make_discs_adjoint", job.surfel_count)
+        return self._buffers["d_parameters"].read((PARAMETERS, job.surfel_count))
+
+    @property
+    def _pixels(self) -> int:
+        return self._job.shot.width * self._job.shot.height
+
+    def _bind(self, field: str, buffer: Buffer) -> None:
+        self._buffers[field] = buffer
+        setattr(self._job, field, buffer.address)
+
+    def _reserve(self, field: str, size: int) -> Buffer:
+        """The buffer behind one of the job's pointers, replaced if it is too small."""
+        if field not in self._buffers or self._buffers[field].size < size:
+            self._buffers.pop(field, None)
+            self._bind(field, Buffer(self._queue, size + size // 8))
+        return self._buffers[field]
+
+    def _for_each(self, kernel: bytes, items: int) -> None:
+        self._queue.launch(kernel, items // 64 + 1, 64, self._job)
+
+    def _for_each_packet(self, kernel: bytes) -> None:
+        self._queue.launch(kernel, self._groups, self._group_size, self._job)

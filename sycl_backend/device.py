@@ -1,0 +1,137 @@
+"""SYCL devices, their memory and their queue, through the C bridge."""
+
+import ctypes
+import os
+import shutil
+import weakref
+from collections.abc import Callable
+from ctypes import byref, c_char_p, c_size_t, c_void_p
+from dataclasses import dataclass
+from functools import cache
+from pathlib import Path
+
+import numpy as np
+from filelock import FileLock
+
+from sycl_backend.job import Job
+from sycl_backend.runtime import SyclError, expose_cpu_device
+from sycl_backend.toolchain import SOURCES, Toolchain, build_bridge, find_toolchains
+
+SIGNATURES = {
+    "list_devices": [c_void_p],
+    "open_session": [c_size_t, c_char_p, c_void_p],
+    "allocate": [c_void_p, c_size_t, c_void_p],
+    "release": [c_void_p, c_void_p],
+    "copy": [c_void_p, c_void_p, c_void_p, c_size_t],
+    "launch": [c_void_p, c_char_p, c_size_t, c_size_t, c_void_p],
+}
+
+
+@dataclass(frozen=True)
+class Device:
+    kind: str  # "cpu" or "gpu"
+    name: str
+    compute_units: int
+    vector_width: int
+    toolchain: Toolchain
+    index: int  # among its toolchain's devices
+    library: Path
+
+
+def _raise_on_error(message: bytes | None, *_: object) -> None:
+    if message is not None:
+        reason = " ".join(message.decode(errors="replace").split())[:600]
+        raise SyclError(f"the SYCL runtime failed ({reason}). Try another --device or --backend.")
+
+
+@cache
+def _load(library: Path) -> ctypes.CDLL:
+    try:
+        bridge = ctypes.CDLL(str(library))
+    except OSError as error:
+        raise SyclError(f"{error}. Delete {library.parent} to have it built again.") from error
+    for name, arguments in SIGNATURES.items():
+        function = getattr(bridge, name)
+        function.argtypes, function.restype = arguments, c_char_p
+        function.errcheck = _raise_on_error
+    assert bridge.job_size() == ctypes.sizeof(Job), "job.py and kernels/job.hpp disagree"
+    return bridge
+
+
+def _devices_of(toolchain: Toolchain, cache_folder: Path, announce: Callable[[str], None]) -> list[Device]:
+    library = build_bridge(toolchain, cache_folder / toolchain.cache_key(), announce)
+    if toolchain.prefix:
+        expose_cpu_device(toolchain.prefix)
+    os.environ.setdefault("SYCL_CACHE_PERSISTENT", "1")
+    os.environ.setdefault("SYCL_CACHE_DIR", str(library.parent / "kernels"))
+    os.environ.setdefault("ACPP_APPDB_DIR", str(library.parent / "kernels"))
+    listing = c_char_p()
+    _load(library).list_devices(byref(listing))
+    rows = (line.split("\t") for line in (listing.value or b"").decode().splitlines())
+    return [
+        Device(kind, name.strip(), int(units), int(width), toolchain, index, library)
+        for index, (kind, units, width, name) in enumerate(rows)
+    ]
+
+
+def find_devices(cache_folder: Path, announce: Callable[[str], None]) -> list[Device]:
+    """Every device that some toolchain reaches, GPUs first. Never empty."""
+    devices: list[Device] = []
+    failure = SyclError(
+        "the SYCL runtime lists no device. Unset ONEAPI_DEVICE_SELECTOR, or reinstall the `sycl` "
+        "extra, which brings a CPU device."
+    )
+    for toolchain in find_toolchains():
+        try:
+            devices += _devices_of(toolchain, cache_folder, announce)
+        except SyclError as error:
+            failure = error
+    if not devices:
+        raise failure
+    return sorted(devices, key=lambda device: device.kind != "gpu")
+
+
+class Queue:
+    """An in-order queue on one device, with the kernels built for it."""
+
+    def __init__(self, device: Device, announce: Callable[[str], None]) -> None:
+        self.bridge, self.session = _load(device.library), c_void_p()
+        folder = device.library.parent
+        ready, unfinished = folder / f"ready-{device.index}", folder / "unfinished"
+        with FileLock(folder / "lock"):
+            if unfinished.exists():  # an interrupted build leaves the runtime's cache locked
+                shutil.rmtree(folder / "kernels", ignore_errors=True)
+            if not ready.exists():
+                announce(f"Compiling the SYCL kernels for {device.name}; this happens once.")
+                unfinished.touch()
+            self.bridge.open_session(device.index, os.fsencode(SOURCES), byref(self.session))
+            if unfinished.exists():
+                unfinished.replace(ready)
+
+    def launch(self, kernel: bytes, groups: int, group_size: int, job: Job) -> None:
+        self.bridge.launch(self.session, kernel, groups, group_size, byref(job))
+
+
+class Buffer:
+    """Device memory for `size` 32-bit values, which the host reaches only by copying."""
+
+    def __init__(self, queue: Queue, size: int) -> None:
+        self.size, self._queue, pointer = size, queue, c_void_p()
+        queue.bridge.allocate(queue.session, 4 * max(size, 1), byref(pointer))
+        self.address = pointer.value
+        weakref.finalize(self, queue.bridge.release, queue.session, pointer).atexit = False
+
+    def write(self, values: np.ndarray, dtype: type = np.float32) -> "Buffer":
+        self._copy(np.ascontiguousarray(values, dtype), to_device=True)
+        return self
+
+    def read(self, shape: tuple[int, ...], dtype: type = np.float32) -> np.ndarray:
+        return self._copy(np.empty(shape, dtype), to_device=False)
+
+    def _copy(self, values: np.ndarray, to_device: bool) -> np.ndarray:
+        assert values.size <= self.size
+        if values.size:
+            ends = (self.address, values.ctypes.data)
+            to, source = ends if to_device else ends[::-1]
+            self._queue.bridge.copy(self._queue.session, to, source, values.nbytes)
+        return values

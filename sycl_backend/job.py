@@ -1,0 +1,35 @@
+"""The kernels' argument: kernels/job.hpp, field for field."""
+
+from ctypes import Structure, c_float, c_int, c_uint32, c_void_p
+
+
+def _fields(kind: type, names: str) -> list[tuple[str, type]]:
+    return [(name, kind) for name in names.split()]
+
+
+class Shot(Structure):
+    _fields_ = (
+        *_fields(c_float * 3, "origin corner across down"),
+        *_fields(c_int, "width height light_count"),
+        *_fields(c_float, "layer_depth clearance cutoff"),
+        *_fields(c_int, "bounces samples"),
+        *_fields(c_uint32, "seed"),
+    )
+
+
+class Objective(Structure):
+    _fields_ = (
+        *_fields(c_int, "first column_step row_step"),
+        *_fields(c_float, "white_level smoothing normal_gate"),
+        *_fields(c_float, "absolute squared coverage distortion thickness normal opacity"),
+    )
+
+
+class Job(Structure):
+    _fields_ = (
+        *_fields(c_void_p, "parameters order discs boxes lights target"),
+        *_fields(c_void_p, "image d_image stencil losses tape overflowed slabs d_parameters"),
+        *_fields(c_int, "surfel_count leaf_count first_leaf slab_count tape_rows adjoint"),
+        ("shot", Shot),
+        ("objective", Objective),
+    )

@@ -1,0 +1,312 @@
+// Direct light: a camera ray composites its hits front to back, each shaded where it lies.
+//
+// Hits within `layer_depth` of a layer's first one belong to that layer, and share shadow rays from
+// its mean depth. Hits are never sorted: comparing each pair keeps a packet's rays in step.
+#pragma once
+
+#include "lighting.hpp"
+#include "tape.hpp"
+
+namespace betasurf {
+
+constexpr float kNearPlane = 1e-3f;
+
+// One pixel's channels, or the derivatives by them.
+struct Channels {
+  Vec3 colour, normal, albedo;
+  float coverage, depth, median, distortion, thickness, opacity_prior;
+};
+
+DEVICE Channels load_channels(const float* at, size_t plane) {
+  return {load(at + kColour * plane, plane),
+          load(at + kNormalSum * plane, plane),
+          load(at + kAlbedoSum * plane, plane),
+          at[kCoverage * plane],
+          at[kDepthSum * plane],
+          at[kMedianDepth * plane],
+          at[kDistortion * plane],
+          at[kThickness * plane],
+          at[kOpacityPrior * plane]};
+}
+
+DEVICE void store_channels(float* at, size_t plane, const Channels& channels) {
+  store(at + kColour * plane, plane, channels.colour);
+  store(at + kNormalSum * plane, plane, channels.normal);
+  store(at + kAlbedoSum * plane, plane, channels.albedo);
+  at[kCoverage * plane] = channels.coverage;
+  at[kDepthSum * plane] = channels.depth;
+  at[kMedianDepth * plane] = channels.median;
+  at[kDistortion * plane] = channels.distortion;
+  at[kThickness * plane] = channels.thickness;
+  at[kOpacityPrior * plane] = channels.opacity_prior;
+}
+
+// Records the hits, each with the transmittance in front of it. Ties go to the earlier record.
+DEVICE void collect_hits(const Packet& packet, const Job& job, const Pixel& pixel, Tape& tape) {
+  Span span = {kNearPlane, pixel.exists ? kFar : -1, 0};
+  float through_all = 1, deepest = 0;
+  traverse<Order::kNearFirst>(packet, job, pixel.ray, span, [&](int slot) INLINED {
+    if (!tape.has_room(job)) return;
+    const Hit hit = intersect(job.discs[slot], pixel.ray, span);
+    const float alpha = alpha_at(job.discs[slot], hit), depth = hit.found ? hit.t : 1;
+    float in_front = 1;
+    for (int other = 0; other < tape.hits; ++other) {
+      const bool nearer = tape.hit(other, kDepth) <= depth;
+      in_front *= 1 - (nearer ? tape.hit(other, kAlpha) : 0);
+      tape.hit(other, kWeight) *= nearer ? 1 : 1 - alpha;
+    }
+    const int index = tape.hits++;
+    tape.hit(index, kSlot) = slot;
+    tape.hit(index, kDepth) = depth;
+    tape.hit(index, kAlpha) = alpha;
+    tape.hit(index, kWeight) = in_front;
+
+    // Whatever lies behind all of these is below the cutoff.
+    through_all *= 1 - alpha;
+    deepest = greater(deepest, hit.found ? depth : 0);
+    if (through_all < job.shot.cutoff) span.far = deepest;
+  });
+}
+
+// Turns transmittances into weights and drops hits that no ray sees. Returns the nearest depth.
+DEVICE float weigh_hits(const Packet& packet, const Job& job, Tape& tape, float& median) {
+  float nearest = kFar;
+  int kept = 0;
+  for (int index = 0; index < tape.hits; ++index) {
+    const float depth = tape.hit(index, kDepth), alpha = tape.hit(index, kAlpha);
+    const float in_front = tape.hit(index, kWeight);
+    const float weight = in_front < job.shot.cutoff ? 0 : in_front * alpha;
+    nearest = lesser(nearest, weight > 0 ? depth : kFar);
+    median = (in_front > 0.5f) & (in_front - weight <= 0.5f) ? depth : median;
+    tape.hit(kept, kSlot) = tape.hit(index, kSlot);
+    tape.hit(kept, kDepth) = depth;
+    tape.hit(kept, kAlpha) = alpha;
+    tape.hit(kept, kWeight) = weight;
+    kept += packet.any(weight > 0);
+  }
+  tape.hits = kept;
+  return nearest;
+}
+
+DEVICE float weight_in_layer(const Job& job, const Tape& tape, int index, float start) {
+  const float depth = tape.hit(index, kDepth), weight = tape.hit(index, kWeight);
+  return (depth >= start) & (depth - start <= job.shot.layer_depth) ? weight : 0;
+}
+
+// 1 / depth − 1 / nearest, without the cancellation.
+DEVICE float inverse_depth(float depth, float nearest) {
+  return (nearest - depth) / (nearest * depth);
+}
+
+// The channels that need no light.
+DEVICE void composite(const Packet& packet, const Job& job, const Ray& ray, const Tape& tape,
+                      float nearest, Channels& out) {
+  float moment1 = 0, moment2 = 0;
+  for (int index = 0; index < tape.hits; ++index) {
+    const Disc& disc = job.discs[tape.slot(packet, index)];
+    const float weight = tape.hit(index, kWeight), depth = tape.hit(index, kDepth);
+    const float m = inverse_depth(depth, nearest);
+    out.coverage += weight;
+    out.depth += weight * depth;
+    out.normal += weight * facing(disc, ray) * disc.normal;
+    out.albedo += weight * disc.albedo;
+    out.opacity_prior += weight * (1 - disc.opacity) * (1 - disc.opacity);
+    moment1 += weight * m;
+    moment2 += weight * m * m;
+  }
+  out.distortion = out.coverage * moment2 - moment1 * moment1;
+  tape.header(kMoment0) = out.coverage;
+  tape.header(kMoment1) = moment1;
+  tape.header(kMoment2) = moment2;
+  tape.header(kMedian) = out.median;
+}
+
+// Records the layer that begins at `start`, and returns where the next one does.
+DEVICE float add_layer(const Job& job, Tape& tape, float start, Channels& out) {
+  float total = 0, moment1 = 0, moment2 = 0, next = kFar;
+  for (int index = 0; index < tape.hits; ++index) {
+    const float weight = weight_in_layer(job, tape, index, start);
+    const float depth = tape.hit(index, kDepth), into = weight > 0 ? depth - start : 0;
+    const bool beyond = (tape.hit(index, kWeight) > 0) & (depth - start > job.shot.layer_depth);
+    next = lesser(next, beyond ? depth : kFar);
+    total += weight;
+    moment1 += weight * into;
+    moment2 += weight * into * into;
+  }
+  const float mean = moment1 / (total > 0 ? total : 1);
+  out.thickness += moment2 - mean * moment1;
+  const int layer = tape.layers++;
+  tape.layer(layer, kStart) = start;
+  tape.layer(layer, kLayerWeight) = total;
+  tape.layer(layer, kMeanDepth) = total > 0 ? start + mean : 1;
+  return next;
+}
+
+DEVICE Vec3 shade_layer(const Packet& packet, const Job& job, const Ray& ray, const Tape& tape,
+                        int layer) {
+  const float start = tape.layer(layer, kStart);
+  const Vec3 receiver = ray.origin + tape.layer(layer, kMeanDepth) * ray.direction;
+  const auto unshadowed = [&](int l) INLINED { return &tape.light(layer, l, kUnshadowed); };
+  for (int l = 0; l < job.shot.light_count; ++l) store(unshadowed(l), tape.stride, {});
+  for (int index = 0; index < tape.hits; ++index) {
+    const float weight = weight_in_layer(job, tape, index, start);
+    if (!packet.any(weight > 0)) continue;
+    const Disc& disc = job.discs[tape.slot(packet, index)];
+    const Vec3 point = ray.origin + tape.hit(index, kDepth) * ray.direction;
+    const Vec3 normal = facing(disc, ray) * disc.normal, reflectance = (weight / kPi) * disc.albedo;
+    for (int l = 0; l < job.shot.light_count; ++l) {
+      const float received = falloff(point, normal, job.lights[l]).value;
+      store(unshadowed(l), tape.stride, load(unshadowed(l), tape.stride) + received * reflectance);
+    }
+  }
+  Vec3 colour{};
+  for (int l = 0; l < job.shot.light_count; ++l) {
+    const Light& light = job.lights[l];
+    const Vec3 reflected = load(unshadowed(l), tape.stride);
+    const bool lit = sum(reflected) > 0;
+    float tau = 1;
+    if (packet.any(lit)) tau = transmittance(packet, job, shadow_segment(job, receiver, light, lit));
+    tape.light(layer, l, kTau) = tau;
+    colour += tau * reflected * light.intensity;
+  }
+  return colour;
+}
+
+DEVICE Channels trace_direct(const Packet& packet, const Job& job, const Pixel& pixel, Tape& tape) {
+  Channels out{};
+  if (!tape.has_room(job)) return out;
+  collect_hits(packet, job, pixel, tape);
+  float start = weigh_hits(packet, job, tape, out.median);
+  composite(packet, job, pixel.ray, tape, start, out);
+  while (packet.any(start < kFar) && tape.has_room(job)) {
+    start = add_layer(job, tape, start, out);
+    out.colour += shade_layer(packet, job, pixel.ray, tape, tape.layers - 1);
+  }
+  tape.header(kHitCount) = tape.hits;
+  tape.header(kLayerCount) = tape.layers;
+  tape.next_packet();
+  return out;
+}
+
+// The shadow rays' adjoint. Returns the derivative by the layer's mean depth, over its weight.
+DEVICE float layer_shadows_adjoint(const Packet& packet, const Job& job, const Ray& ray,
+                                   const Tape& tape, int layer, Vec3 d_colour) {
+  const Vec3 receiver = ray.origin + tape.layer(layer, kMeanDepth) * ray.direction;
+  Vec3 d_receiver{};
+  for (int l = 0; l < job.shot.light_count; ++l) {
+    const Light& light = job.lights[l];
+    const float tau = tape.light(layer, l, kTau);
+    const Vec3 reflected = load(&tape.light(layer, l, kUnshadowed), tape.stride);
+    const float d_log_tau = tau * dot(d_colour, reflected * light.intensity);
+    d_receiver += shadow_adjoint(packet, job, receiver, light, tau, d_log_tau);
+  }
+  const float total = tape.layer(layer, kLayerWeight);
+  return dot(d_receiver, ray.direction) / (total > 0 ? total : 1);
+}
+
+// For each hit of a layer: deposits the albedo's gradient, and records the derivatives by its
+// depth, by its normal and by the log of its weight, which is the hit's worth to the loss.
+DEVICE void layer_adjoint(const Packet& packet, const Job& job, const Ray& ray, const Tape& tape,
+                          int layer, const Channels& d) {
+  const float d_mean = layer_shadows_adjoint(packet, job, ray, tape, layer, d.colour);
+  const float start = tape.layer(layer, kStart), nearest = tape.layer(0, kStart);
+  const float moment0 = tape.header(kMoment0), moment1 = tape.header(kMoment1);
+  for (int index = 0; index < tape.hits; ++index) {
+    const float weight = weight_in_layer(job, tape, index, start);
+    if (!packet.any(weight > 0)) continue;
+    const int slot = tape.slot(packet, index);
+    const Disc& disc = job.discs[slot];
+    const float depth = tape.hit(index, kDepth), side = facing(disc, ray);
+    const Vec3 point = ray.origin + depth * ray.direction, normal = side * disc.normal;
+
+    Vec3 d_albedo = d.albedo, d_normal = d.normal, d_point{};
+    for (int l = 0; l < job.shot.light_count; ++l) {
+      const Falloff received = falloff(point, normal, job.lights[l]);
+      const Vec3 d_reflected = (tape.light(layer, l, kTau) / kPi) * d.colour * job.lights[l].intensity;
+      const float d_received = dot(d_reflected, disc.albedo);
+      d_albedo += received.value * d_reflected;
+      d_normal += d_received * received.by_normal;
+      d_point += d_received * received.by_point;
+    }
+    deposit_albedo(packet, job, slot, weight * d_albedo);
+
+    const float m = inverse_depth(depth, nearest), off_mean = depth - tape.layer(layer, kMeanDepth);
+    const float d_weight = dot(d_albedo, disc.albedo) + dot(d.normal, normal) + d.coverage +
+                           d.depth * depth + (d_mean + d.thickness * off_mean) * off_mean +
+                           d.distortion * (m * (moment0 * m - 2 * moment1) + tape.header(kMoment2));
+    const float d_depth = dot(d_point, ray.direction) + d.depth + d_mean +
+                          2 * d.thickness * off_mean -
+                          2 * d.distortion * (moment0 * m - moment1) / (depth * depth);
+    float* d_normal_rows = &tape.hit(index, kDNormal);
+    tape.hit(index, kWorth) += weight * d_weight;
+    tape.hit(index, kDDepth) += weight * d_depth;
+    store(d_normal_rows, tape.stride, load(d_normal_rows, tape.stride) + weight * side * d_normal);
+  }
+}
+
+// A hit's α raises its own weight and lowers that of every hit behind it.
+DEVICE void hit_adjoint(const Packet& packet, const Job& job, const Ray& ray, const Tape& tape,
+                        int index, const Channels& d, bool& median_pending) {
+  const float depth = tape.hit(index, kDepth), alpha = tape.hit(index, kAlpha);
+  const float weight = tape.hit(index, kWeight);
+  float hidden = 0;
+  for (int other = 0; other < index; ++other) {
+    const float worth = tape.hit(other, kWorth);
+    hidden += tape.hit(other, kDepth) > depth ? worth : 0;
+  }
+  for (int other = index + 1; other < tape.hits; ++other) {
+    const float worth = tape.hit(other, kWorth);
+    hidden += tape.hit(other, kDepth) >= depth ? worth : 0;
+  }
+  const float d_log_alpha = tape.hit(index, kWorth) - hidden * alpha / (1 - alpha);
+  const bool is_median = median_pending & (weight > 0) & (depth == tape.header(kMedian));
+  median_pending &= !is_median;
+
+  const int slot = tape.slot(packet, index);
+  const Disc& disc = job.discs[slot];
+  const Hit hit = intersect(disc, ray, {kNearPlane, kFar, 0});
+  DiscGradient gradient = intersect_adjoint(disc, ray, hit, alpha, d_log_alpha,
+                                            tape.hit(index, kDDepth) + (is_median ? d.median : 0),
+                                            load(&tape.hit(index, kDNormal), tape.stride));
+  gradient.log_opacity -= 2 * d.opacity_prior * weight * (1 - disc.opacity) * disc.opacity;
+  deposit(packet, job, slot, gradient);
+}
+
+DEVICE void trace_direct_adjoint(const Packet& packet, const Job& job, const Pixel& pixel,
+                                 Tape& tape) {
+  tape.hits = packet.first(tape.header(kHitCount));
+  tape.layers = packet.first(tape.header(kLayerCount));
+  if (tape.hits > 0) {
+    const Channels d = load_channels(job.d_image + pixel.index, job.shot.width * job.shot.height);
+    for (int index = 0; index < tape.hits; ++index) {
+      tape.hit(index, kWorth) = tape.hit(index, kDDepth) = 0;
+      store(&tape.hit(index, kDNormal), tape.stride, {});
+    }
+    for (int layer = 0; layer < tape.layers; ++layer) {
+      layer_adjoint(packet, job, pixel.ray, tape, layer, d);
+    }
+    bool median_pending = true;
+    for (int index = 0; index < tape.hits; ++index) {
+      hit_adjoint(packet, job, pixel.ray, tape, index, d, median_pending);
+    }
+  }
+  tape.next_packet();
+}
+
+// Kernel. The primal and its adjoint are one kernel because they must have the same packets, and a
+// device may give two kernels sub-groups of different sizes.
+DEVICE void direct(const Item& item, const Job& job) {
+  const Packet packet{item};
+  Tape tape(item, job);
+  if (job.adjoint) {
+    for_each_pixel(item, job.shot,
+                   [&](const Pixel& pixel) INLINED { trace_direct_adjoint(packet, job, pixel, tape); });
+  } else {
+    for_each_pixel(item, job.shot, [&](const Pixel& pixel) INLINED {
+      const Channels out = trace_direct(packet, job, pixel, tape);
+      if (pixel.exists) store_channels(job.image + pixel.index, job.shot.width * job.shot.height, out);
+    });
+  }
+}
+
+}  // namespace betasurf

@@ -1,0 +1,71 @@
+// The one argument of every kernel. job.py mirrors `Job` field for field.
+#pragma once
+
+#include "vec3.hpp"
+
+namespace betasurf {
+
+// Rows of the parameter matrix and of its gradient.
+enum Parameter { kPosition = 0, kRotation = 3, kScale = 7, kAlbedo = 9, kOpacity = 12, kBeta = 13 };
+
+// Planes of the image and of its gradient.
+enum Channel {
+  kColour = 0,
+  kCoverage = 3,
+  kDepthSum = 4,
+  kMedianDepth = 5,
+  kNormalSum = 6,
+  kAlbedoSum = 9,
+  kDistortion = 12,
+  kThickness = 13,
+  kOpacityPrior = 14,
+};
+
+// A surfel as rays meet it. The axes are the tangents over their scales.
+struct Disc {
+  Vec3 centre, normal, axis_u, axis_v, albedo;
+  float opacity, exponent;
+};
+
+struct Box {
+  Vec3 centre, half;  // a negative half extent is an empty box
+};
+
+struct Light {
+  Vec3 position, intensity;
+};
+
+// The rays of one image: pixel (i, j) looks along corner + i·across + j·down, one unit of depth.
+struct Shot {
+  Vec3 origin, corner, across, down;
+  int width, height, light_count;
+  float layer_depth, clearance, cutoff;
+  int bounces, samples;
+  uint32_t seed;
+};
+
+// The losses' weights, and where in the photograph the shot's pixels lie.
+struct Objective {
+  int first, column_step, row_step;
+  float white_level, smoothing, normal_gate;
+  float absolute, squared, coverage, distortion, thickness, normal, opacity;
+};
+
+struct Job {
+  const float* parameters;
+  const int* order;  // the surfel in each of the BVH's slots
+  Disc* discs;
+  Box* boxes;
+  const Light* lights;
+  const float* target;
+  float *image, *d_image, *stencil, *losses;
+  float* tape;
+  int* overflowed;
+  float* slabs;  // `slab_count` sets of disc gradients, so that CPU threads never share one
+  float* d_parameters;
+  int surfel_count, leaf_count, first_leaf, slab_count, tape_rows, adjoint;
+  Shot shot;
+  Objective objective;
+};
+
+}  // namespace betasurf

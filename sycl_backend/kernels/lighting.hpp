@@ -1,0 +1,79 @@
+// What a point light delivers to a point: the cosine and falloff, and the transmittance between.
+#pragma once
+
+#include "bvh.hpp"
+
+namespace betasurf {
+
+constexpr float kSoftening = 1e-8f;  // added to r², for a light that lies on a surfel
+constexpr float kShortOfLight = 0.9999f;
+
+// max(0, cos θ) / r², with its derivatives by the normal and by the lit point.
+struct Falloff {
+  float value;
+  Vec3 by_normal, by_point;
+};
+
+DEVICE Falloff falloff(Vec3 point, Vec3 normal, const Light& light) {
+  const Vec3 to_light = light.position - point;
+  const float inverse_r = 1 / sycl::sqrt(dot(to_light, to_light) + kSoftening);
+  const float height = dot(normal, to_light);
+  const float inverse_r3 = height > 0 ? inverse_r * inverse_r * inverse_r : 0;
+  const float value = height * inverse_r3;
+  return {value, inverse_r3 * to_light,
+          3 * value * inverse_r * inverse_r * to_light - inverse_r3 * normal};
+}
+
+struct Segment {
+  Ray ray;
+  Span span;
+};
+
+DEVICE Segment shadow_segment(const Job& job, Vec3 point, const Light& light, bool wanted) {
+  return {{point, light.position - point}, {0, wanted ? kShortOfLight : -1, job.shot.clearance}};
+}
+
+// τ = Π(1 − α) over a segment, or 0 once that is below the cutoff.
+DEVICE float transmittance(const Packet& packet, const Job& job, Segment segment) {
+  float tau = 1;
+  traverse<Order::kAny>(packet, job, segment.ray, segment.span, [&](int slot) INLINED {
+    const Disc& disc = job.discs[slot];
+    tau *= 1 - alpha_at(disc, intersect(disc, segment.ray, segment.span));
+    if (tau < job.shot.cutoff) segment.span.far = -1;
+  });
+  return tau < job.shot.cutoff ? 0 : tau;
+}
+
+// The derivatives by a ray's origin and by its direction.
+struct RayGradient {
+  Vec3 origin, direction;
+};
+
+// Deposits the gradient of every occluder on a segment, bar the disc in slot `spared`.
+DEVICE RayGradient transmittance_adjoint(const Packet& packet, const Job& job,
+                                         const Segment& segment, float d_log_tau, int spared = -1) {
+  RayGradient d_ray{};
+  traverse<Order::kAny>(packet, job, segment.ray, segment.span, [&](int slot) INLINED {
+    const Disc& disc = job.discs[slot];
+    const Hit hit = intersect(disc, segment.ray, segment.span);
+    const float alpha = slot == spared ? 0 : alpha_at(disc, hit);
+    const float d_log_alpha = -d_log_tau * alpha / (1 - alpha);
+    const DiscGradient d = intersect_adjoint(disc, segment.ray, hit, alpha, d_log_alpha, 0, {});
+    deposit(packet, job, slot, d);
+    d_ray.origin -= d.force;
+    d_ray.direction -= hit.t * d.force;
+  });
+  return d_ray;
+}
+
+// The adjoint of a shadow ray: the occluders' gradients, and the derivative by the lit point.
+DEVICE Vec3 shadow_adjoint(const Packet& packet, const Job& job, Vec3 point, const Light& light,
+                           float tau, float d_log_tau) {
+  const bool in_penumbra = (tau < 1) & (d_log_tau != 0);
+  if (!packet.any(in_penumbra)) return {};
+  const RayGradient d_ray = transmittance_adjoint(
+      packet, job, shadow_segment(job, point, light, in_penumbra), d_log_tau);
+  return d_ray.origin - d_ray.direction;  // the light's end stays put
+}
+
+}  // namespace betasurf

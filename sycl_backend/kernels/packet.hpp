@@ -1,0 +1,77 @@
+// Neighbouring rays travel together as a packet: one sub-group, of whatever size the device likes.
+// A packet makes every branch as one, so a surfel is loaded once for all its rays and their
+// gradients are summed before they reach memory. A ray with nothing to do rides along, masked.
+#pragma once
+
+#include "job.hpp"
+
+namespace betasurf {
+
+using Item = sycl::nd_item<1>;
+
+#if defined(ACPP_VERSION_MAJOR) && ACPP_VERSION_MAJOR < 25
+// These releases' generic target has no sub-group collectives, so each ray travels alone.
+struct Packet {
+  Item item;
+
+  DEVICE bool any(bool vote) const { return vote; }
+  DEVICE uint32_t unite(uint32_t bits) const { return bits; }
+  DEVICE int most(int value) const { return value; }
+  DEVICE float sum(float value) const { return value; }
+  template <class T>
+  DEVICE T first(T value) const { return value; }
+  DEVICE bool leads() const { return true; }
+  DEVICE bool fills_work_group() const { return item.get_local_range(0) == 1; }
+};
+#else
+struct Packet {
+  Item item;
+
+  DEVICE sycl::sub_group rays() const { return item.get_sub_group(); }
+  DEVICE bool any(bool vote) const { return sycl::any_of_group(rays(), vote); }
+  DEVICE uint32_t unite(uint32_t bits) const {
+    // The broadcast tells Intel's CPU compiler that the result is uniform, which spares it gathers.
+    return first(sycl::reduce_over_group(rays(), bits, sycl::bit_or<uint32_t>()));
+  }
+  DEVICE int most(int value) const {
+    return sycl::reduce_over_group(rays(), value, sycl::maximum<int>());
+  }
+  DEVICE float sum(float value) const {
+    return sycl::reduce_over_group(rays(), value, sycl::plus<float>());
+  }
+  template <class T>
+  DEVICE T first(T value) const { return sycl::group_broadcast(rays(), value); }
+  DEVICE bool leads() const { return rays().get_local_linear_id() == 0; }
+  DEVICE bool fills_work_group() const { return rays().get_group_linear_range() == 1; }
+};
+#endif
+
+struct Ray {
+  Vec3 origin, direction;
+};
+
+struct Pixel {
+  int index;
+  bool exists;
+  Ray ray;
+};
+
+// Deals the image out to the work-groups in blocks, the same way on every launch. A work-group's
+// size is a power of two up to 64, and its rays follow a Z curve, so any run of them is compact.
+template <class Visit>
+DEVICE void for_each_pixel(const Item& item, const Shot& shot, Visit visit) {
+  const auto even_bits = [](int bits) INLINED { return (bits & 1) | (bits >> 1 & 2) | (bits >> 2 & 4); };
+  const int lane = item.get_local_id(0), last_lane = item.get_local_range(0) - 1;
+  const int block_width = even_bits(last_lane) + 1, block_height = even_bits(last_lane >> 1) + 1;
+  const int columns = (shot.width + block_width - 1) / block_width;
+  const int blocks = columns * ((shot.height + block_height - 1) / block_height);
+  for (int block = item.get_group(0); block < blocks; block += item.get_group_range(0)) {
+    const int i = block % columns * block_width + even_bits(lane);
+    const int j = block / columns * block_height + even_bits(lane >> 1);
+    const bool exists = (i < shot.width) & (j < shot.height);
+    const Vec3 direction = shot.corner + float(i) * shot.across + float(j) * shot.down;
+    visit(Pixel{exists ? j * shot.width + i : 0, exists, {shot.origin, direction}});
+  }
+}
+
+}  // namespace betasurf

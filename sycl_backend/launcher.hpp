@@ -1,0 +1,62 @@
+// The one place that depends on how the kernels are compiled.
+#pragma once
+
+#include <map>
+#include <stdexcept>
+#include <string>
+
+#ifdef BETASURF_RUNTIME_COMPILER
+#include "kernels/job.hpp"
+
+// The host compiler knows nothing of SYCL, so Intel's runtime compiles entry_points.cpp.
+class Launcher {
+ public:
+  Launcher(sycl::queue& queue, const std::string& folder) : bundle_(build(queue, folder)) {}
+
+  void launch(sycl::queue& queue, const std::string& name, sycl::nd_range<1> range,
+              const betasurf::Job& job) {
+    auto found = kernels_.find(name);
+    if (found == kernels_.end()) {
+      found = kernels_.emplace(name, bundle_.ext_oneapi_get_kernel(name)).first;
+    }
+    queue.submit([&](sycl::handler& handler) {
+      handler.set_arg(0, job);
+      handler.parallel_for(range, found->second);
+    });
+  }
+
+ private:
+  using Bundle = sycl::kernel_bundle<sycl::bundle_state::executable>;
+
+  static Bundle build(sycl::queue& queue, const std::string& folder) {
+    namespace ext = sycl::ext::oneapi::experimental;
+    auto source = ext::create_kernel_bundle_from_source(
+        queue.get_context(), ext::source_language::sycl, "#include \"entry_points.cpp\"\n");
+    const std::vector<std::string> options = {"-I" + folder, "-ffp-contract=fast", "-DPACKET_GROUP_SIZE=8"};
+    return ext::build(source, {queue.get_device()}, ext::properties{ext::build_options{options}});
+  }
+
+  Bundle bundle_;
+  std::map<std::string, sycl::kernel> kernels_;
+};
+
+#else
+#include "kernels/kernels.hpp"
+
+// A SYCL compiler builds the kernels along with this file.
+class Launcher {
+ public:
+  Launcher(sycl::queue&, const std::string&) {}
+
+  void launch(sycl::queue& queue, const std::string& name, sycl::nd_range<1> range,
+              const betasurf::Job& job) {
+#define LAUNCH_IF_NAMED(kernel, _)                                                             \
+  if (name == #kernel) {                                                                    \
+    queue.parallel_for(range, [=](sycl::nd_item<1> item) { betasurf::kernel(item, job); }); \
+    return;                                                                                 \
+  }
+    BETASURF_KERNELS(LAUNCH_IF_NAMED)
+    throw std::invalid_argument("no kernel is named " + name);
+  }
+};
+#endif

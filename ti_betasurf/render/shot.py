@@ -1,0 +1,72 @@
+"""Cameras, lights and the transport model, in the form that the kernels take."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from ti_betasurf.render.backend import Shot
+from ti_betasurf.scene.camera import Camera
+from ti_betasurf.scene.lights import DistantLight, Light
+
+# From this many object sizes away, a point light's direction and falloff vary by 1e-5.
+DISTANT = 1e5
+
+
+@dataclass(frozen=True)
+class Transport:
+    """How light travels among surfels. Lengths are fractions of the object's size.
+
+    Overlapping surfels of one surface must not shadow each other. So hits within `layer_depth`
+    along a camera ray share their shadow rays, and a ray that leaves a surface passes through any
+    surfel whose plane is within `clearance` of its start. A transmittance below `cutoff` counts as
+    zero. Indirect light takes `samples` paths a pixel, each of up to `bounces` interreflections.
+    """
+
+    layer_depth: float = 0.03
+    clearance: float = 0.012
+    cutoff: float = 0.004
+    bounces: int = 0
+    samples: int = 4
+
+
+def pack_lights(lights: Sequence[Light]) -> np.ndarray:
+    rows = np.zeros((len(lights), 6))
+    for row, light in zip(rows, lights, strict=True):
+        if isinstance(light, DistantLight):
+            row[:3] = DISTANT * np.divide(light.direction, np.linalg.norm(light.direction))
+            row[3:] = np.multiply(DISTANT**2, light.intensity)
+        else:
+            row[:3], row[3:] = light.position, light.intensity
+    return rows
+
+
+def make_shot(
+    camera: Camera,
+    light_count: int,
+    transport: Transport,
+    seed: int = 0,
+    columns: range | None = None,
+    rows: range | None = None,
+) -> Shot:
+    """Rays through the centres of the pixels in `columns` and `rows`; by default, of all."""
+    columns = range(camera.width) if columns is None else columns
+    rows = range(camera.height) if rows is None else rows
+    right, up, back, origin = camera.to_world[:3].T
+    across, down = right / camera.fx, up / -camera.fy
+    corner = (columns.start + 0.5 - camera.cx) * across + (rows.start + 0.5 - camera.cy) * down - back
+    return Shot(
+        origin=tuple(origin.tolist()),
+        corner=tuple(corner.tolist()),
+        across=tuple((columns.step * across).tolist()),
+        down=tuple((rows.step * down).tolist()),
+        width=len(columns),
+        height=len(rows),
+        light_count=light_count,
+        layer_depth=transport.layer_depth,
+        clearance=transport.clearance,
+        cutoff=transport.cutoff,
+        bounces=transport.bounces,
+        samples=transport.samples,
+        seed=seed,
+    )

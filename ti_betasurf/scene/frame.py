@@ -1,0 +1,45 @@
+"""The normalised frame in which the kernels and all settings work."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+import torch
+
+from ti_betasurf.scene.camera import Camera
+from ti_betasurf.scene.lights import DistantLight, Light, PointLight
+from ti_betasurf.scene.surfels import Surfels
+from ti_betasurf.scene.views import View
+
+
+@dataclass(frozen=True, eq=False)
+class Frame:
+    """The user's point p is (p − centre) / size here, so that the object's longest side is 1."""
+
+    centre: np.ndarray
+    size: float
+
+    def inverse(self) -> "Frame":
+        """The frame whose methods lead back to the user's."""
+        return Frame(-self.centre / self.size, 1 / self.size)
+
+    def points(self, points: np.ndarray) -> np.ndarray:
+        return (points - self.centre) / self.size
+
+    def camera(self, camera: Camera) -> Camera:
+        to_world = np.array(camera.to_world, dtype=float)
+        to_world[:3, 3] = self.points(to_world[:3, 3])
+        return replace(camera, to_world=to_world)
+
+    def light(self, light: Light) -> Light:
+        if isinstance(light, DistantLight):
+            return light
+        return PointLight(self.points(light.position), np.divide(light.intensity, self.size**2))
+
+    def view(self, view: View) -> View:
+        lights = tuple(map(self.light, view.lights))
+        return replace(view, camera=self.camera(view.camera), lights=lights)
+
+    def surfels(self, surfels: Surfels) -> Surfels:
+        """Positions come out as float64, since either frame may be far from its origin."""
+        position = (surfels.position.double() - torch.from_numpy(self.centre)) / self.size
+        return replace(surfels, position=position, scale=surfels.scale / self.size)
