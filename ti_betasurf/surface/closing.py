@@ -17,19 +17,19 @@ from ti_betasurf.surface.samples import Samples, trusted_samples
 from ti_betasurf.surface.solid import TRUNCATION, Solid
 from ti_betasurf.surface.witness import Witness
 
-BAND = 2.0  # voxels within which views are taken to see the same surface
-MARGIN = 0.08  # room for unseen parts beyond the seen ones, as a share of the longest side
-THIN = 1.0  # voxels
-SHEET_DEPTH = 0.3  # voxels
-SHEET_VALUE = 0.2
+MARGIN = 0.02  # room for unseen parts beyond the seen ones, as a share of the longest side
+SHEET_PROBES = (0.7, 1.7)  # voxels behind a sample; if both are outside, the field has missed it
+SHEET_SUPPORT = 0.3  # samples seen only edge-on are too noisy to insist on
+SHEET_DEPTH = 0.3  # voxels behind such a sample, where a node is put inside
+SHEET_VALUE = 0.2  # how far inside: a little, so that the surface hugs the node
 OFF_NODE = 0.02  # keeps vertices apart, so that a reader which merges them changes nothing
 SMOOTHING_ROUNDS = 2
 
 
 def fuse_closed(maps: Sequence[DepthMap], voxel: float) -> Trimesh:
     """A closed, manifold, outward-facing mesh, without floaters or cavities."""
-    witnesses = [Witness(view, BAND * voxel) for view in maps]
-    samples = trusted_samples(maps, witnesses)
+    witnesses = [Witness(view, voxel) for view in maps if view.depth.any()]
+    samples = trusted_samples(witnesses)
     size = float(np.ptp(samples.points, axis=0).max())
     grid = Grid.around(samples.points, voxel, MARGIN * size + 4 * voxel)
     field = _sample_field(Solid(witnesses, samples, voxel), grid, samples.points)
@@ -63,7 +63,9 @@ def _subdivide(blocks: np.ndarray, grid: Grid) -> np.ndarray:
 def _keep_thin_parts(field: np.ndarray, grid: Grid, samples: Samples) -> None:
     """Put a node inside for each sample with nothing behind it: a leaf can pass between nodes."""
     inward = -grid.spacing * samples.normals
-    thin = grid.interpolate(field, samples.points + THIN * inward) > 0
+    thin = np.flatnonzero(samples.support > SHEET_SUPPORT)
+    for depth in SHEET_PROBES:
+        thin = thin[grid.interpolate(field, samples.points[thin] + depth * inward[thin]) > 0]
     nodes = grid.nearest(samples.points[thin] + SHEET_DEPTH * inward[thin])
     field[nodes] = np.minimum(field[nodes], -SHEET_VALUE)
 

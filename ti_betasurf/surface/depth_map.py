@@ -15,3 +15,9 @@ class DepthMap:
     depth: np.ndarray
     normal: np.ndarray  # unit, in the world frame, toward the camera
     albedo: np.ndarray  # linear RGB
+
+    def points(self, pixels: np.ndarray) -> np.ndarray:
+        """The world positions seen by a mask of pixels, row by row."""
+        rows, columns = np.nonzero(pixels)
+        rays = self.camera.directions(columns + 0.5, rows + 0.5)
+        return (self.camera.position + self.depth[rows, columns, None] * rays).astype(np.float32)

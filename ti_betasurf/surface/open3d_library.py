@@ -3,13 +3,15 @@
 from functools import cache
 from types import ModuleType
 
+from sycl_backend.runtime import preload_tbb
 from ti_betasurf.errors import BetasurfError
 
 
 @cache
 def load_open3d() -> ModuleType:
-    """Import Open3D, or say what it lacks. Call this before long work that will end in needing it."""
+    """Import Open3D, or say what it lacks. Call this before long work that will need it."""
     try:
+        preload_tbb()
         import open3d
     except (ImportError, OSError) as error:
         raise BetasurfError(

@@ -5,43 +5,48 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ti_betasurf.surface.depth_map import DepthMap
 from ti_betasurf.surface.parts import no_surface
-from ti_betasurf.surface.witness import Witness, seen_points, testimony
+from ti_betasurf.surface.witness import Witness, testimony
 
+WIDEST_SPACING = 0.8  # voxels between one view's samples
 LEAST_SUPPORT = 0.15  # bounds the area of a pixel that is seen edge-on
 DOUBT = 0.5  # the support that one view cancels by seeing through a point
 
 
 @dataclass(frozen=True, eq=False)
 class Samples:
-    """Their areas add up to the seen area, however many views saw each part."""
-
     points: np.ndarray
     normals: np.ndarray
     albedo: np.ndarray
-    areas: np.ndarray
+    areas: np.ndarray  # these add up to the seen area, however many views saw each part
+    support: np.ndarray  # the sum of the viewing cosines of the views that see the point
 
 
-def trusted_samples(maps: Sequence[DepthMap], witnesses: Sequence[Witness]) -> Samples:
-    """A sample for each pixel that met the surface, unless the other views see through it."""
-    if not any(view.depth.any() for view in maps):
+def trusted_samples(witnesses: Sequence[Witness]) -> Samples:
+    """Points of every view's surface, less those that the other views see through."""
+    if not witnesses:
         raise no_surface()
-    points = np.concatenate([seen_points(view) for view in maps])
-    normals = np.concatenate([view.normal[view.depth > 0] for view in maps])
-    albedo = np.concatenate([view.albedo[view.depth > 0] for view in maps])
-    footprints = np.concatenate(
-        [view.depth[view.depth > 0] ** 2 / (view.camera.fx * view.camera.fy) for view in maps]
-    )
+    columns = zip(*map(_sample_pixels, witnesses), strict=True)
+    points, normals, albedo, footprints = map(np.concatenate, columns)
 
     support, clear_views = np.zeros((2, len(points)), np.float32)
     for sight in testimony(witnesses, points):
-        agreement = np.einsum("ij,ij->i", normals[sight.near], sight.normal)
-        support[sight.near] += sight.cosine * (agreement > 0)
+        same_side = np.einsum("ij,ij->i", normals.take(sight.near, axis=0), sight.normal) > 0
+        support[sight.near] += sight.cosine * same_side
         clear_views[sight.clear] += 1
     trusted = support > DOUBT * clear_views
     if not trusted.any():
         raise no_surface()
-    # A pixel covers footprint / cosine, and its view's share of that is cosine / support.
+    # A sample covers footprint / cosine, and its view's share of that is cosine / support.
     areas = footprints / np.maximum(support, LEAST_SUPPORT)
-    return Samples(points[trusted], normals[trusted], albedo[trusted], areas[trusted])
+    return Samples(*(column[trusted] for column in (points, normals, albedo, areas, support)))
+
+
+def _sample_pixels(witness: Witness) -> tuple[np.ndarray, ...]:
+    """Points, normals, albedo and head-on areas of a lattice of pixels as fine as the voxels."""
+    view = witness.view
+    stride = max(1, int(WIDEST_SPACING * witness.voxel / witness.pixel_width))
+    pixels = np.zeros_like(witness.reliable)
+    pixels[::stride, ::stride] = witness.reliable[::stride, ::stride]
+    footprints = (stride * view.depth[pixels]) ** 2 / float(view.camera.fx * view.camera.fy)
+    return view.points(pixels), view.normal[pixels], view.albedo[pixels], footprints

@@ -1,22 +1,27 @@
-"""The object as a field that is negative inside: measured where seen, inferred where not."""
+"""The object as a field that is negative inside: measured where seen, guessed where not."""
 
 from collections.abc import Sequence
 
 import numpy as np
 
+from ti_betasurf.surface.envelope import beyond_envelope
 from ti_betasurf.surface.samples import Samples
 from ti_betasurf.surface.winding import winding_number
 from ti_betasurf.surface.witness import Witness, testimony
 
 LEVEL = 0.45  # the winding number at which unseen parts close; lower is plumper
-LIFT = 1.0  # voxels
-CARVING = 0.35  # the winding number that one view cancels by seeing through a point
-GUESS_SLOPE = 8.0  # voxels of distance for one unit of winding number
-GUESS_WEIGHT = 0.03  # against 1 for a measurement seen head-on
-CLEAR_WEIGHT = 0.05
-TRUST_BEHIND = 0.8  # voxels behind the surface, at which a measurement's weight has fallen to 1/e
-TRUST_BEFORE = 2.0
-TRUNCATION = 2.0  # voxels
+SWELL = 0.002  # how far they may stand out of the envelope
+
+# Lengths in voxels.
+TRUNCATION = 2.0
+TRUST_BEFORE = 2.0  # the height above the surface at which a measurement's weight falls to 1/e
+TRUST_BEHIND = 0.6  # the same below it: short, because the wall may be thin
+GUESS_SLOPE = 8.0  # the distance that one unit of winding number stands for
+CARVING = 3.0  # what one view adds to the guess by seeing through a point
+
+# Weights, against 1 for a measurement seen head-on.
+GUESS_WEIGHT = 0.05
+CLEAR_WEIGHT = 0.3
 
 
 class Solid:
@@ -24,18 +29,19 @@ class Solid:
 
     def __init__(self, witnesses: Sequence[Witness], samples: Samples, voxel: float) -> None:
         self.witnesses, self.voxel = witnesses, voxel
-        # The grid blurs the number's jump at the surface. Lifting the jump keeps that blur outside,
-        # where measurements overrule it; inside, it would open a slit behind the surface.
-        lifted = samples.points + LIFT * voxel * samples.normals
         area_normals = samples.areas[:, None] * samples.normals
-        self.grid, self.winding = winding_number(lifted, area_normals, finest=2 * voxel)
+        self.grid, winding = winding_number(samples.points, area_normals, finest=1.5 * voxel)
+        self.guess = GUESS_SLOPE * (LEVEL - winding)
+        close = self.guess < TRUNCATION
+        beyond = beyond_envelope(samples.points, self.grid.positions(np.argwhere(close)))
+        self.guess[close] = np.maximum(self.guess[close], (beyond - SWELL) / voxel)
 
     def may_contain(self, points: np.ndarray) -> np.ndarray:
         """A quick test that rules out most of the empty space away from the seen surface."""
-        return self.winding[self.grid.nearest(points)] > LEVEL / 2
+        return self.guess[self.grid.nearest(points)] < TRUNCATION
 
     def distance(self, points: np.ndarray) -> np.ndarray:
-        """Truncated signed distance, in voxels."""
+        """Signed distance in voxels, true near the surface and truncated away from it."""
         total, weights, clear_views = np.zeros((3, len(points)), np.float32)
         for sight in testimony(self.witnesses, points):
             height = sight.height / self.voxel
@@ -45,7 +51,7 @@ class Solid:
             weights[sight.near] += weight
             clear_views[sight.clear] += 1
 
-        enclosure = self.grid.interpolate(self.winding, points) - CARVING * clear_views
-        guess = (GUESS_SLOPE * (LEVEL - enclosure)).clip(-TRUNCATION, TRUNCATION)
+        guess = self.grid.interpolate(self.guess, points) + CARVING * clear_views
         guess_weight = GUESS_WEIGHT + CLEAR_WEIGHT * clear_views
-        return (total + guess_weight * guess) / (weights + guess_weight)
+        total += guess_weight * guess.clip(-TRUNCATION, TRUNCATION)
+        return total / (weights + guess_weight)

@@ -11,7 +11,6 @@ from ti_betasurf.surface.depth_map import DepthMap
 from ti_betasurf.surface.grid import Grid
 from ti_betasurf.surface.open3d_library import load_open3d
 from ti_betasurf.surface.parts import no_surface, real_parts, submesh
-from ti_betasurf.surface.witness import seen_points
 
 TRUNCATION = 3  # voxels
 FLIP_Y_AND_Z = np.diag([1.0, -1.0, -1.0, 1.0])  # Open3D's cameras look down +z, with y down
@@ -22,7 +21,8 @@ def fuse_open(maps: Sequence[DepthMap], voxel: float) -> Trimesh:
     if not any(view.depth.any() for view in maps):
         raise no_surface()
     # Open3D allocates as it goes, so the size of the grid is checked here.
-    Grid.around(np.concatenate([seen_points(view) for view in maps]), voxel, margin=0)
+    seen = np.concatenate([view.points(view.depth > 0) for view in maps])
+    Grid.around(seen, voxel, margin=0)
 
     integration = load_open3d().pipelines.integration
     volume = integration.ScalableTSDFVolume(

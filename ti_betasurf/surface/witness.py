@@ -2,22 +2,20 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from itertools import product
 
 import numpy as np
-from scipy.ndimage import minimum_filter
+from scipy.ndimage import grey_opening, minimum_filter
 
 from ti_betasurf.surface.depth_map import DepthMap
 
+SLIT_WIDTH = 0.02  # narrower gaps carve nothing, and what lies deep behind them is ignored
+SLIT_DEPTH = 0.05
+STEP = 3.0  # the largest change of depth between neighbours on one surface, in pixel widths
+REACH = 4.0  # voxels along its ray within which a pixel's tangent plane holds
+CLEARANCE = 1.0  # voxels before the surface, beyond which a point is surely empty
+LEAST_COSINE = 0.05
 CHUNK = 1 << 16  # points at a time, to stay in the processor's cache
-REACH = 2.0  # how far along a slanted ray a pixel's tangent plane holds, in bands
-CLEARANCE = 0.5  # how far before the surface a point is surely empty, in bands
-
-
-def seen_points(view: DepthMap) -> np.ndarray:
-    """The world position of each pixel that met the surface, row by row."""
-    rows, columns = np.nonzero(view.depth > 0)
-    rays = view.camera.directions(columns + 0.5, rows + 0.5)
-    return (view.camera.position + view.depth[rows, columns, None] * rays).astype(np.float32)
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,41 +28,42 @@ class Sight:
 
 
 class Witness:
-    """A depth map laid out for many look-ups. Points within `band` of its surface are near it."""
+    """A depth map that shows some surface, rid of doubtful pixels and laid out for look-ups."""
 
-    def __init__(self, view: DepthMap, band: float) -> None:
+    def __init__(self, view: DepthMap, voxel: float) -> None:
         camera, hit = view.camera, view.depth > 0
-        self.band = band
-        self.width, self.height = camera.width, camera.height
+        self.view, self.voxel = view, voxel
+        self.pixel_width = float(np.median(view.depth[hit])) / min(camera.fx, camera.fy)
+        depth = np.where(hit, view.depth, np.float32(np.inf))
+        bridged = grey_opening(depth, 2 * round(SLIT_WIDTH / self.pixel_width / 2) + 1)
+        self.reliable = (depth < bridged + SLIT_DEPTH) & _joined(view.depth, self.pixel_width)
 
         # Images get a border of one pixel that knows nothing, where points out of frame land.
-        intrinsics = np.array(
-            [[camera.fx, 0, -camera.cx - 1], [0, -camera.fy, -camera.cy - 1], [0, 0, -1]]
-        )
+        intrinsics = [[camera.fx, 0, -camera.cx - 1], [0, -camera.fy, -camera.cy - 1], [0, 0, -1]]
         self.projection = (intrinsics @ np.linalg.inv(camera.to_world)[:3]).astype(np.float32)
-        depth = np.where(hit, view.depth, np.float32(np.inf))
-        self.depth = np.pad(depth, 1, constant_values=np.inf).ravel()
-        # A ray carves only as far as its neighbours do, so pinholes and ragged edges carve nothing.
-        clear_depth = minimum_filter(depth, 3) - CLEARANCE * band
-        self.clear_depth = np.pad(clear_depth, 1, constant_values=-np.inf).ravel()
+        self.depth = np.pad(np.where(self.reliable, depth, np.inf), 1, constant_values=np.inf)
+        # A ray carves only as far as its neighbours do, which spares ragged silhouettes.
+        clear_depth = minimum_filter(bridged, 3) - CLEARANCE * voxel
+        self.clear_depth = np.pad(clear_depth, 1, constant_values=-np.inf)
 
-        points, normals = seen_points(view), view.normal[hit]
+        points, normals = view.points(self.reliable), view.normal[self.reliable]
         to_camera = camera.position - points
         cosines = np.einsum("ij,ij->i", normals, to_camera) / np.linalg.norm(to_camera, axis=1)
         offsets = np.einsum("ij,ij->i", normals, points)
-        self.planes = np.column_stack([normals, offsets, cosines.clip(0.05)]).astype(np.float32)
-        self.plane_of_pixel = np.pad(hit, 1).cumsum(dtype=np.int32) - 1
+        planes = np.column_stack([normals, offsets, cosines.clip(LEAST_COSINE)])
+        self.planes = planes.astype(np.float32)
+        self.plane_of_pixel = np.pad(self.reliable, 1).cumsum(dtype=np.int32) - 1
 
     def look(self, points: np.ndarray, first_index: int) -> Sight:
+        rows, columns = self.depth.shape
         x, y, depth = self.projection[:, :3] @ points.T + self.projection[:, 3:]
-        ahead = depth > 1e-6
-        scale = ahead / np.maximum(depth, 1e-6)
-        column = (x * scale).clip(0, self.width + 1).astype(np.int32)
-        row = (y * scale).clip(0, self.height + 1).astype(np.int32)
-        pixel = (row * (self.width + 2) + column).astype(np.intp)
+        scale = (depth > 0) / np.maximum(depth, 1e-6)
+        column = (x * scale).clip(0, columns - 1).astype(np.int32)
+        row = (y * scale).clip(0, rows - 1).astype(np.int32)
+        pixel = (row * columns + column).astype(np.intp)
 
         clear = np.flatnonzero(depth < self.clear_depth.take(pixel))
-        near = np.flatnonzero(np.abs(self.depth.take(pixel) - depth) < REACH * self.band)
+        near = np.flatnonzero(np.abs(self.depth.take(pixel) - depth) < REACH * self.voxel)
         planes = self.planes.take(self.plane_of_pixel.take(pixel.take(near)), axis=0)
         height = np.einsum("ij,ij->i", planes[:, :3], points.take(near, axis=0)) - planes[:, 3]
         return Sight(clear + first_index, near + first_index, height, planes[:, :3], planes[:, 4])
@@ -75,3 +74,13 @@ def testimony(witnesses: Sequence[Witness], points: np.ndarray) -> Iterator[Sigh
     for start in range(0, len(points), CHUNK):
         for witness in witnesses:
             yield witness.look(points[start : start + CHUNK], start)
+
+
+def _joined(depth: np.ndarray, pixel_width: float) -> np.ndarray:
+    """The pixels with two neighbours at their own depth, as even a hairline has."""
+    rows, columns = depth.shape
+    padded = np.pad(depth, 1)
+    alike = np.zeros(depth.shape, np.uint8)
+    for i, j in product(range(3), repeat=2):
+        alike += np.abs(padded[i : i + rows, j : j + columns] - depth) < STEP * pixel_width
+    return alike >= 3
