@@ -6,22 +6,24 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ti_betasurf.scene.camera import Camera
-from ti_betasurf.scene.subject import nearest_point
+from ti_betasurf.scene.subject import nearest_point, outline
 
 _CELLS = 40  # across the object, in a coarse silhouette
 _RAYS = 40  # from each view
 _STEPS = 48  # along each ray
 _WITNESSES = 10  # views that each ray is tested against
+_PAIRS = 200
 
 
 @dataclass(frozen=True, eq=False)
 class Silhouette:
-    """A coarse, slightly widened foreground, and image points spread over the exact one."""
+    """A coarse, slightly widened foreground, and image points in and around the exact one."""
 
     camera: Camera
     cells: np.ndarray
     cell_size: int
     points: np.ndarray
+    rim: np.ndarray
 
     @classmethod
     def of(cls, camera: Camera, pixels: np.ndarray) -> "Silhouette":
@@ -32,7 +34,13 @@ class Silhouette:
         cells = cells[:-2] | cells[1:-1] | cells[2:]
         cells = cells[:, :-2] | cells[:, 1:-1] | cells[:, 2:]
         chosen = np.linspace(0, len(rows) - 1, _RAYS).astype(int)
-        return cls(camera, cells, size, np.stack([columns[chosen], rows[chosen]]) + 0.5)
+        points = np.stack([columns[chosen], rows[chosen]]) + 0.5
+        return cls(camera, cells, size, points, np.stack(outline(pixels)))
+
+    @property
+    def extent(self) -> float:
+        """The object's size in the image, in pixels."""
+        return float(np.ptp(self.rim, axis=1).mean())
 
     def posed(self, to_world: np.ndarray) -> "Silhouette":
         return replace(self, camera=replace(self.camera, to_world=to_world))
@@ -69,7 +77,7 @@ def agreement(silhouettes: Sequence[Silhouette]) -> np.ndarray:
     scores = np.zeros(len(silhouettes))
     if np.median(distances) <= 1e-6 * np.ptp(origins) + 1e-12 * np.abs(origins).max():
         return scores
-    for index in np.flatnonzero(distances > 0):
+    for index in np.flatnonzero(distances > 0).tolist():
         near = max(distances[index] - reach, 0.1 * distances[index])
         steps = np.linspace(near, distances[index] + reach, _STEPS)
         points = origins[index] + rays[index][:, None] * steps[:, None]
@@ -78,3 +86,29 @@ def agreement(silhouettes: Sequence[Silhouette]) -> np.ndarray:
         votes = np.mean([other.covers(points) for other in others], axis=0)
         scores[index] = votes.max(axis=1).mean()
     return scores
+
+
+def tangent_error(silhouettes: Sequence[Silhouette]) -> float:
+    """How far apart pairs of views put the object's edges, as a median share of its size.
+
+    Two planes through a pair of cameras graze the object, and both cameras see them graze it.
+    This holds to the pixel, so it shows errors that `agreement` is too coarse for.
+    """
+    origins = np.array([each.camera.position for each in silhouettes])
+    rays = np.array([each.camera.directions(*each.rim) for each in silhouettes])
+    pairs = np.column_stack(np.triu_indices(len(origins), 1))
+    pairs = pairs[:: -(-len(pairs) // _PAIRS)]
+    baselines = origins[pairs[:, 1]] - origins[pairs[:, 0]]
+
+    # Each ray's angle around the baseline, from the plane through the middle of the object.
+    normals = np.cross(baselines, rays[pairs[:, 0]].mean(axis=1))
+    frames = np.stack([normals, np.cross(normals, baselines)], axis=-1)
+    frames /= np.maximum(np.linalg.norm(frames, axis=1, keepdims=True), 1e-300)
+    across, along = np.moveaxis(rays[pairs] @ frames[:, None], -1, 0)
+    angles = np.arctan2(across, along)
+    edges = np.stack([angles.min(axis=-1), angles.max(axis=-1)], axis=-1)
+    widths = np.ptp(edges, axis=-1).mean(axis=1)
+
+    usable = (widths > 0) & (widths < 2)  # No plane grazes an object that the baseline pierces.
+    errors = np.abs(edges[usable, 0] - edges[usable, 1]) / widths[usable, None]
+    return float(np.median(errors)) if errors.size else 0.0

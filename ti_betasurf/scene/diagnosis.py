@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from ti_betasurf.errors import BetasurfError
-from ti_betasurf.scene.agreement import Silhouette, agreement
+from ti_betasurf.scene.agreement import Silhouette, agreement, tangent_error
 from ti_betasurf.scene.foreground import foreground
 from ti_betasurf.scene.lights import PointLight
 from ti_betasurf.scene.poses import CAMERA_AXES, Convention
@@ -18,7 +18,6 @@ from ti_betasurf.scene.subject import (
 from ti_betasurf.scene.views import Scene, View
 
 # Levels of `agreement`. Unlit parts lower it, so only a very low one is fatal on its own.
-_CONVINCING = 0.96
 _PLAUSIBLE = 0.6
 _HOPELESS = 0.3
 _TRIAL_VIEWS = 10
@@ -46,9 +45,10 @@ def require_fittable(scene: Scene) -> tuple[str, ...]:
             "at least two. Add views from other sides; about ten work well."
         )
     silhouettes = [Silhouette.of(scene.views[i].camera, pixels[i]) for i in shown]
-    warnings = list(_check_poses(silhouettes, [names[i] for i in shown], where))
+    _require_sound_poses(silhouettes, [names[i] for i in shown], where)
 
     subject = find_subject(scene.views)
+    warnings = list(_check_outlines([scene.views[i] for i in shown], silhouettes, subject))
     for index in sorted(set(range(len(names))) - set(shown)):
         warnings.append(_check_black_view(scene.views[index], names[index], subject, where))
     warnings += _check_lights([scene.views[i] for i in shown], subject)
@@ -102,9 +102,14 @@ def _require_black_background(
     )
 
 
-def _check_poses(
+def _tolerance(silhouettes: Sequence[Silhouette]) -> float:
+    """The `tangent_error` that whole pixels and a good calibration account for."""
+    return 0.01 + 0.5 / float(np.median([each.extent for each in silhouettes]))
+
+
+def _require_sound_poses(
     silhouettes: Sequence[Silhouette], names: Sequence[str], where: str
-) -> Iterator[str]:
+) -> None:
     mirrored = [np.linalg.det(each.camera.to_world[:3, :3]) < 0 for each in silhouettes]
     if any(mirrored) and not all(mirrored):
         odd = mirrored.index(2 * sum(mirrored) <= len(mirrored))
@@ -114,7 +119,7 @@ def _check_poses(
         )
     scores = agreement(silhouettes)
     score = float(scores.mean())
-    if score < _CONVINCING or mirrored[0]:
+    if score < _PLAUSIBLE or mirrored[0] or tangent_error(silhouettes) > _tolerance(silhouettes):
         _refuse_other_convention(silhouettes, mirrored[0], where)
     if score < _HOPELESS:
         raise BetasurfError(f"{where}: {_why_no_subject(silhouettes)}")
@@ -125,33 +130,49 @@ def _check_poses(
             f"{where}: {names[int(scores.argmin())]} shares no subject with the other views: they "
             "see nothing where it sees the object. Correct its pose, or remove the view."
         )
-    if score < _PLAUSIBLE:
+
+
+def _check_outlines(
+    views: Sequence[View], silhouettes: Sequence[Silhouette], subject: Subject
+) -> Iterator[str]:
+    # Shadows and the image's border cut an outline short, so only whole ones are compared.
+    whole = [
+        silhouette
+        for view, silhouette in zip(views, silhouettes, strict=True)
+        if not touches_border(silhouette.cells)
+        and (view.mask is not None or cosine_to_nearest_light(view, subject.centre) > 0.5)
+    ]
+    if len(whole) >= 4 and (error := tangent_error(whole)) > 2 * _tolerance(whole):
         yield (
-            f"The views' outlines agree poorly ({score:.0%}). If the object is not largely unlit, "
-            "check the focal length, and that each pose belongs to its image."
+            f"The views' outlines disagree by {error:.0%} of the object's size. Unless shadows "
+            "hide its edges, check the intrinsics, and that each pose belongs to its image."
         )
 
 
 def _refuse_other_convention(silhouettes: Sequence[Silhouette], mirrored: bool, where: str) -> None:
     """Raise if the poses are mirrored, or explain the images far better when read another way."""
     trial = silhouettes[:: -(-len(silhouettes) // _TRIAL_VIEWS)]
-
-    def score(convention: Convention) -> float:
-        posed = [each.posed(convention.to_world(each.camera.to_world)) for each in trial]
-        return float(agreement(posed).mean())
-
-    scores = {convention: score(convention) for convention in _conventions(mirrored)}
-    # A symmetric object fits several conventions: take the most usual of the best.
-    best = next(each for each in scores if scores[each] >= max(scores.values()) - 0.005)
-    given = scores.get(Convention(), 0.0)
-    decisive = scores[best] > 0.9 and 1 - scores[best] < 0.25 * (1 - given) - 0.01
-    if decisive or (given < _HOPELESS and scores[best] > max(0.5, 2 * given)):
+    readings = {
+        convention: [each.posed(convention.to_world(each.camera.to_world)) for each in trial]
+        for convention in _conventions(mirrored)
+    }
+    errors = {convention: tangent_error(posed) for convention, posed in readings.items()}
+    given = 0.0 if mirrored else float(agreement(trial).mean())
+    if given >= _HOPELESS:
+        # Poses that nearly work give way only to a reading that fits to the pixel.
+        bar = min(errors[Convention()] / 5, _tolerance(trial) / 2)
+        errors = {convention: error for convention, error in errors.items() if error < bar}
+    scores = {convention: agreement(readings[convention]).mean() for convention in errors}
+    least = max(0.5, given - 0.02, max(scores.values(), default=0) - 0.1)
+    if fitting := [convention for convention in scores if scores[convention] >= least]:
+        # A symmetric object fits several conventions: take the most usual of the best.
+        smallest = min(errors[convention] for convention in fitting)
+        best = next(each for each in fitting if errors[each] <= 1.2 * smallest + 1e-3)
         raise BetasurfError(
-            f"{where}: the poses seem to be {_describe(best, mirrored)}. Read that way the views "
-            f"agree to {scores[best]:.0%}"
-            + ("" if mirrored else f", against {given:.0%} as they are")
-            + f". Add {best.as_json()} at the top of the transforms file (remove such a key if it "
-            "is there already), or convert the poses to camera-to-world with x right, y up, z back."
+            f"{where}: the poses seem to be {_describe(best, mirrored)}. Read that way, the views' "
+            f"outlines agree to {errors[best]:.1%} of the object's size. Add {best.as_json()} at "
+            "the top of the transforms file (remove such a key if it is there already), or "
+            "convert the poses to camera-to-world with x right, y up, z back."
         )
     if mirrored:
         raise BetasurfError(
@@ -179,9 +200,9 @@ def _describe(convention: Convention, mirrored: bool) -> str:
     elif convention.camera_axes != "opengl":
         traits.append(f"for a camera whose x, y and z point {convention.camera_axes}")
     if convention.left_handed_world:
-        traits.append("mirrored (in a left-handed world)")
+        traits.append("in a left-handed world (unless the images themselves are mirrored)")
     elif mirrored:
-        traits.insert(0, "mirrored")
+        return "mirrored: " + " and ".join(traits)
     return " and ".join(traits)
 
 

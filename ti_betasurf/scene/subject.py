@@ -10,12 +10,12 @@ from ti_betasurf.scene.foreground import foreground, without_lone_pixels
 from ti_betasurf.scene.lights import Light, PointLight
 from ti_betasurf.scene.views import View
 
-_ANGLES = np.linspace(0, 2 * np.pi, 24, endpoint=False)
+_ANGLES = np.linspace(0, 2 * np.pi, 48, endpoint=False)
 _COMPASS = np.stack([np.cos(_ANGLES), np.sin(_ANGLES)])
 
 # How much larger than it looks an object may be: always, and at most for each way of hiding.
-_MARGIN = 1.15
-_IF_END_ON = 1.6
+_MARGIN = 1.12
+_IF_END_ON = 1.8
 _IF_UNLIT = 1.4
 _IF_CUT_OFF = 1.8
 
@@ -34,7 +34,7 @@ def find_subject(views: Sequence[View]) -> Subject:
     for view in views:
         pixels = without_lone_pixels(foreground(view))
         if pixels.any():
-            rays = view.camera.directions(*_outline(pixels))
+            rays = view.camera.directions(*outline(pixels))
             seen.append(view)
             directions.append(rays / np.linalg.norm(rays, axis=1, keepdims=True))
             origins.append(np.broadcast_to(view.camera.position, rays.shape))
@@ -50,12 +50,13 @@ def find_subject(views: Sequence[View]) -> Subject:
             "The views do not meet in front of the cameras, so the object cannot be located. "
             "Run `betasurf check` on the scene to learn what is wrong with its poses."
         )
-    hidden = max(
+    factors = (
         _end_on_factor(seen, centre),
         _IF_UNLIT if any(_is_half_dark(view, centre) for view in views) else 1.0,
         1 + (_IF_CUT_OFF - 1) * float(np.mean(cut_off)) ** 2,
     )
-    return Subject(centre, radius * _MARGIN * hidden)
+    hidden = float(np.linalg.norm(np.array(factors) - 1))  # Independent, so added in squares.
+    return Subject(centre, radius * _MARGIN * (1 + hidden))
 
 
 def touches_border(pixels: np.ndarray) -> bool:
@@ -82,8 +83,8 @@ def cosine_to_nearest_light(view: View, point: np.ndarray) -> float:
     return max((float(eye @ _unit(toward(light))) for light in view.lights), default=1.0)
 
 
-def _outline(pixels: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Image x and y of the outermost pixel corners, all around the compass."""
+def outline(pixels: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Image x and y of the outermost set pixels' corners, all around the compass."""
     rows = np.flatnonzero(pixels.any(axis=1))
     left = pixels[rows].argmax(axis=1)
     right = pixels.shape[1] - pixels[rows, ::-1].argmax(axis=1)
@@ -97,15 +98,19 @@ def _outline(pixels: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
 def _smallest_sphere(origins: np.ndarray, directions: np.ndarray) -> tuple[np.ndarray, float]:
     """Lawson's iteration: least squares, with the weight moving to the farthest lines."""
     weights = np.ones(len(origins))
-    for _ in range(60):
+    spheres = []
+    for _ in range(40):
         centre = nearest_point(origins, directions, weights)
         offsets = centre - origins
         along = np.sum(offsets * directions, axis=1, keepdims=True)
         distances = np.linalg.norm(offsets - along * directions, axis=1)
+        spheres.append((centre, float(distances.max())))
         if not weights @ distances:
             break
         weights = weights * distances / (weights @ distances)
-    return centre, float(distances.max())
+    # From a narrow arc the centre slides far in depth for a tiny gain: stop before it does.
+    smallest = min(radius for _, radius in spheres)
+    return next(sphere for sphere in spheres if sphere[1] <= 1.05 * smallest)
 
 
 def _end_on_factor(views: Sequence[View], centre: np.ndarray) -> float:
