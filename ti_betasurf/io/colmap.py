@@ -17,7 +17,7 @@ from ti_betasurf.io.lights import EXAMPLE, read_lights_file
 from ti_betasurf.limits import require_within_limit
 from ti_betasurf.scene.poses import Convention, camera_pose
 
-MODEL_FOLDERS = ("colmap/sparse/0", "sparse/0", "sparse", ".")
+MODEL_FOLDERS = ("colmap/sparse/0", "sparse/0", "sparse", "0", ".")
 _CONVENTION = Convention("opencv", world_to_camera=True)
 _EXPORT_AGAIN = "Export the model from COLMAP again."
 

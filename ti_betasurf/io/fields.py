@@ -11,11 +11,13 @@ import numpy as np
 from ti_betasurf.errors import BetasurfError
 
 FORMAT_VERSION = 1
+# Some programs write NaN as null. For these keys, a default in its place would be a misreading.
+_NEVER_NULL = ("fl_x", "fl_y", "cx", "cy", "k1", "k2", "p1", "p2")
 
 
 @dataclass(frozen=True)
 class Fields:
-    """A JSON object and where it stands. A null counts as an absent key."""
+    """A JSON object and where it stands. Most nulls count as absent keys."""
 
     values: Mapping[str, Any]
     where: str
@@ -24,7 +26,7 @@ class Fields:
     def of(cls, value: Any, where: str) -> "Fields":
         if not isinstance(value, dict):
             raise BetasurfError(f"{where}: expected an object {{...}}, not {_show(value)}.")
-        return cls({key: item for key, item in value.items() if item is not None}, where)
+        return cls({k: v for k, v in value.items() if v is not None or k in _NEVER_NULL}, where)
 
     def __contains__(self, key: str) -> bool:
         return key in self.values

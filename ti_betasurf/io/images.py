@@ -1,10 +1,11 @@
 """Decoding and writing image files, and the sRGB curve."""
 
 import warnings
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -15,7 +16,9 @@ from ti_betasurf.limits import require_within_limit
 COLOR_SPACES = ("srgb", "linear")
 _EXR_MAGIC = b"v/1\x01"
 _TIFF_MAGICS = (b"II*\0", b"MM\0*", b"II+\0", b"MM\0+")
-_WIDTH, _HEIGHT, _BITS, _ORIENTATION, _EXTRA_SAMPLES = 256, 257, 258, 274, 338  # TIFF and EXIF tags
+# TIFF and EXIF tags.
+_WIDTH, _HEIGHT, _BITS, _PHOTOMETRIC = 256, 257, 258, 262
+_ORIENTATION, _SAMPLES, _PLANAR, _EXTRA_SAMPLES = 274, 277, 284, 338
 
 
 @dataclass(frozen=True, eq=False)
@@ -79,7 +82,7 @@ def to_linear(samples: np.ndarray, color_space: str = "linear") -> np.ndarray:
     if samples.dtype.kind == "u":
         codes = np.linspace(0, 1, np.iinfo(samples.dtype).max + 1)
         return to_linear(codes, color_space)[samples]
-    linear = samples.astype(np.float32)
+    linear = samples.astype(np.float32, copy=False)
     return srgb_to_linear(linear) if color_space == "srgb" else linear
 
 
@@ -154,21 +157,27 @@ def _read_with_pillow(path: Path) -> Raster:
 
     with Image.open(path) as image:
         _require_size(*image.size, path)
-        image.load()
         if image.format == "PNG" and _png_bits(path) > 8:
             pixels = _decode_deep(path)
+            exif = Image.Exif()  # `getexif` would decode the pixels a second time.
+            exif.load(image.info.get("exif", b""))
         elif image.mode.startswith(("I", "F")):
             raise ValueError(f"deep {image.format} files are not supported")
         else:
             mode = "L" if image.mode in ("1", "L", "LA") else "RGB"
             mode += "A" if image.has_transparency_data else ""
             pixels = np.asarray(image if image.mode == mode else image.convert(mode))
-        orientation = image.getexif().get(_ORIENTATION)
+            exif = image.getexif()
         return replace(
             _raster(pixels, image.format or "image"),
-            orientation=orientation if orientation in range(1, 9) else 1,
+            orientation=_orientation(exif),
             tagged_linear=image.info.get("gamma") == 1 and "srgb" not in image.info,
         )
+
+
+def _orientation(tags: Mapping[int, Any]) -> int:
+    value = tags.get(_ORIENTATION, 1)
+    return value if value in range(1, 9) else 1
 
 
 def _png_bits(path: Path) -> int:
@@ -189,17 +198,32 @@ def _read_tiff(path: Path) -> Raster:
         raise ValueError("its directory is missing")
     _require_size(tags[_WIDTH], tags[_HEIGHT], path)
     if np.max(tags.get(_BITS, 1)) <= 8:
-        return _read_with_pillow(path)
-    # Both decoders turn a TIFF upright themselves.
-    premultiplied = 1 in np.atleast_1d(tags.get(_EXTRA_SAMPLES, ()))
-    return replace(_raster(_decode_deep(path), "TIFF"), premultiplied=premultiplied)
+        raster = _read_with_pillow(path)
+    else:
+        # OpenCV scrambles the other layouts without a word.
+        layout = (tags.get(_PHOTOMETRIC), tags.get(_SAMPLES, 1), tags.get(_PLANAR, 1))
+        if layout not in ((1, 1, 1), (1, 1, 2), (2, 3, 1), (2, 4, 1)):
+            raise BetasurfError(
+                f"{path}: a TIFF of more than 8 bits is read only as grey, RGB or RGBA, with "
+                "interleaved channels. Export it that way, or as a 16-bit PNG or an EXR."
+            )
+        premultiplied = 1 in np.atleast_1d(tags.get(_EXTRA_SAMPLES, ()))
+        raster = replace(_raster(_decode_deep(path), "TIFF"), premultiplied=premultiplied)
+    # Both decoders turn a TIFF upright unasked. Turn it back: the calibration decides.
+    orientation = _orientation(tags)
+    stored = replace(raster, orientation={6: 8, 8: 6}.get(orientation, orientation)).upright()
+    return replace(stored, orientation=orientation)
 
 
 def _decode_deep(path: Path) -> np.ndarray:
     """Pixels of more than 8 bits, which Pillow would round."""
     import cv2
 
-    pixels = cv2.imdecode(np.fromfile(path, np.uint8), cv2.IMREAD_UNCHANGED)
+    level = cv2.utils.logging.setLogLevel(cv2.utils.logging.LOG_LEVEL_SILENT)
+    try:
+        pixels = cv2.imdecode(np.fromfile(path, np.uint8), cv2.IMREAD_UNCHANGED)
+    finally:
+        cv2.utils.logging.setLogLevel(level)
     if pixels is None:
         raise ValueError("its pixels cannot be decoded")
     if pixels.dtype not in (np.uint16, np.float16, np.float32, np.float64):
@@ -216,7 +240,8 @@ def _read_exr(path: Path) -> Raster:
     (low, high), (origin, end) = (
         np.array(header[window], np.int64) for window in ("dataWindow", "displayWindow")
     )
-    _require_size(*(np.maximum(high, end) - np.minimum(low, origin) + 1).tolist(), path)
+    columns, rows = (np.maximum(high, end) - np.minimum(low, origin) + 1).tolist()
+    _require_size(columns, rows, path)
     file = OpenEXR.File(str(path), separate_channels=True)
     if not file.parts:
         raise ValueError("its pixels cannot be decoded")
@@ -228,7 +253,8 @@ def _read_exr(path: Path) -> Raster:
         """A file may store a region smaller or larger than the picture."""
         before, after = (low - origin)[::-1], (end - high)[::-1]
         padding = np.maximum(np.column_stack([before, after]), 0)
-        pixels = np.pad(stored[name].astype(np.float32), padding)
+        pixels = stored[name].astype(np.float32)
+        pixels = np.pad(pixels, padding) if padding.any() else pixels
         (top, left), (width, height) = np.maximum(-before, 0), end - origin + 1
         return pixels[top : top + height, left : left + width]
 

@@ -4,7 +4,6 @@ from dataclasses import dataclass
 from math import tan
 
 import numpy as np
-from numpy.polynomial.polynomial import polyval
 
 from ti_betasurf.errors import BetasurfError
 from ti_betasurf.scene.camera import Camera
@@ -23,12 +22,12 @@ class Distortion:
         return self.fisheye or any(self.radial + self.tangential + self.rational)
 
     def apply(self, x: np.ndarray, y: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """Where the lens puts a point of the ideal image plane (x right, y down, focal length 1)."""
+        """Where the lens puts a point of the ideal image plane: x right, y down, at depth 1."""
         if self.fisheye:
             radius = np.maximum(np.hypot(x, y), 1e-12)
             x, y = x * np.arctan(radius) / radius, y * np.arctan(radius) / radius
         r2 = x * x + y * y
-        gain = polyval(r2, (1, *self.radial)) / polyval(r2, (1, *self.rational))
+        gain = np.polyval([*self.radial[::-1], 1], r2) / np.polyval([*self.rational[::-1], 1], r2)
         p1, p2 = self.tangential
         return (
             x * gain + 2 * p1 * x * y + p2 * (r2 + 2 * x * x),

@@ -98,9 +98,10 @@ def _masked_pixels(
         else:
             plane = to_linear(samples, color_space)
             if alpha is not None and not raster.premultiplied:
-                plane *= alpha
+                plane = plane * alpha
         planes.append(_resized(plane if mask is None else on_black(plane, mask), size))
-    image = np.maximum(np.stack(planes * (3 // len(planes)), axis=-1), 0)
+    image = np.stack(planes * (3 // len(planes)), axis=-1)
+    np.maximum(image, 0, out=image)
     if mask is None:
         return image, None, "none"
     return image, np.clip(_resized(mask, size), 0, 1), source
@@ -114,7 +115,9 @@ def _alpha(raster: Raster) -> np.ndarray | None:
 
 
 def _read_mask(path: Path, image: Raster) -> np.ndarray | None:
-    raster = read_raster(path).upright()
+    raster = read_raster(path)
+    if image.orientation == 1:  # Otherwise EXIF is being ignored.
+        raster = raster.upright()
     (width, height), (image_width, image_height) = raster.size, image.size
     if abs(width * image_height / image_width - height) > max(1, height / image_height):
         raise BetasurfError(

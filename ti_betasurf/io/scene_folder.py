@@ -1,6 +1,7 @@
 """Loading a scene from a folder, in whichever format it is."""
 
 from collections import Counter
+from math import isfinite
 from pathlib import Path
 
 from ti_betasurf.errors import BetasurfError
@@ -81,10 +82,9 @@ def _read_calibration(path: Path) -> tuple[Path, Capture]:
 
 def _colmap_project(folder: Path) -> Path:
     """The folder with the images, for someone who names the model's own folder."""
-    if not (folder / "images").is_dir():
-        for parts in (Path(place).parts for place in MODEL_FOLDERS):
-            if parts and folder.parts[-len(parts) :] == parts:
-                return folder.parents[len(parts) - 1]
+    for above in (folder, *folder.parents[:3]):
+        if folder.relative_to(above).as_posix() in MODEL_FOLDERS and (above / "images").is_dir():
+            return above
     return folder
 
 
@@ -126,8 +126,10 @@ def _image_notes(developed: list[Developed]) -> list[str]:
         notes.append(
             f"background: noise up to {max(floors):.2g} set to black in {len(floors)} views"
         )
-    clipped = max(float((item.view.image >= item.view.white_level).mean()) for item in developed)
-    if clipped:
+    views = [item.view for item in developed if isfinite(item.view.white_level)]
+    if clipped := max(
+        (float((view.image >= view.white_level).mean()) for view in views), default=0
+    ):
         notes.append(f"highlights: up to {100 * clipped:.2g}% of a view is clipped")
     return notes
 

@@ -29,12 +29,12 @@ from ti_betasurf.scene.poses import CAMERA_AXES, MIRROR_X, Convention, camera_po
 _CONVENTION_KEYS = ("camera_axes", "world_to_camera", "left_handed_world")
 _INHERITED_BY_TEST = (*_CONVENTION_KEYS, "lights", "color_space", "ignore_exif")
 _FOCAL_KEYS = ("fl_x", "fl_y", "camera_angle_x", "camera_angle_y", "camera_intrinsics")
-_SHARED_KEYS = (
-    *_INHERITED_BY_TEST,
+_LENS_KEYS = (
     *_FOCAL_KEYS,
     *("w", "h", "cx", "cy", "k1", "k2", "k3", "k4", "k5", "k6", "p1", "p2", "camera_model"),
-    *("pl_pos", "pl_intensity", "mask_path"),
+    *("distortion_params", "is_fisheye"),
 )
+_SHARED_KEYS = (*_INHERITED_BY_TEST, *_LENS_KEYS, "pl_pos", "pl_intensity", "mask_path")
 _MODELS = (
     *("SIMPLE_PINHOLE", "PINHOLE", "SIMPLE_RADIAL", "RADIAL"),
     *("OPENCV", "FULL_OPENCV", "OPENCV_FISHEYE"),
@@ -107,6 +107,8 @@ def _capture(path: Path, root: Fields, frames: list[Fields]) -> Capture:
     if beside.is_file() and not all(_has_lights(frame.over(root.values)) for frame in frames):
         lights_file = read_lights_file(beside, from_colmap)
         notes.append(f"lights: read from {beside.name}")
+        if color_space := lights_file.fields.choice("color_space", COLOR_SPACES):
+            root = root.over({"color_space": color_space})
 
     shots = []
     for frame in frames:
@@ -153,7 +155,7 @@ def _lens(own: Fields, root: Fields) -> Lens:
     if any(key in own for key in _FOCAL_KEYS):
         # A frame's own focal length, in any form, replaces every form of the shared one.
         shared = {key: value for key, value in shared.items() if key not in _FOCAL_KEYS}
-    frame = own.over(shared)
+    frame = own.over(shared) if any(key in own for key in _LENS_KEYS) else root
     if not any(key in frame for key in _FOCAL_KEYS):
         raise frame.error(
             'there is no focal length. Add "fl_x" in pixels or "camera_angle_x" in radians, at '

@@ -29,7 +29,7 @@ def draw_rig(scene: Scene, subject: Subject | None, path: Path) -> None:
     rows = -(-len(shown) // _COLUMNS)
     heights = [_PLAN_HEIGHT, rows * _ROW_HEIGHT]
     figure = Figure(figsize=(_WIDTH, sum(heights)), layout="constrained")
-    plans, photographs = figure.subfigures(2, 1, height_ratios=heights)
+    plans, photographs = figure.subfigures(2, 1, squeeze=False, height_ratios=heights)[:, 0]
 
     plans.suptitle(scene.name, fontweight="bold", parse_math=False)
     for axes, plane in zip(plans.subplots(1, 3), ([0, 1], [0, 2], [1, 2]), strict=True):
@@ -55,7 +55,9 @@ def _draw_plan(
 
     frusta = [_frustum(view.camera, 0.2 * extent)[:, plane] for view in views]
     axes.add_collection(LineCollection(frusta, colors=_CAMERA, linewidths=0.7))
-    axes.scatter(*positions[:, plane].T, s=12, color=_CAMERA, label="camera")
+    axes.scatter(
+        positions[:, plane[0]], positions[:, plane[1]], s=12, color=_CAMERA, label="camera"
+    )
     for index, (x, y) in enumerate(positions[:50, plane]):
         axes.annotate(str(index), (x, y), (3, 3), textcoords="offset points", fontsize=8)
 

@@ -17,7 +17,8 @@ def foreground(view: View) -> np.ndarray:
     """
     if view.mask is not None:
         return view.mask >= 0.5
-    return (view.image[..., 0] > 0) | (view.image[..., 1] > 0) | (view.image[..., 2] > 0)
+    lit = view.image > 0
+    return lit[..., 0] | lit[..., 1] | lit[..., 2]
 
 
 def on_black(image: np.ndarray, mask: np.ndarray) -> np.ndarray:

@@ -11,7 +11,7 @@ from ti_betasurf.scene.lights import Light, PointLight
 from ti_betasurf.scene.views import View
 
 _ANGLES = np.linspace(0, 2 * np.pi, 48, endpoint=False)
-_COMPASS = np.stack([np.cos(_ANGLES), np.sin(_ANGLES)])
+_COMPASS = np.column_stack([np.cos(_ANGLES), np.sin(_ANGLES)])
 
 # How much larger than it looks an object may be: always, and at most for each way of hiding.
 _MARGIN = 1.12
@@ -91,7 +91,7 @@ def outline(pixels: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     corners = np.concatenate(
         [np.column_stack([x, y]) for x in (left, right) for y in (rows, rows + 1)]
     )
-    x, y = corners[(corners @ _COMPASS).argmax(axis=0)].T
+    x, y = corners[(_COMPASS @ corners.T.astype(float)).argmax(axis=1)].T
     return x, y
 
 
