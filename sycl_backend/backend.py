@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from sycl_backend.device import Buffer, Device, Queue
+from sycl_backend.device import Buffer, Device, open_queue
 from sycl_backend.job import Job, Objective, Shot
 
 # Sizes in floats, as the kernels lay them out.
@@ -20,7 +20,7 @@ class SyclBackend:
     def __init__(self, device: Device, announce: Callable[[str], None]) -> None:
         self.device = f"{device.kind} ({device.name}, {device.toolchain.name})"
         self.is_gpu = device.kind == "gpu"
-        self._queue = Queue(device, announce)
+        self._queue = open_queue(device, announce)
         self._job = Job()
         self._buffers: dict[str, Buffer] = {}
         if self.is_gpu:
@@ -30,7 +30,7 @@ class SyclBackend:
             # AdaptiveCpp's CPU packets are single rays.
             self._groups = self._job.slab_count = device.compute_units
             self._group_size = 1 if device.toolchain.name == "acpp" else device.vector_width
-        self._reserve("losses", self._groups * 64)
+        self._reserve("losses", self._groups * self._group_size)
         self._reserve("overflowed", 1).write(np.zeros(1))
 
     def upload(self, values: np.ndarray) -> Buffer:
@@ -81,11 +81,11 @@ class SyclBackend:
         self._bind("target", target)
         self._reserve("d_image", CHANNELS * self._pixels)
         self._reserve("stencil", STENCIL_PLANES * self._pixels)
-        self._for_each(b"compare_normals", self._pixels)
-        self._queue.launch(b"score", self._groups, 64, self._job)
+        self._for_each_packet(b"compare_normals")
+        self._for_each_packet(b"score")
 
     def loss(self) -> float:
-        return float(self._buffers["losses"].read((self._groups * 64,)).sum())
+        return float(self._buffers["losses"].read((self._groups * self._group_size,)).sum())
 
     def adjoint(self, seed: int) -> np.ndarray:
         job = self._job

@@ -74,7 +74,8 @@ def _devices_of(toolchain: Toolchain, cache_folder: Path, announce: Callable[[st
     ]
 
 
-def find_devices(cache_folder: Path, announce: Callable[[str], None]) -> list[Device]:
+@cache
+def find_devices(cache_folder: Path, announce: Callable[[str], None]) -> tuple[Device, ...]:
     """Every device that some toolchain reaches, GPUs first. Never empty."""
     devices: list[Device] = []
     failure = SyclError(
@@ -88,7 +89,7 @@ def find_devices(cache_folder: Path, announce: Callable[[str], None]) -> list[De
             failure = error
     if not devices:
         raise failure
-    return sorted(devices, key=lambda device: device.kind != "gpu")
+    return tuple(sorted(devices, key=lambda device: device.kind != "gpu"))
 
 
 class Queue:
@@ -110,6 +111,9 @@ class Queue:
 
     def launch(self, kernel: bytes, groups: int, group_size: int, job: Job) -> None:
         self.bridge.launch(self.session, kernel, groups, group_size, byref(job))
+
+
+open_queue = cache(Queue)
 
 
 class Buffer:

@@ -32,7 +32,7 @@ class Launcher {
     namespace ext = sycl::ext::oneapi::experimental;
     auto source = ext::create_kernel_bundle_from_source(
         queue.get_context(), ext::source_language::sycl, "#include \"entry_points.cpp\"\n");
-    const std::vector<std::string> options = {"-I" + folder, "-ffp-contract=fast", "-DPACKET_GROUP_SIZE=8"};
+    const std::vector<std::string> options = {"-I" + folder, "-ffp-contract=fast"};
     return ext::build(source, {queue.get_device()}, ext::properties{ext::build_options{options}});
   }
 
@@ -50,7 +50,7 @@ class Launcher {
 
   void launch(sycl::queue& queue, const std::string& name, sycl::nd_range<1> range,
               const betasurf::Job& job) {
-#define LAUNCH_IF_NAMED(kernel, _)                                                             \
+#define LAUNCH_IF_NAMED(kernel)                                                             \
   if (name == #kernel) {                                                                    \
     queue.parallel_for(range, [=](sycl::nd_item<1> item) { betasurf::kernel(item, job); }); \
     return;                                                                                 \

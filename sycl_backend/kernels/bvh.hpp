@@ -94,20 +94,23 @@ DEVICE void traverse(const Packet& packet, const Job& job, const Ray& ray, const
   while (true) {
     if (node < job.first_leaf) {
       const Box* children = job.boxes + 8 * node + 1;
-      trail = trail << 8 |
-              poll(packet, [&](int k) INLINED { return enters(children[k], ray.origin, inverse, span); });
+      trail = trail << 8 | poll(packet, [&](int k) INLINED {
+                return enters(children[k], ray.origin, inverse, span);
+              });
     } else {
       const int first = 8 * (node - job.first_leaf);
       const Disc* discs = job.discs + first;
-      uint32_t met = poll(packet, [&](int k) INLINED { return intersect(discs[k], ray, span).found; });
+      uint32_t met =
+          poll(packet, [&](int k) INLINED { return intersect(discs[k], ray, span).found; });
       for (; met; met &= met - 1) visit(first + lowest_bit(met));
       node = (node - 1) >> 3;
     }
     if (trail == 0) return;
     for (; (trail & 255) == 0; trail >>= 8) node = (node - 1) >> 3;
-    const int child = kOrder == Order::kAny
-                          ? lowest_bit(trail & 255)
-                          : packet.first(nearest_child(job.boxes + 8 * node + 1, trail & 255, heading));
+    const int child =
+        kOrder == Order::kAny
+            ? lowest_bit(trail & 255)
+            : packet.first(nearest_child(job.boxes + 8 * node + 1, trail & 255, heading));
     trail ^= 1u << child;
     node = 8 * node + 1 + child;
   }

@@ -1,7 +1,8 @@
 // Direct light: a camera ray composites its hits front to back, each shaded where it lies.
 //
 // Hits within `layer_depth` of a layer's first one belong to that layer, and share shadow rays from
-// its mean depth. Hits are never sorted: comparing each pair keeps a packet's rays in step.
+// its mean depth; a layer that weighs less than the cutoff stays dark. Hits are never sorted:
+// comparing each pair keeps a packet's rays in step.
 #pragma once
 
 #include "lighting.hpp"
@@ -55,7 +56,8 @@ DEVICE void collect_hits(const Packet& packet, const Job& job, const Pixel& pixe
       in_front *= 1 - (nearer ? tape.hit(other, kAlpha) : 0);
       tape.hit(other, kWeight) *= nearer ? 1 : 1 - alpha;
     }
-    const int index = tape.hits++;
+    const int index = tape.hits;
+    tape.set_hit_count(index + 1);
     tape.hit(index, kSlot) = slot;
     tape.hit(index, kDepth) = depth;
     tape.hit(index, kAlpha) = alpha;
@@ -84,7 +86,7 @@ DEVICE float weigh_hits(const Packet& packet, const Job& job, Tape& tape, float&
     tape.hit(kept, kWeight) = weight;
     kept += packet.any(weight > 0);
   }
-  tape.hits = kept;
+  tape.set_hit_count(kept);
   return nearest;
 }
 
@@ -115,6 +117,7 @@ DEVICE void composite(const Packet& packet, const Job& job, const Ray& ray, cons
     moment2 += weight * m * m;
   }
   out.distortion = out.coverage * moment2 - moment1 * moment1;
+  tape.header(kNearest) = nearest;
   tape.header(kMoment0) = out.coverage;
   tape.header(kMoment1) = moment1;
   tape.header(kMoment2) = moment2;
@@ -135,18 +138,17 @@ DEVICE float add_layer(const Job& job, Tape& tape, float start, Channels& out) {
   }
   const float mean = moment1 / (total > 0 ? total : 1);
   out.thickness += moment2 - mean * moment1;
-  const int layer = tape.layers++;
-  tape.layer(layer, kStart) = start;
-  tape.layer(layer, kLayerWeight) = total;
-  tape.layer(layer, kMeanDepth) = total > 0 ? start + mean : 1;
+  tape.next_layer();
+  tape.layer(kStart) = start;
+  tape.layer(kLayerWeight) = total;
+  tape.layer(kMeanDepth) = total > 0 ? start + mean : 1;
   return next;
 }
 
-DEVICE Vec3 shade_layer(const Packet& packet, const Job& job, const Ray& ray, const Tape& tape,
-                        int layer) {
-  const float start = tape.layer(layer, kStart);
-  const Vec3 receiver = ray.origin + tape.layer(layer, kMeanDepth) * ray.direction;
-  const auto unshadowed = [&](int l) INLINED { return &tape.light(layer, l, kUnshadowed); };
+DEVICE Vec3 shade_layer(const Packet& packet, const Job& job, const Ray& ray, Tape& tape) {
+  const float start = tape.layer(kStart);
+  const Vec3 receiver = ray.origin + tape.layer(kMeanDepth) * ray.direction;
+  const auto unshadowed = [&](int l) INLINED { return &tape.light(l, kUnshadowed); };
   for (int l = 0; l < job.shot.light_count; ++l) store(unshadowed(l), tape.stride, {});
   for (int index = 0; index < tape.hits; ++index) {
     const float weight = weight_in_layer(job, tape, index, start);
@@ -163,10 +165,18 @@ DEVICE Vec3 shade_layer(const Packet& packet, const Job& job, const Ray& ray, co
   for (int l = 0; l < job.shot.light_count; ++l) {
     const Light& light = job.lights[l];
     const Vec3 reflected = load(unshadowed(l), tape.stride);
-    const bool lit = sum(reflected) > 0;
-    float tau = 1;
-    if (packet.any(lit)) tau = transmittance(packet, job, shadow_segment(job, receiver, light, lit));
-    tape.light(layer, l, kTau) = tau;
+    const bool lit = (sum(reflected) > 0) & (tape.layer(kLayerWeight) >= job.shot.cutoff);
+    const int first_occluder = tape.end;
+    float tau = 0;
+    if (packet.any(lit)) {
+      const auto record = [&](int slot) INLINED {
+        if (tape.has_room(job)) tape.next_occluder() = slot;
+      };
+      tau = transmittance(packet, job, shadow_segment(job, receiver, light, lit), record);
+      tau = lit ? tau : 0;
+    }
+    tape.light(l, kOccluderCount) = tape.end - first_occluder;
+    tape.light(l, kTau) = tau;
     colour += tau * reflected * light.intensity;
   }
   return colour;
@@ -178,38 +188,45 @@ DEVICE Channels trace_direct(const Packet& packet, const Job& job, const Pixel& 
   collect_hits(packet, job, pixel, tape);
   float start = weigh_hits(packet, job, tape, out.median);
   composite(packet, job, pixel.ray, tape, start, out);
-  while (packet.any(start < kFar) && tape.has_room(job)) {
+  int layers = 0;
+  for (; packet.any(start < kFar) && tape.has_room(job); ++layers) {
     start = add_layer(job, tape, start, out);
-    out.colour += shade_layer(packet, job, pixel.ray, tape, tape.layers - 1);
+    out.colour += shade_layer(packet, job, pixel.ray, tape);
   }
   tape.header(kHitCount) = tape.hits;
-  tape.header(kLayerCount) = tape.layers;
+  tape.header(kLayerCount) = layers;
   tape.next_packet();
   return out;
 }
 
 // The shadow rays' adjoint. Returns the derivative by the layer's mean depth, over its weight.
-DEVICE float layer_shadows_adjoint(const Packet& packet, const Job& job, const Ray& ray,
-                                   const Tape& tape, int layer, Vec3 d_colour) {
-  const Vec3 receiver = ray.origin + tape.layer(layer, kMeanDepth) * ray.direction;
+DEVICE float layer_shadows_adjoint(const Packet& packet, const Job& job, const Ray& ray, Tape& tape,
+                                   Vec3 d_colour) {
+  const Vec3 receiver = ray.origin + tape.layer(kMeanDepth) * ray.direction;
   Vec3 d_receiver{};
   for (int l = 0; l < job.shot.light_count; ++l) {
     const Light& light = job.lights[l];
-    const float tau = tape.light(layer, l, kTau);
-    const Vec3 reflected = load(&tape.light(layer, l, kUnshadowed), tape.stride);
+    const float tau = tape.light(l, kTau);
+    const Vec3 reflected = load(&tape.light(l, kUnshadowed), tape.stride);
     const float d_log_tau = tau * dot(d_colour, reflected * light.intensity);
-    d_receiver += shadow_adjoint(packet, job, receiver, light, tau, d_log_tau);
+    const Segment segment = shadow_segment(job, receiver, light, in_penumbra(tau));
+    RayGradient d_ray{};
+    for (int left = packet.first(tape.light(l, kOccluderCount)); left > 0; --left) {
+      occluder_adjoint(packet, job, segment, packet.first(tape.next_occluder()), d_log_tau, d_ray);
+    }
+    d_receiver += d_ray.by_lit_point();
   }
-  const float total = tape.layer(layer, kLayerWeight);
+  const float total = tape.layer(kLayerWeight);
   return dot(d_receiver, ray.direction) / (total > 0 ? total : 1);
 }
 
 // For each hit of a layer: deposits the albedo's gradient, and records the derivatives by its
 // depth, by its normal and by the log of its weight, which is the hit's worth to the loss.
-DEVICE void layer_adjoint(const Packet& packet, const Job& job, const Ray& ray, const Tape& tape,
-                          int layer, const Channels& d) {
-  const float d_mean = layer_shadows_adjoint(packet, job, ray, tape, layer, d.colour);
-  const float start = tape.layer(layer, kStart), nearest = tape.layer(0, kStart);
+DEVICE void layer_adjoint(const Packet& packet, const Job& job, const Ray& ray, Tape& tape,
+                          const Channels& d) {
+  tape.next_layer();
+  const float d_mean = layer_shadows_adjoint(packet, job, ray, tape, d.colour);
+  const float start = tape.layer(kStart), nearest = tape.header(kNearest);
   const float moment0 = tape.header(kMoment0), moment1 = tape.header(kMoment1);
   for (int index = 0; index < tape.hits; ++index) {
     const float weight = weight_in_layer(job, tape, index, start);
@@ -222,7 +239,7 @@ DEVICE void layer_adjoint(const Packet& packet, const Job& job, const Ray& ray, 
     Vec3 d_albedo = d.albedo, d_normal = d.normal, d_point{};
     for (int l = 0; l < job.shot.light_count; ++l) {
       const Falloff received = falloff(point, normal, job.lights[l]);
-      const Vec3 d_reflected = (tape.light(layer, l, kTau) / kPi) * d.colour * job.lights[l].intensity;
+      const Vec3 d_reflected = (tape.light(l, kTau) / kPi) * d.colour * job.lights[l].intensity;
       const float d_received = dot(d_reflected, disc.albedo);
       d_albedo += received.value * d_reflected;
       d_normal += d_received * received.by_normal;
@@ -230,7 +247,7 @@ DEVICE void layer_adjoint(const Packet& packet, const Job& job, const Ray& ray, 
     }
     deposit_albedo(packet, job, slot, weight * d_albedo);
 
-    const float m = inverse_depth(depth, nearest), off_mean = depth - tape.layer(layer, kMeanDepth);
+    const float m = inverse_depth(depth, nearest), off_mean = depth - tape.layer(kMeanDepth);
     const float d_weight = dot(d_albedo, disc.albedo) + dot(d.normal, normal) + d.coverage +
                            d.depth * depth + (d_mean + d.thickness * off_mean) * off_mean +
                            d.distortion * (m * (moment0 * m - 2 * moment1) + tape.header(kMoment2));
@@ -274,16 +291,15 @@ DEVICE void hit_adjoint(const Packet& packet, const Job& job, const Ray& ray, co
 
 DEVICE void trace_direct_adjoint(const Packet& packet, const Job& job, const Pixel& pixel,
                                  Tape& tape) {
-  tape.hits = packet.first(tape.header(kHitCount));
-  tape.layers = packet.first(tape.header(kLayerCount));
+  tape.set_hit_count(packet.first(tape.header(kHitCount)));
   if (tape.hits > 0) {
     const Channels d = load_channels(job.d_image + pixel.index, job.shot.width * job.shot.height);
     for (int index = 0; index < tape.hits; ++index) {
       tape.hit(index, kWorth) = tape.hit(index, kDDepth) = 0;
       store(&tape.hit(index, kDNormal), tape.stride, {});
     }
-    for (int layer = 0; layer < tape.layers; ++layer) {
-      layer_adjoint(packet, job, pixel.ray, tape, layer, d);
+    for (int left = packet.first(tape.header(kLayerCount)); left > 0; --left) {
+      layer_adjoint(packet, job, pixel.ray, tape, d);
     }
     bool median_pending = true;
     for (int index = 0; index < tape.hits; ++index) {
@@ -299,12 +315,14 @@ DEVICE void direct(const Item& item, const Job& job) {
   const Packet packet{item};
   Tape tape(item, job);
   if (job.adjoint) {
-    for_each_pixel(item, job.shot,
-                   [&](const Pixel& pixel) INLINED { trace_direct_adjoint(packet, job, pixel, tape); });
+    for_each_pixel(item, job.shot, [&](const Pixel& pixel) INLINED {
+      trace_direct_adjoint(packet, job, pixel, tape);
+    });
   } else {
     for_each_pixel(item, job.shot, [&](const Pixel& pixel) INLINED {
       const Channels out = trace_direct(packet, job, pixel, tape);
-      if (pixel.exists) store_channels(job.image + pixel.index, job.shot.width * job.shot.height, out);
+      if (pixel.exists)
+        store_channels(job.image + pixel.index, job.shot.width * job.shot.height, out);
     });
   }
 }

@@ -26,7 +26,8 @@ DEVICE Vertex sample_vertex(const Packet& packet, const Job& job, Segment segmen
   int chosen = -1;
   traverse<Order::kNearFirst>(packet, job, ray, segment.span, [&](int slot) INLINED {
     const Hit hit = intersect(job.discs[slot], ray, segment.span);
-    if (uniform(key, slot) < alpha_at(job.discs[slot], hit)) chosen = slot, segment.span.far = hit.t;
+    if (uniform(key, slot) < alpha_at(job.discs[slot], hit))
+      chosen = slot, segment.span.far = hit.t;
   });
   const Disc& disc = job.discs[sycl::max(chosen, 0)];
   const float t = chosen >= 0 ? segment.span.far : 1;
@@ -38,7 +39,8 @@ DEVICE Vertex sample_vertex(const Packet& packet, const Job& job, Segment segmen
           chosen >= 0 ? disc.albedo : splat(1)};
 }
 
-DEVICE Vertex first_vertex(const Packet& packet, const Job& job, const Pixel& pixel, uint32_t path) {
+DEVICE Vertex first_vertex(const Packet& packet, const Job& job, const Pixel& pixel,
+                           uint32_t path) {
   const Span span = {kNearPlane, pixel.exists ? kFar : -1, 0};
   return sample_vertex(packet, job, {pixel.ray, span}, branch(path, 0));
 }
@@ -52,13 +54,15 @@ DEVICE Vertex next_vertex(const Packet& packet, const Job& job, const Vertex& fr
 
 // Calls `visit(light, falloff, τ)` for each light that reaches a vertex of the packet.
 template <class Visit>
-DEVICE void for_each_light(const Packet& packet, const Job& job, const Vertex& vertex, Visit visit) {
+DEVICE void for_each_light(const Packet& packet, const Job& job, const Vertex& vertex,
+                           Visit visit) {
   for (int l = 0; l < job.shot.light_count; ++l) {
     const Light& light = job.lights[l];
     const Falloff received = falloff(vertex.point, vertex.normal, light);
     const bool lit = vertex.exists() & (received.value > 0);
     if (!packet.any(lit)) continue;
-    const float tau = transmittance(packet, job, shadow_segment(job, vertex.point, light, lit));
+    const float tau = transmittance(packet, job, shadow_segment(job, vertex.point, light, lit),
+                                    [](int) INLINED {});
     visit(light, received, lit ? tau : 0);
   }
 }
@@ -69,9 +73,10 @@ DEVICE Vec3 trace_path(const Packet& packet, const Job& job, const Pixel& pixel,
   for (int bounce = 1; bounce <= job.shot.bounces && packet.any(vertex.exists()); ++bounce) {
     vertex = next_vertex(packet, job, vertex, path, bounce);
     throughput = throughput * vertex.albedo;
-    for_each_light(packet, job, vertex, [&](const Light& light, const Falloff& received, float tau) INLINED {
-      radiance += tau * received.value * throughput * light.intensity;
-    });
+    for_each_light(packet, job, vertex,
+                   [&](const Light& light, const Falloff& received, float tau) INLINED {
+                     radiance += tau * received.value * throughput * light.intensity;
+                   });
   }
   return radiance;
 }
@@ -101,8 +106,8 @@ DEVICE void vertex_adjoint(const Packet& packet, const Job& job, const Vertex& v
 }
 
 // The surfels that the segment into `to` passed through.
-DEVICE RayGradient passage_adjoint(const Packet& packet, const Job& job, const Vertex& to, float near,
-                                   float clearance, float worth) {
+DEVICE RayGradient passage_adjoint(const Packet& packet, const Job& job, const Vertex& to,
+                                   float near, float clearance, float worth) {
   const Span span = {near, worth != 0 ? to.t : -1, clearance};
   return transmittance_adjoint(packet, job, {to.ray, span}, worth, to.slot);
 }
@@ -140,14 +145,16 @@ DEVICE void trace_path_adjoint(const Packet& packet, const Job& job, const Pixel
     vertex_adjoint(packet, job, vertex, d_vertex, bounce == 1);
     vertex = next, d_vertex = d_next;
     throughput = throughput * vertex.albedo;
-    for_each_light(packet, job, vertex, [&](const Light& light, const Falloff& received, float tau) INLINED {
-      const Vec3 d_received = tau * throughput * light.intensity;
-      const float d_log_tau = received.value * sum(d_received);
-      d_vertex.normal += sum(d_received) * received.by_normal;
-      d_vertex.point += sum(d_received) * received.by_point +
-                        shadow_adjoint(packet, job, vertex.point, light, tau, d_log_tau);
-      remaining -= received.value * d_received;
-    });
+    for_each_light(
+        packet, job, vertex, [&](const Light& light, const Falloff& received, float tau) INLINED {
+          const Vec3 d_received = tau * throughput * light.intensity;
+          const float d_log_tau = received.value * sum(d_received);
+          d_vertex.normal += sum(d_received) * received.by_normal;
+          const Segment shadow = shadow_segment(job, vertex.point, light, in_penumbra(tau));
+          d_vertex.point += sum(d_received) * received.by_point +
+                            transmittance_adjoint(packet, job, shadow, d_log_tau).by_lit_point();
+          remaining -= received.value * d_received;
+        });
   }
   vertex_adjoint(packet, job, vertex, d_vertex, bounce == 1);
 }

@@ -5,10 +5,12 @@
 #include "loss.hpp"
 
 #define BETASURF_KERNELS(X) \
-  X(make_discs, 64)             \
-  X(make_discs_adjoint, 64)     \
-  X(fit_leaves, 64)             \
-  X(fit_nodes, 64)              \
-  X(direct, PACKET_GROUP_SIZE)                 \
-  X(compare_normals, 64)        \
-  X(score, 64)
+  X(make_discs)             \
+  X(make_discs_adjoint)     \
+  X(fit_leaves)             \
+  X(fit_nodes)              \
+  X(direct)                 \
+  X(indirect)               \
+  X(indirect_adjoint)       \
+  X(compare_normals)        \
+  X(score)

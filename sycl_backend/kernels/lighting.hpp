@@ -33,13 +33,15 @@ DEVICE Segment shadow_segment(const Job& job, Vec3 point, const Light& light, bo
   return {{point, light.position - point}, {0, wanted ? kShortOfLight : -1, job.shot.clearance}};
 }
 
-// τ = Π(1 − α) over a segment, or 0 once that is below the cutoff.
-DEVICE float transmittance(const Packet& packet, const Job& job, Segment segment) {
+// τ = Π(1 − α) over a segment, or 0 once that is below the cutoff. Tells `note` each occluder.
+template <class Note>
+DEVICE float transmittance(const Packet& packet, const Job& job, Segment segment, Note note) {
   float tau = 1;
   traverse<Order::kAny>(packet, job, segment.ray, segment.span, [&](int slot) INLINED {
     const Disc& disc = job.discs[slot];
     tau *= 1 - alpha_at(disc, intersect(disc, segment.ray, segment.span));
     if (tau < job.shot.cutoff) segment.span.far = -1;
+    note(slot);
   });
   return tau < job.shot.cutoff ? 0 : tau;
 }
@@ -47,33 +49,35 @@ DEVICE float transmittance(const Packet& packet, const Job& job, Segment segment
 // The derivatives by a ray's origin and by its direction.
 struct RayGradient {
   Vec3 origin, direction;
+
+  // For a shadow ray, whose far end stays put.
+  DEVICE Vec3 by_lit_point() const { return origin - direction; }
 };
 
-// Deposits the gradient of every occluder on a segment, bar the disc in slot `spared`.
+// One factor of τ: deposits the occluder's gradient, and adds to the ray's.
+DEVICE void occluder_adjoint(const Packet& packet, const Job& job, const Segment& segment, int slot,
+                             float d_log_tau, RayGradient& d_ray) {
+  const Disc& disc = job.discs[slot];
+  const Hit hit = intersect(disc, segment.ray, segment.span);
+  if (!packet.any(hit.found)) return;
+  const float alpha = alpha_at(disc, hit), d_log_alpha = -d_log_tau * alpha / (1 - alpha);
+  const DiscGradient d = intersect_adjoint(disc, segment.ray, hit, alpha, d_log_alpha, 0, {});
+  deposit(packet, job, slot, d);
+  d_ray.origin -= d.force;
+  d_ray.direction -= hit.t * d.force;
+}
+
+// Finds the occluders again, bar the disc in slot `spared`.
 DEVICE RayGradient transmittance_adjoint(const Packet& packet, const Job& job,
                                          const Segment& segment, float d_log_tau, int spared = -1) {
   RayGradient d_ray{};
+  if (!packet.any(segment.span.far > 0)) return d_ray;
   traverse<Order::kAny>(packet, job, segment.ray, segment.span, [&](int slot) INLINED {
-    const Disc& disc = job.discs[slot];
-    const Hit hit = intersect(disc, segment.ray, segment.span);
-    const float alpha = slot == spared ? 0 : alpha_at(disc, hit);
-    const float d_log_alpha = -d_log_tau * alpha / (1 - alpha);
-    const DiscGradient d = intersect_adjoint(disc, segment.ray, hit, alpha, d_log_alpha, 0, {});
-    deposit(packet, job, slot, d);
-    d_ray.origin -= d.force;
-    d_ray.direction -= hit.t * d.force;
+    occluder_adjoint(packet, job, segment, slot, slot == spared ? 0 : d_log_tau, d_ray);
   });
   return d_ray;
 }
 
-// The adjoint of a shadow ray: the occluders' gradients, and the derivative by the lit point.
-DEVICE Vec3 shadow_adjoint(const Packet& packet, const Job& job, Vec3 point, const Light& light,
-                           float tau, float d_log_tau) {
-  const bool in_penumbra = (tau < 1) & (d_log_tau != 0);
-  if (!packet.any(in_penumbra)) return {};
-  const RayGradient d_ray = transmittance_adjoint(
-      packet, job, shadow_segment(job, point, light, in_penumbra), d_log_tau);
-  return d_ray.origin - d_ray.direction;  // the light's end stays put
-}
+DEVICE bool in_penumbra(float tau) { return (tau > 0) & (tau < 1); }
 
 }  // namespace betasurf

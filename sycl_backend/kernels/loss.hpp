@@ -9,47 +9,76 @@ namespace betasurf {
 enum TargetChannel { kWantedCoverage = 3, kCoverageTrust = 4, kTargetChannels = 5 };
 
 // Planes of the stencil: a pixel's normal loss, and its derivatives by what it reads.
-enum StencilPlane { kByLeft, kByRight, kByUp, kByDown, kByOwnNormal, kMisalignment = kByOwnNormal + 3 };
+enum StencilPlane {
+  kByLeft,
+  kByRight,
+  kByUp,
+  kByDown,
+  kByOwnNormal,
+  kMisalignment = kByOwnNormal + 3
+};
 
 constexpr float kSolid = 0.5f;  // the coverage from which a pixel's mean depth is a surface's
 
-// Kernel, one item a pixel. The normal loss is Σ w (1 − n · N), where N is the normal of the
-// mean depth's central differences.
-DEVICE void compare_normals(const Item& item, const Job& job) {
-  const Shot& shot = job.shot;
-  const size_t index = item.get_global_id(0), plane = shot.width * shot.height;
-  if (index >= plane) return;
-  const int j = int(index) / shot.width, i = int(index) - j * shot.width;
-  const float *coverage = job.image + kCoverage * plane + index, *depth = job.image + kDepthSum * plane + index;
-  float* stencil = job.stencil + index;
-  for (int k = 0; k <= kMisalignment; ++k) stencil[k * plane] = 0;
-  if (i == 0 || j == 0 || i == shot.width - 1 || j == shot.height - 1) return;
-  const int row = shot.width;
-  if (lesser(lesser(coverage[-1], coverage[1]), lesser(coverage[-row], coverage[row])) < kSolid ||
-      coverage[0] < kSolid) {
-    return;
+// Deals out the rows to the work-groups. Whole runs of pixels take a path of their own, since a
+// masked store costs a CPU ten plain ones.
+template <class Visit>
+DEVICE void for_each_row(const Item& item, const Shot& shot, Visit visit) {
+  const int lanes = item.get_local_range(0), lane = item.get_local_id(0);
+  for (int j = item.get_group(0); j < shot.height; j += item.get_group_range(0)) {
+    const size_t row_start = j * shot.width;
+    int i = 0;
+    for (; i + lanes <= shot.width; i += lanes)
+      visit(i + lane, j, row_start + i + item.get_local_id(0));
+    if (i + lane < shot.width) visit(i + lane, j, row_start + i + item.get_local_id(0));
   }
+}
+
+// The normal loss is Σ w (1 − n · N), where N is the normal of the mean depth's central
+// differences. A read past the border lands in a neighbouring plane, and is discarded.
+DEVICE void compare_pixel_normals(const Job& job, int i, int j, size_t index) {
+  const Shot& shot = job.shot;
+  const ptrdiff_t row = shot.width, plane = row * shot.height;
+  const float* coverage = job.image + kCoverage * plane + index;
+  const float* depth = job.image + kDepthSum * plane + index;
+  const float thinnest = lesser(lesser(lesser(coverage[-1], coverage[1]), coverage[0]),
+                                lesser(coverage[-row], coverage[row]));
+  const bool solid =
+      (i > 0) & (j > 0) & (i < shot.width - 1) & (j < shot.height - 1) & (thinnest >= kSolid);
+  const auto mean_depth = [&](ptrdiff_t step) INLINED {
+    const float mean = depth[step] / greater(coverage[step], kSolid);
+    return solid ? mean : 1;
+  };
 
   const Vec3 middle = shot.corner + float(i) * shot.across + float(j) * shot.down;
-  const float left = depth[-1] / coverage[-1], right = depth[1] / coverage[1];
-  const float up = depth[-row] / coverage[-row], down = depth[row] / coverage[row];
+  const float left = mean_depth(-1), right = mean_depth(1), up = mean_depth(-row),
+              down = mean_depth(row);
   const Vec3 rightward = (right - left) * middle + (right + left) * shot.across;
   const Vec3 downward = (down - up) * middle + (down + up) * shot.down;
   const Vec3 area = cross(downward, rightward);
-  const float inverse_area = 1 / sycl::sqrt(dot(area, area));
+  const float length = sycl::sqrt(dot(area, area));
+  const bool counts = solid & (-dot(area, middle) >= job.objective.normal_gate * length);
+  const float inverse_area = counts ? 1 / length : 0;
   const Vec3 from_depth = inverse_area * area;
-  if (-dot(from_depth, middle) < job.objective.normal_gate) return;
 
   const Vec3 shown = load(job.image + kNormalSum * plane + index, plane);
-  const float agreement = dot(shown, from_depth);
+  const float agreement = dot(shown, from_depth), misalignment = coverage[0] - agreement;
   const Vec3 d_area = inverse_area * (agreement * from_depth - shown);
   const Vec3 d_rightward = cross(d_area, downward), d_downward = cross(rightward, d_area);
+  float* stencil = job.stencil + index;
   stencil[kByLeft * plane] = -dot(d_rightward, middle - shot.across);
   stencil[kByRight * plane] = dot(d_rightward, middle + shot.across);
   stencil[kByUp * plane] = -dot(d_downward, middle - shot.down);
   stencil[kByDown * plane] = dot(d_downward, middle + shot.down);
-  store(stencil + kByOwnNormal * plane, plane, splat(0) - from_depth);
-  stencil[kMisalignment * plane] = coverage[0] - agreement;
+  store(stencil + kByOwnNormal * plane, plane, -1 * from_depth);
+  stencil[kMisalignment * plane] = counts ? misalignment : 0;
+}
+
+// Kernel.
+DEVICE void compare_normals(const Item& item, const Job& job) {
+  for_each_row(item, job.shot, [&](int i, int j, size_t index) INLINED {
+    compare_pixel_normals(job, i, j, index);
+  });
 }
 
 struct Penalty {
@@ -65,12 +94,12 @@ DEVICE Penalty colour_penalty(const Objective& weights, float rendered, float wa
           weights.absolute * error / smooth + weights.squared * error};
 }
 
-DEVICE float score_pixel(const Job& job, size_t index) {
+DEVICE float score_pixel(const Job& job, int i, int j, size_t index) {
   const Objective& weights = job.objective;
   const size_t row = job.shot.width, plane = row * job.shot.height;
-  const int j = int(index) / job.shot.width, i = int(index) - j * job.shot.width;
   const float* target =
-      job.target + kTargetChannels * size_t(weights.first + i * weights.column_step + j * weights.row_step);
+      job.target +
+      kTargetChannels * size_t(weights.first + i * weights.column_step + j * weights.row_step);
   const float* stencil = job.stencil + index;
   const Channels shown = load_channels(job.image + index, plane);
 
@@ -80,12 +109,9 @@ DEVICE float score_pixel(const Job& job, size_t index) {
   const float gap = shown.coverage - target[kWantedCoverage];
   const float gap_weight = weights.coverage * target[kCoverageTrust];
 
-  // The border has no normal loss, so a read that wraps around a row's end finds zero.
-  float d_mean_depth = 0;
-  if (index >= 1) d_mean_depth += stencil[kByRight * plane - 1];
-  if (index >= row) d_mean_depth += stencil[kByDown * plane - row];
-  if (index + 1 < plane) d_mean_depth += stencil[kByLeft * plane + 1];
-  if (index + row < plane) d_mean_depth += stencil[kByUp * plane + row];
+  // The border has no normal loss, so a read that runs off a row or a plane finds zero.
+  const float d_mean_depth = stencil[kByRight * plane - 1] + stencil[kByDown * plane - row] +
+                             stencil[kByLeft * plane + 1] + stencil[kByUp * plane + row];
   const float solid = greater(shown.coverage, kSolid);
   const Vec3 by_own_normal = load(stencil + kByOwnNormal * plane, plane);
 
@@ -106,12 +132,9 @@ DEVICE float score_pixel(const Job& job, size_t index) {
 
 // Kernel. Each item leaves the sum of its pixels' losses.
 DEVICE void score(const Item& item, const Job& job) {
-  const size_t plane = job.shot.width * job.shot.height, items = item.get_global_range(0);
   float total = 0;
-  for (size_t first = 0; first < plane; first += items) {
-    const size_t index = first + item.get_global_id(0);
-    if (index < plane) total += score_pixel(job, index);
-  }
+  for_each_row(item, job.shot,
+               [&](int i, int j, size_t index) INLINED { total += score_pixel(job, i, j, index); });
   job.losses[item.get_global_id(0)] = total;
 }
 

@@ -19,7 +19,9 @@ struct Packet {
   DEVICE int most(int value) const { return value; }
   DEVICE float sum(float value) const { return value; }
   template <class T>
-  DEVICE T first(T value) const { return value; }
+  DEVICE T first(T value) const {
+    return value;
+  }
   DEVICE bool leads() const { return true; }
   DEVICE bool fills_work_group() const { return item.get_local_range(0) == 1; }
 };
@@ -40,7 +42,9 @@ struct Packet {
     return sycl::reduce_over_group(rays(), value, sycl::plus<float>());
   }
   template <class T>
-  DEVICE T first(T value) const { return sycl::group_broadcast(rays(), value); }
+  DEVICE T first(T value) const {
+    return sycl::group_broadcast(rays(), value);
+  }
   DEVICE bool leads() const { return rays().get_local_linear_id() == 0; }
   DEVICE bool fills_work_group() const { return rays().get_group_linear_range() == 1; }
 };
@@ -60,7 +64,8 @@ struct Pixel {
 // size is a power of two up to 64, and its rays follow a Z curve, so any run of them is compact.
 template <class Visit>
 DEVICE void for_each_pixel(const Item& item, const Shot& shot, Visit visit) {
-  const auto even_bits = [](int bits) INLINED { return (bits & 1) | (bits >> 1 & 2) | (bits >> 2 & 4); };
+  const auto even_bits = [](int bits)
+                             INLINED { return (bits & 1) | (bits >> 1 & 2) | (bits >> 2 & 4); };
   const int lane = item.get_local_id(0), last_lane = item.get_local_range(0) - 1;
   const int block_width = even_bits(last_lane) + 1, block_height = even_bits(last_lane >> 1) + 1;
   const int columns = (shot.width + block_width - 1) / block_width;

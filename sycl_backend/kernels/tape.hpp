@@ -9,8 +9,17 @@
 
 namespace betasurf {
 
-// The moments are of inverse depth, about the first layer's.
-enum HeaderRow { kHitCount, kLayerCount, kMoment0, kMoment1, kMoment2, kMedian, kHeaderRows };
+// The moments are of inverse depth, about that of the nearest hit.
+enum HeaderRow {
+  kHitCount,
+  kLayerCount,
+  kNearest,
+  kMoment0,
+  kMoment1,
+  kMoment2,
+  kMedian,
+  kHeaderRows
+};
 
 // A hit of any ray is a record for all of them, with α = 0 for those that miss. kWeight holds the
 // transmittance until all hits are in. The rows from kWorth on are the adjoint's scratch space.
@@ -18,47 +27,45 @@ enum HitRow { kSlot, kDepth, kAlpha, kWeight, kWorth, kDDepth, kDNormal, kHitRow
 
 enum LayerRow { kStart, kLayerWeight, kMeanDepth, kLayerRows };
 
-// After each layer, for each light: τ, and the colour that the layer would have with τ = 1.
-enum LightRow { kTau, kUnshadowed, kLightRows = kUnshadowed + 3 };
+// Each light's τ at the layer, and the colour that the layer would have with τ = 1. After these
+// come the slots of the occluders, light by light.
+enum LightRow { kTau, kOccluderCount, kUnshadowed, kLightRows = kUnshadowed + 3 };
 
 struct Tape {
   float* rows;  // the same for all lanes: a CPU compiler then sees each row as one vector
   size_t stride, lane;
-  int room, light_count;
-  int hits = 0, layers = 0;
+  int room, layer_rows;
+  int hits = 0, layer_at = 0, end = kHeaderRows;
 
   DEVICE Tape(const Item& item, const Job& job)
-      : stride(item.get_local_range(0)), lane(item.get_local_id(0)), room(job.tape_rows), light_count(job.shot.light_count) {
+      : stride(item.get_local_range(0)),
+        lane(item.get_local_id(0)),
+        room(job.tape_rows),
+        layer_rows(kLayerRows + job.shot.light_count * kLightRows) {
     rows = job.tape + item.get_group(0) * stride * job.tape_rows;
   }
 
-  DEVICE int layer_row(int layer) const {
-    return kHeaderRows + hits * kHitRows + layer * (kLayerRows + light_count * kLightRows);
+  DEVICE float& row(int index) const { return rows[index * stride + lane]; }
+  DEVICE float& header(HeaderRow field) const { return row(field); }
+  DEVICE float& hit(int index, HitRow field) const {
+    return row(kHeaderRows + index * kHitRows + field);
   }
-  DEVICE float& header(HeaderRow row) const { return rows[row * stride + lane]; }
-  DEVICE float& hit(int hit, HitRow row) const {
-    return rows[(kHeaderRows + hit * kHitRows + row) * stride + lane];
-  }
-  DEVICE float& layer(int layer, LayerRow row) const {
-    return rows[(layer_row(layer) + row) * stride + lane];
-  }
-  DEVICE float& light(int layer, int light, LightRow row) const {
-    return rows[(layer_row(layer) + kLayerRows + light * kLightRows + row) * stride + lane];
+  DEVICE float& layer(LayerRow field) const { return row(layer_at + field); }
+  DEVICE float& light(int index, LightRow field) const {
+    return row(layer_at + kLayerRows + index * kLightRows + field);
   }
   DEVICE int slot(const Packet& packet, int index) const { return packet.first(hit(index, kSlot)); }
 
-  // Whether one more hit and one more layer would fit. Once false, the launch is void.
+  DEVICE void set_hit_count(int count) { hits = count, end = kHeaderRows + count * kHitRows; }
+  DEVICE void next_layer() { layer_at = end, end += layer_rows; }
+  DEVICE float& next_occluder() { return row(end++); }
+  DEVICE void next_packet() { rows += end * stride, room -= end, set_hit_count(0); }
+
+  // Whether one more record of any kind would fit. Once false, the launch is void.
   DEVICE bool has_room(const Job& job) const {
-    const bool fits = layer_row(layers + 1) + kHitRows <= room;
+    const bool fits = end + kHitRows + layer_rows <= room;
     if (!fits) *job.overflowed = 1;
     return fits;
-  }
-
-  DEVICE void next_packet() {
-    const int used = layer_row(layers);
-    rows += used * stride;
-    room -= used;
-    hits = layers = 0;
   }
 };
 

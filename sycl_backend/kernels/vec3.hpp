@@ -31,7 +31,9 @@ DEVICE float greater(float a, float b) { return a > b ? a : b; }
 DEVICE float magnitude(float a) { return __builtin_fabsf(a); }
 
 DEVICE Vec3 splat(float s) { return {s, s, s}; }
-DEVICE Vec3 lesser(Vec3 a, Vec3 b) { return {lesser(a.x, b.x), lesser(a.y, b.y), lesser(a.z, b.z)}; }
+DEVICE Vec3 lesser(Vec3 a, Vec3 b) {
+  return {lesser(a.x, b.x), lesser(a.y, b.y), lesser(a.z, b.z)};
+}
 DEVICE Vec3 greater(Vec3 a, Vec3 b) {
   return {greater(a.x, b.x), greater(a.y, b.y), greater(a.z, b.z)};
 }

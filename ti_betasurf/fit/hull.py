@@ -1,0 +1,125 @@
+"""A visual hull that survives shadows.
+
+Without a mask, a black pixel is either background or unlit object. So a view's black pixels only
+vote against the voxels behind them, and count for less the more of the object that view would find
+unlit. A voxel survives a few votes, or as many as the best voxel on some foreground ray has: every
+pixel that shows the object must be left something to show.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import ndimage
+
+from ti_betasurf.errors import BetasurfError
+from ti_betasurf.render.shot import pack_lights
+from ti_betasurf.scene.foreground import foreground
+from ti_betasurf.scene.frame import Frame
+from ti_betasurf.scene.subject import find_subject
+from ti_betasurf.scene.views import View
+
+TOLERATED_VOTES = 0.5
+HOPELESS_VOTES = 3.0
+COARSE_VOXELS = 56
+
+
+@dataclass(frozen=True, eq=False)
+class Hull:
+    inside: np.ndarray  # bool, indexed by x, y, z
+    low: np.ndarray  # the centre of voxel (0, 0, 0)
+    voxel: float
+
+    def bounds(self) -> tuple[np.ndarray, np.ndarray]:
+        indices = np.argwhere(self.inside)
+        low, high = indices.min(axis=0) - 0.5, indices.max(axis=0) + 0.5
+        return self.low + self.voxel * low, self.low + self.voxel * high
+
+    def surface(self) -> tuple[np.ndarray, np.ndarray]:
+        """Points and outward normals, about one for each voxel face's worth of area."""
+        field = ndimage.gaussian_filter(self.inside.astype(np.float32), 1.2, truncate=3)
+        cells = np.argwhere(self.inside & ~ndimage.binary_erosion(self.inside))
+        limit = np.array(field.shape) - 1
+        steps = np.eye(3, dtype=int)[:, None]
+        behind, ahead = np.maximum(cells - steps, 0), np.minimum(cells + steps, limit)
+        normals = field[tuple(behind.T)] - field[tuple(ahead.T)]
+        lengths = np.linalg.norm(normals, axis=1, keepdims=True)
+        normals = np.where(lengths > 1e-4, normals / np.maximum(lengths, 1e-4), [0, 0, 1])
+        return self.low + self.voxel * cells, normals
+
+
+def black_means_empty(view: View) -> float:
+    """How far to trust the view's black pixels: a steep function of how much of a ball it sees lit."""
+    if view.mask is not None:
+        return 1.0
+    x, y = np.mgrid[-1:1:24j, -1:1:24j].reshape(2, -1)
+    x, y = x[x**2 + y**2 < 1], y[x**2 + y**2 < 1]
+    normals = np.stack([x, y, np.sqrt(1 - x**2 - y**2)], axis=1) @ view.camera.to_world[:3, :3].T
+    return float((normals @ pack_lights(view.lights)[:, :3].T > 0).any(axis=1).mean() ** 4)
+
+
+def carve(views: Sequence[View], low: np.ndarray, high: np.ndarray, voxel: float) -> Hull:
+    """The hull within a box, for views of an object near the origin."""
+    shape = tuple(np.ceil((high - low) / voxel).astype(int) + 1)
+    points = np.indices(shape, np.float32).reshape(3, -1) * np.float32(voxel) + np.float32(low)[:, None]
+    cells, votes = np.arange(points.shape[1]), np.zeros(points.shape[1], np.float32)
+    trusts = np.array([black_means_empty(view) for view in views])
+    trusts = np.minimum(trusts / max(np.sort(trusts)[-3:].min(), 1e-6), 1).astype(np.float32)
+    silhouettes = [_Silhouette(view, voxel) for view in views]
+    framed = np.zeros_like(votes)
+    for index in np.argsort(-trusts):
+        pixel = silhouettes[index].pixel_of(points)
+        votes += trusts[index] * silhouettes[index].is_black[pixel]
+        framed += pixel > 0
+        alive = votes < HOPELESS_VOTES
+        points, cells, votes, framed = points[:, alive], cells[alive], votes[alive], framed[alive]
+    votes[framed < max(2, len(views) / 2)] = np.inf
+
+    kept = votes < TOLERATED_VOTES
+    for silhouette in silhouettes:
+        pixel = silhouette.pixel_of(points)
+        fewest = np.full(len(silhouette.is_black), HOPELESS_VOTES, np.float32)
+        np.minimum.at(fewest, pixel, votes)
+        kept |= silhouette.is_deep_inside[pixel] & (votes == fewest[pixel])
+    if not kept.any():
+        raise BetasurfError(
+            "The views' outlines have no volume in common, so there is no object to fit. Run "
+            "`betasurf check` on the scene, and correct its poses or masks."
+        )
+    inside = np.zeros(shape, bool)
+    inside.flat[cells[kept]] = True
+    return Hull(inside, low, voxel)
+
+
+class _Silhouette:
+    """A view's foreground, with pixels the size of a voxel. Pixel 0 stands for all outside it."""
+
+    def __init__(self, view: View, voxel: float) -> None:
+        camera, shown = view.camera, foreground(view)
+        step = max(1, int(voxel * camera.fx / np.linalg.norm(camera.position)))
+        padded = np.pad(shown, [(0, -size % step) for size in shown.shape], mode="edge")
+        self.height, self.width = padded.shape[0] // step, padded.shape[1] // step
+        coarse = padded.reshape(self.height, step, self.width, step).any(axis=(1, 3))
+        self.is_black = np.append(False, ~coarse)
+        self.is_deep_inside = np.append(False, ndimage.binary_erosion(coarse, iterations=2))
+        intrinsics = np.array([[camera.fx, 0, -camera.cx], [0, -camera.fy, -camera.cy], [0, 0, -step]])
+        self.projection = np.float32(intrinsics @ np.linalg.inv(camera.to_world)[:3])
+
+    def pixel_of(self, points: np.ndarray) -> np.ndarray:
+        x, y, depth = self.projection[:, :3] @ points + self.projection[:, 3:]
+        framed = (x >= 0) & (y >= 0) & (x < self.width * depth) & (y < self.height * depth)
+        depth[~framed] = np.inf
+        column = np.minimum((x / depth).astype(np.int32), self.width - 1)
+        row = np.minimum((y / depth).astype(np.int32), self.height - 1)
+        return row * self.width + column + framed
+
+
+def find_frame(views: Sequence[View]) -> tuple[Frame, np.ndarray]:
+    """The normalised frame, from a coarse hull, and half the sides of the object's box in it."""
+    subject = find_subject(views)
+    rough = Frame(subject.centre, 2 * subject.radius)
+    corner = np.full(3, 0.5)
+    low, high = carve([rough.view(view) for view in views], -corner, corner, 1 / COARSE_VOXELS).bounds()
+    side = float((high - low).max())
+    frame = Frame(rough.inverse().points((low + high) / 2), rough.size * side)
+    return frame, (high - low) / (2 * side)

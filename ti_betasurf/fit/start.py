@@ -1,0 +1,59 @@
+"""The surfels that a fit begins with."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import torch
+
+from ti_betasurf.fit.hull import carve
+from ti_betasurf.fit.settings import Settings
+from ti_betasurf.scene.surfels import Surfels, rotation_to
+from ti_betasurf.scene.views import View
+
+HULL_VOXEL = 0.009
+
+
+def _discs(
+    position: np.ndarray, normal: np.ndarray, radius: float, opacity: float, beta: float
+) -> Surfels:
+    count = len(position)
+    return Surfels(
+        position=torch.tensor(position, dtype=torch.float32),
+        rotation=rotation_to(torch.tensor(normal, dtype=torch.float32)),
+        scale=torch.full((count, 2), radius),
+        albedo=torch.ones(count, 3),
+        opacity=torch.full((count,), opacity),
+        beta=torch.full((count,), beta),
+    )
+
+
+def grid_start(views: Sequence[View], half_box: np.ndarray, settings: Settings) -> Surfels:
+    """The paper's start: upright white surfels on a grid in the object's box."""
+    side = int(np.ceil(settings.start_surfels ** (1 / 3) - 1e-9))
+    grid = (np.indices((side,) * 3).reshape(3, -1).T + 0.5) / side * 2 - 1
+    position = half_box * grid[np.argsort(np.linalg.norm(grid, axis=1))[: settings.start_surfels]]
+    facing_first_camera = np.eye(3)[np.abs(views[0].camera.forward).argmax()]
+    return _discs(position, np.tile(facing_first_camera, (len(position), 1)), 0.1, 0.5, 0.0)
+
+
+def hull_start(views: Sequence[View], half_box: np.ndarray, settings: Settings) -> Surfels:
+    """Surfels that tile the visual hull, each the mean of its surface within one cell of a grid."""
+    corner = half_box + 3 * HULL_VOXEL
+    points, normals = carve(views, -corner, corner, HULL_VOXEL).surface()
+    spacing = HULL_VOXEL * np.sqrt(1.4 * len(points) / settings.start_surfels)
+    while True:
+        cell = np.floor((points + corner) / spacing).astype(np.int64) @ [1, 1 << 12, 1 << 24]
+        _, cell, sizes = np.unique(cell, return_inverse=True, return_counts=True)
+        if len(sizes) <= settings.start_surfels:
+            break
+        spacing *= 1.04
+
+    # The point nearest its cell's mean stays on the surface, even of a part thinner than the cell.
+    means = np.stack([np.bincount(cell, axis) for axis in points.T], axis=1) / sizes[:, None]
+    by_distance = np.argsort(np.linalg.norm(points - means[cell], axis=1))
+    chosen = by_distance[np.unique(cell[by_distance], return_index=True)[1]]
+    radius = settings.start_radius * HULL_VOXEL * np.sqrt(len(points) / len(chosen))
+    return _discs(points[chosen], normals[chosen], float(radius), 0.9, settings.start_beta)
+
+
+STARTS = {"grid": grid_start, "hull": hull_start}
