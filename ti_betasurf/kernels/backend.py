@@ -1,0 +1,121 @@
+"""The Taichi implementation of the `Backend` protocol, which documents each method."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+import taichi as ti
+
+from ti_betasurf.errors import BetasurfError
+from ti_betasurf.kernels import bvh, direct, indirect, job, loss, runtime, surfel
+from ti_betasurf.render.backend import CHANNEL_COUNT, Objective, Shot
+from ti_betasurf.scene.surfels import PARAMETER_COUNT
+
+TAPE_ROWS_PER_RAY = 48  # a first guess, which doubles as needed
+GPU_WORKERS = 65536
+CPU_RUN = 32  # pixels: enough that two threads seldom write to one cache line
+
+
+class TaichiBackend:
+    name = "taichi"
+
+    def __init__(self, device: str | None, debug: bool = False, dtype: type = np.float32) -> None:
+        self._runtime = runtime.start(device, debug)
+        self.device = self._runtime.target
+        self.is_gpu = self.device != "cpu"
+        self.dtype = dtype
+        self._real = ti.f64 if dtype == np.float64 else ti.f32
+        self._arrays: dict[str, Any] = {}
+        self._tape_rows = 0
+
+    def upload(self, values: np.ndarray) -> Any:
+        rows = values.reshape(-1, values.shape[-1])
+        array = ti.ndarray(self._real, (max(len(rows), 1), rows.shape[1]))
+        if len(rows):
+            array.from_numpy(np.ascontiguousarray(rows, self.dtype))
+        return array
+
+    def set_tree(self, order: np.ndarray, leaf_count: int, first_leaf: int) -> None:
+        self._count, self._first_leaf = len(order), first_leaf
+        self._order = ti.ndarray(ti.i32, self._count + 1)
+        self._order.from_numpy(np.append(order, np.int32(0)))
+        slab_count = 1 if self.is_gpu else self._runtime.threads
+        self._discs = self._records(surfel.DISC_WIDTH, 8 * leaf_count)
+        self._boxes = self._records(bvh.BOX_WIDTH, first_leaf + leaf_count)
+        self._slabs = self._records(surfel.SLAB_WIDTH, (slab_count, 8 * leaf_count))
+
+    def set_parameters(self, parameters: np.ndarray) -> None:
+        # Taichi takes no empty array.
+        self._parameters = np.zeros((PARAMETER_COUNT, max(self._count, 1)), self.dtype)
+        self._parameters[:, : self._count] = parameters
+        self._run(surfel.make_discs, self._parameters, self._order, self._count, self._discs)
+        self._run(bvh.fit_boxes, self._discs, self._boxes, self._first_leaf)
+
+    def trace(self, shot: Shot, lights: Any) -> None:
+        self._shot, self._lights = job.Shot(**shot), lights
+        self._size = shot["height"], shot["width"]
+        pixels = shot["height"] * shot["width"]
+        workers = min(pixels, GPU_WORKERS) if self.is_gpu else self._runtime.threads
+        image = self._planes("image", CHANNEL_COUNT, pixels)
+        rows = TAPE_ROWS_PER_RAY * (pixels // workers + 1)
+        while True:
+            if self._tape_rows < rows * workers:
+                self._tape_rows, self._tape = rows * workers, ti.ndarray(self._real, rows * workers)
+            rows = self._tape_rows // workers
+            self._layout = job.Layout(self._first_leaf, workers, 1 if self.is_gpu else CPU_RUN, rows)
+            scene = self._discs, self._boxes, lights, self._shot, self._layout
+            if not self._run(direct.direct, *scene, self._tape, image):
+                break
+            rows *= 2
+        if shot["bounces"]:
+            self._run(indirect.indirect, *scene, image)
+
+    def image(self) -> np.ndarray:
+        height, width = self._size
+        return self._arrays["image"].to_numpy()[:, : height * width].reshape(-1, height, width)
+
+    def set_image_gradient(self, d_image: np.ndarray) -> None:
+        self._arrays["d_image"] = self.upload(d_image.reshape(CHANNEL_COUNT, -1))
+
+    def score(self, target: Any, objective: Objective) -> None:
+        height, width = self._size
+        stencil = self._planes("stencil", loss.STENCIL_PLANES, height * width)
+        d_image = self._planes("d_image", CHANNEL_COUNT, height * width)
+        self._losses = np.empty(height, self.dtype)
+        weights, image = loss.Objective(**objective), self._arrays["image"]
+        self._run(loss.score, self._shot, weights, target, image, stencil, d_image, self._losses)
+
+    def loss(self) -> float:
+        return float(self._losses.sum())
+
+    def adjoint(self, seed: int) -> np.ndarray:
+        self._shot.seed = seed
+        shared, d_image = (self._lights, self._slabs, self._shot, self._layout), self._arrays["d_image"]
+        self._run(direct.direct_adjoint, self._discs, *shared, self._tape, d_image)
+        if self._shot.bounces:
+            self._run(indirect.indirect_adjoint, self._discs, self._boxes, *shared, d_image)
+        gradient = np.empty_like(self._parameters)
+        self._run(surfel.make_discs_adjoint, self._parameters, self._order, self._count, self._slabs, gradient)
+        return gradient[:, : self._count]
+
+    def _records(self, width: int, shape: int | tuple[int, int]) -> Any:
+        return ti.ndarray(ti.types.vector(width, self._real), shape)
+
+    def _planes(self, name: str, count: int, pixels: int) -> Any:
+        """An image buffer, replaced if it is too small or wastefully large."""
+        if name not in self._arrays or not pixels <= self._arrays[name].shape[1] <= 8 * pixels:
+            self._arrays[name] = ti.ndarray(self._real, (count, pixels + pixels // 8))
+        return self._arrays[name]
+
+    def _run(self, kernel: Callable[..., Any], *arguments: Any) -> Any:
+        if self._runtime is not runtime.current:
+            raise BetasurfError(
+                "Taichi has since been restarted on another device or in another mode, and it "
+                "has one runtime a process. Finish with one before opening the other."
+            )
+        # A kernel is compiled for its arrays' type, and `float` in it is the default of that time.
+        ti.lang.impl.get_runtime().set_default_fp(self._real)
+        try:
+            return kernel(*arguments)
+        except ti.TaichiAssertionError as error:
+            raise BetasurfError(f"Stopped in {kernel.__name__}: {str(error).strip()}") from error

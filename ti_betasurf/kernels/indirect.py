@@ -1,0 +1,209 @@
+"""Diffuse interreflection by path tracing, and its adjoint by path replay.
+
+A segment ends at the nearest surfel that accepts it, which each does with probability α. That picks
+a vertex with density G·τ·α·s_u·s_v in (u, v), the very factor that the segment carries, so the
+primal never computes it. The adjoint is the path's value times that factor's log derivative.
+"""
+
+import math
+
+import taichi as ti
+
+from ti_betasurf.kernels.bvh import advance, begin_walk
+from ti_betasurf.kernels.direct import camera_ray
+from ti_betasurf.kernels.job import (
+    COLOUR,
+    FAR,
+    Array,
+    Job,
+    Layout,
+    Ref,
+    Shot,
+    Vec3,
+    load3,
+    nth_pixel,
+    pixel_count,
+    require_finite,
+    store3,
+    zero3,
+)
+from ti_betasurf.kernels.lighting import (
+    by_lit_point,
+    falloff,
+    load_light,
+    shadow_segment,
+    transmittance,
+    transmittance_adjoint,
+)
+from ti_betasurf.kernels.random import branch, cosine_direction, uniform
+from ti_betasurf.kernels.surfel import (
+    attached_adjoint,
+    deposit,
+    deposit_albedo,
+    facing,
+    intersect,
+    intersect_adjoint,
+    load_disc,
+    make_segment,
+)
+
+MIN_COSINE = 1e-4  # the log derivative of G divides by its cosines
+
+
+@ti.func
+def sample_vertex(job: Ref, ray: Ref, key: ti.u32) -> Ref:
+    """Shortens the ray to the surfel that stops it. The slot is −1 if none does."""
+    chosen = -1
+    walk = begin_walk(job, ray)
+    while advance(job, walk, ray, True):
+        hit = intersect(load_disc(job.discs, walk.slot), ray)
+        if hit.found and uniform(key, walk.slot) < hit.alpha:
+            chosen, ray.far = walk.slot, hit.t
+    disc = load_disc(job.discs, ti.max(chosen, 0))
+    return ti.Struct(
+        slot=chosen,
+        surfel=disc.surfel,
+        point=ray.origin + ray.far * ray.direction,
+        normal=facing(disc, ray) * disc.normal,
+        albedo=disc.albedo,
+    )
+
+
+@ti.func
+def bounce_ray(job: Ref, vertex: Ref, path: ti.u32, bounce: int) -> Ref:
+    direction = cosine_direction(vertex.normal, branch(path, 2 * bounce + 1))
+    return make_segment(vertex.point, direction, 0.0, FAR, job.shot.clearance)
+
+
+@ti.func
+def light_reaching(job: Ref, vertex: Ref, light: Ref) -> Ref:
+    received, tau = falloff(vertex.point, vertex.normal, light), 0.0
+    if received.value > 0:
+        tau = transmittance(job, shadow_segment(job, vertex.point, light), None, None)
+    return ti.Struct(received=received, tau=tau)
+
+
+@ti.func
+def trace_path(job: Ref, pixel: int, path: ti.u32) -> Vec3:
+    ray, throughput, radiance = camera_ray(job.shot, pixel), zero3() + 1 / math.pi, zero3()
+    for bounce in range(job.shot.bounces + 1):
+        vertex = sample_vertex(job, ray, branch(path, 2 * bounce))
+        if vertex.slot < 0:
+            break
+        throughput *= vertex.albedo
+        for which in range(job.shot.light_count if bounce > 0 else 0):
+            light = load_light(job, which)
+            arriving = light_reaching(job, vertex, light)
+            radiance += arriving.tau * arriving.received.value * throughput * light.intensity
+        require_finite(radiance.sum(), vertex.surfel, "indirect light")
+        ray = bounce_ray(job, vertex, path, bounce)
+    return radiance
+
+
+@ti.func
+def vertex_adjoint(job: Ref, ray: Ref, vertex: Ref, d: Ref, on_camera_ray: int) -> None:
+    """`d.worth` is what the path from this vertex on is worth to the loss, channel by channel."""
+    disc, line = load_disc(job.discs, vertex.slot), ray
+    line.far = FAR
+    hit, d_normal = intersect(disc, line), facing(disc, ray) * d.normal
+    gradient = attached_adjoint(disc, hit, d.worth.sum(), d.point, d_normal)
+    if on_camera_ray:
+        d_t = d.point.dot(ray.direction)
+        gradient = intersect_adjoint(disc, ray, hit, d.worth.sum(), d_t, d_normal)
+    deposit(job, vertex.slot, gradient, "gradient as a path's vertex")
+    deposit_albedo(job, vertex.slot, d.worth / vertex.albedo)
+
+
+@ti.func
+def segment_adjoint(ray: Ref, d_ray: Ref, start: Ref, end: Ref, d_start: Ref, d_end: Ref) -> None:
+    """The log derivative of G·τ between two vertices, with G = cos θ₀ · cos θ₁ / r².
+
+    `d_ray` is τ's part, from the surfels that the segment passed through.
+    """
+    worth, along = d_end.worth.sum(), ray.direction
+    by_leaving = worth / ti.max(start.normal.dot(along), MIN_COSINE)
+    by_arriving = -worth / ti.max(-end.normal.dot(along), MIN_COSINE)
+    d_geometry = by_leaving * start.normal + by_arriving * end.normal - 4 * worth * along
+    d_edge = (d_geometry + d_ray.direction) / ray.far
+    d_start.point += d_ray.origin - d_edge
+    d_start.normal += by_leaving * along
+    d_end.point += d_edge
+    d_end.normal += by_arriving * along
+
+
+@ti.func
+def lights_adjoint(job: Ref, vertex: Ref, throughput: Vec3, d_vertex: Ref) -> Vec3:
+    """Returns what the light that arrives straight at this vertex is worth."""
+    worth = zero3()
+    for which in range(job.shot.light_count):
+        light = load_light(job, which)
+        arriving = light_reaching(job, vertex, light)
+        d_received = arriving.tau * throughput * light.intensity
+        d_vertex.normal += d_received.sum() * arriving.received.by_normal
+        d_vertex.point += d_received.sum() * arriving.received.by_point
+        if 0 < arriving.tau < 1:
+            d_log_tau = arriving.received.value * d_received.sum()
+            shadow = shadow_segment(job, vertex.point, light)
+            d_vertex.point += by_lit_point(transmittance_adjoint(job, shadow, d_log_tau, -1))
+        worth += arriving.received.value * d_received
+    return worth
+
+
+@ti.func
+def trace_path_adjoint(job: Ref, pixel: int, path: ti.u32, d_radiance: Vec3) -> None:
+    """Walks the path twice: once for its whole worth, and again handing that out vertex by vertex."""
+    remaining, throughput = d_radiance * trace_path(job, pixel, path), d_radiance / math.pi
+    ray = camera_ray(job.shot, pixel)
+    last_ray = ray
+    last = ti.Struct(slot=-1, surfel=0, point=zero3(), normal=zero3(), albedo=zero3())
+    d_last = ti.Struct(worth=zero3(), point=zero3(), normal=zero3())
+
+    # A vertex is complete only once the segment that leaves it is, so each turn settles the last.
+    for bounce in range(job.shot.bounces + 2):
+        vertex = last
+        vertex.slot = -1
+        if bounce <= job.shot.bounces and ti.abs(remaining).sum() > 0:
+            vertex = sample_vertex(job, ray, branch(path, 2 * bounce))
+        d_vertex = ti.Struct(worth=remaining, point=zero3(), normal=zero3())
+        if vertex.slot >= 0:
+            throughput *= vertex.albedo
+            d_ray = transmittance_adjoint(job, ray, remaining.sum(), vertex.slot)
+            if bounce > 0:
+                segment_adjoint(ray, d_ray, last, vertex, d_last, d_vertex)
+                remaining -= lights_adjoint(job, vertex, throughput, d_vertex)
+        if bounce > 0:
+            vertex_adjoint(job, last_ray, last, d_last, bounce == 1)
+        if vertex.slot < 0:
+            break
+        last, d_last, last_ray = vertex, d_vertex, ray
+        ray = bounce_ray(job, vertex, path, bounce)
+
+
+@ti.func
+def path_key(shot: Ref, pixel: int, sample: int) -> ti.u32:
+    return branch(branch(branch(shot.seed, 0), pixel), sample)
+
+
+@ti.kernel
+def indirect(discs: Array, boxes: Array, lights: Array, shot: Shot, layout: Layout, image: Array):
+    """Adds to the colour that `direct` has left."""
+    for worker in range(layout.workers):
+        job = ti.static(Job(discs, boxes, lights, None, shot, layout, worker))
+        for n in range(pixel_count(job)):
+            pixel, total = nth_pixel(job, n), zero3()
+            for sample in range(shot.samples):
+                total += trace_path(job, pixel, path_key(shot, pixel, sample))
+            store3(image, COLOUR, pixel, load3(image, COLOUR, pixel) + total / shot.samples)
+
+
+@ti.kernel
+def indirect_adjoint(
+    discs: Array, boxes: Array, lights: Array, slabs: Array, shot: Shot, layout: Layout, d_image: Array
+):
+    for worker in range(layout.workers):
+        job = ti.static(Job(discs, boxes, lights, slabs, shot, layout, worker))
+        for n in range(pixel_count(job)):
+            pixel = nth_pixel(job, n)
+            d_radiance = load3(d_image, COLOUR, pixel) / shot.samples
+            for sample in range(shot.samples):
+                trace_path_adjoint(job, pixel, path_key(shot, pixel, sample), d_radiance)

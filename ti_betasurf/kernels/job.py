@@ -1,0 +1,108 @@
+"""What the kernels are given, and how they share out the pixels."""
+
+from typing import Any, NamedTuple
+
+import taichi as ti
+
+from ti_betasurf.render.backend import CHANNELS
+from ti_betasurf.scene.surfels import ROWS
+
+Vec3 = ti.math.vec3
+Array = ti.types.ndarray()
+Ref = ti.template()  # a record, an array or a constant, by reference
+
+FAR = 1e18
+
+POSITION, ROTATION, SCALE, ALBEDO, OPACITY, BETA = (rows.start for rows in ROWS.values())
+(
+    COLOUR,
+    COVERAGE,
+    DEPTH_SUM,
+    MEDIAN_DEPTH,
+    NORMAL_SUM,
+    ALBEDO_SUM,
+    DISTORTION,
+    THICKNESS,
+    OPACITY_PRIOR,
+) = (planes.start for planes in CHANNELS.values())
+
+
+@ti.dataclass
+class Shot:
+    origin: Vec3
+    corner: Vec3
+    across: Vec3
+    down: Vec3
+    width: ti.i32
+    height: ti.i32
+    light_count: ti.i32
+    layer_depth: ti.f32
+    clearance: ti.f32
+    cutoff: ti.f32
+    bounces: ti.i32
+    samples: ti.i32
+    seed: ti.u32
+
+
+@ti.dataclass
+class Layout:
+    """Each worker takes runs of `run` pixels, and has a slab of gradients if there are enough."""
+
+    first_leaf: ti.i32
+    workers: ti.i32
+    run: ti.i32
+    tape_rows: ti.i32
+
+
+class Job(NamedTuple):
+    """A name, at compile time, for what nearly every function needs."""
+
+    discs: Any
+    boxes: Any
+    lights: Any
+    slabs: Any
+    shot: Any
+    layout: Any
+    worker: Any
+
+
+@ti.func
+def pixel_count(job: Ref) -> int:
+    """How many pixels this worker is dealt."""
+    pixels, deal = job.shot.width * job.shot.height, job.layout.workers * job.layout.run
+    last_run = ti.math.clamp(pixels % deal - job.worker * job.layout.run, 0, job.layout.run)
+    return pixels // deal * job.layout.run + ti.cast(last_run, int)
+
+
+@ti.func
+def nth_pixel(job: Ref, n: int) -> int:
+    run = job.layout.run
+    return (n // run * job.layout.workers + job.worker) * run + n % run
+
+
+@ti.func
+def pixel_direction(shot: Ref, pixel: int) -> Vec3:
+    column, row = float(pixel % shot.width), float(pixel // shot.width)
+    return shot.corner + column * shot.across + row * shot.down
+
+
+@ti.func
+def zero3() -> Vec3:
+    return ti.Vector([0.0, 0.0, 0.0])
+
+
+@ti.func
+def load3(planes: Ref, first: int, index: int) -> Vec3:
+    return ti.Vector([planes[first + k, index] for k in ti.static(range(3))])
+
+
+@ti.func
+def store3(planes: Ref, first: int, index: int, value: Vec3) -> None:
+    for k in ti.static(range(3)):
+        planes[first + k, index] = value[k]
+
+
+@ti.func
+def require_finite(value: float, surfel: int, term: Ref) -> None:
+    """Stops a debug run, and is compiled out of any other."""
+    assert ti.abs(value) < 1e38, f"surfel {surfel} has a non-finite {term}"

@@ -1,0 +1,95 @@
+"""What a point light delivers to a point: the cosine and falloff, and the transmittance between."""
+
+import taichi as ti
+
+from ti_betasurf.kernels.bvh import advance, begin_walk
+from ti_betasurf.kernels.job import Ref, Vec3, zero3
+from ti_betasurf.kernels.surfel import (
+    deposit,
+    intersect,
+    intersect_adjoint,
+    load_disc,
+    make_segment,
+)
+from ti_betasurf.kernels.tape import add_occluder
+
+SOFTENING = 1e-8  # added to r², for a light that lies on a surfel
+SHORT_OF_LIGHT = 0.9999
+
+
+@ti.func
+def load_light(job: Ref, index: int) -> Ref:
+    row = ti.Vector([job.lights[index, k] for k in ti.static(range(6))])
+    return ti.Struct(position=row[0:3], intensity=row[3:6])
+
+
+@ti.func
+def falloff(point: Vec3, normal: Vec3, light: Ref) -> Ref:
+    """max(0, cos θ) / r², with its derivatives by the normal and by the lit point."""
+    to_light = light.position - point
+    inverse_r = 1 / ti.sqrt(to_light.norm_sqr() + SOFTENING)
+    height = normal.dot(to_light)
+    inverse_r3 = ti.select(height > 0, inverse_r * inverse_r * inverse_r, 0.0)
+    value = height * inverse_r3
+    return ti.Struct(
+        value=value,
+        by_normal=inverse_r3 * to_light,
+        by_point=3 * value * inverse_r * inverse_r * to_light - inverse_r3 * normal,
+    )
+
+
+@ti.func
+def shadow_segment(job: Ref, point: Vec3, light: Ref) -> Ref:
+    return make_segment(point, light.position - point, 0.0, SHORT_OF_LIGHT, job.shot.clearance)
+
+
+@ti.func
+def transmittance(job: Ref, ray: Ref, tape: Ref, at: Ref) -> float:
+    """τ = Π(1 − α), or 0 once that is below the cutoff. The occluders go on `tape`, if given."""
+    tau = 1.0
+    walk = begin_walk(job, ray)
+    while advance(job, walk, ray, False):
+        hit = intersect(load_disc(job.discs, walk.slot), ray)
+        if hit.found:
+            tau *= 1 - hit.alpha
+            if tau < job.shot.cutoff:
+                tau = 0.0
+                break
+            if ti.static(tape):
+                add_occluder(job, tape, at, walk.slot)
+    return tau
+
+
+@ti.func
+def no_ray_gradient() -> Ref:
+    return ti.Struct(origin=zero3(), direction=zero3())
+
+
+@ti.func
+def by_lit_point(d_ray: Ref) -> Vec3:
+    """For a shadow ray, whose far end stays put."""
+    return d_ray.origin - d_ray.direction
+
+
+@ti.func
+def occluder_adjoint(job: Ref, ray: Ref, slot: int, d_log_tau: float, d_ray: Ref) -> None:
+    """One factor of τ: deposits the occluder's gradient, and adds to the ray's."""
+    disc = load_disc(job.discs, slot)
+    hit = intersect(disc, ray)
+    if hit.found:
+        d_log_alpha = -d_log_tau * hit.alpha / (1 - hit.alpha)
+        d = intersect_adjoint(disc, ray, hit, d_log_alpha, 0.0, zero3())
+        deposit(job, slot, d, "gradient as an occluder")
+        d_ray.origin -= d.force
+        d_ray.direction -= hit.t * d.force
+
+
+@ti.func
+def transmittance_adjoint(job: Ref, ray: Ref, d_log_tau: float, spared: int) -> Ref:
+    """Finds the occluders again, bar the disc in slot `spared`."""
+    d_ray = no_ray_gradient()
+    walk = begin_walk(job, ray)
+    while advance(job, walk, ray, False):
+        if walk.slot != spared:
+            occluder_adjoint(job, ray, walk.slot, d_log_tau, d_ray)
+    return d_ray

@@ -1,0 +1,142 @@
+"""The losses of a fit and their gradients by the image, so that no pixel leaves the device."""
+
+import taichi as ti
+
+from ti_betasurf.kernels.direct import load_channels
+from ti_betasurf.kernels.job import (
+    ALBEDO_SUM,
+    COLOUR,
+    COVERAGE,
+    DEPTH_SUM,
+    DISTORTION,
+    MEDIAN_DEPTH,
+    NORMAL_SUM,
+    OPACITY_PRIOR,
+    THICKNESS,
+    Array,
+    Ref,
+    Shot,
+    load3,
+    pixel_direction,
+    store3,
+    zero3,
+)
+
+# A photograph's pixel: its colour, the coverage it asks for, and how much that counts.
+WANTED_COVERAGE, COVERAGE_TRUST = 3, 4
+
+# Planes of the stencil: a pixel's normal loss, and its derivatives by what it reads.
+BY_LEFT, BY_RIGHT, BY_UP, BY_DOWN, BY_OWN_NORMAL = range(5)
+MISALIGNMENT, STENCIL_PLANES = 7, 8
+
+SOLID = 0.5  # the coverage from which a pixel's mean depth is a surface's
+
+
+@ti.dataclass
+class Objective:
+    first: ti.i32
+    column_step: ti.i32
+    row_step: ti.i32
+    white_level: ti.f32
+    smoothing: ti.f32
+    normal_gate: ti.f32
+    absolute: ti.f32
+    squared: ti.f32
+    coverage: ti.f32
+    distortion: ti.f32
+    thickness: ti.f32
+    normal: ti.f32
+    opacity: ti.f32
+
+
+@ti.func
+def compare_normals(shot: Ref, weights: Ref, image: Ref, stencil: Ref, pixel: int) -> None:
+    """The normal loss is Σ w (1 − n · N), with N the normal of the mean depth's differences."""
+    for plane in ti.static(range(STENCIL_PLANES)):
+        stencil[plane, pixel] = 0.0
+    row = shot.width
+    if 0 < pixel % row < row - 1 and 0 < pixel // row < shot.height - 1:
+        around = ti.Vector([pixel - 1, pixel + 1, pixel - row, pixel + row])
+        coverage = ti.Vector([image[COVERAGE, around[k]] for k in ti.static(range(4))])
+        if ti.min(coverage.min(), image[COVERAGE, pixel]) >= SOLID:
+            depths = ti.Vector([image[DEPTH_SUM, around[k]] for k in ti.static(range(4))])
+            left, right, up, down = depths / coverage
+            middle = pixel_direction(shot, pixel)
+            rightward = (right - left) * middle + (right + left) * shot.across
+            downward = (down - up) * middle + (down + up) * shot.down
+            area = downward.cross(rightward)
+            from_depth = area.normalized()
+            if -from_depth.dot(middle) >= weights.normal_gate:
+                shown = load3(image, NORMAL_SUM, pixel)
+                agreement = shown.dot(from_depth)
+                d_area = (agreement * from_depth - shown) / area.norm()
+                d_rightward, d_downward = d_area.cross(downward), rightward.cross(d_area)
+                stencil[BY_LEFT, pixel] = d_rightward.dot(shot.across) - d_rightward.dot(middle)
+                stencil[BY_RIGHT, pixel] = d_rightward.dot(shot.across) + d_rightward.dot(middle)
+                stencil[BY_UP, pixel] = d_downward.dot(shot.down) - d_downward.dot(middle)
+                stencil[BY_DOWN, pixel] = d_downward.dot(shot.down) + d_downward.dot(middle)
+                store3(stencil, BY_OWN_NORMAL, pixel, -from_depth)
+                stencil[MISALIGNMENT, pixel] = image[COVERAGE, pixel] - agreement
+
+
+@ti.func
+def score_pixel(
+    shot: Ref, weights: Ref, target: Ref, image: Ref, stencil: Ref, d_image: Ref, pixel: int
+) -> float:
+    row, shown = shot.width, load_channels(image, pixel)
+    source = weights.first + pixel % row * weights.column_step + pixel // row * weights.row_step
+    wanted = ti.Vector([target[source, k] for k in ti.static(range(3))])
+
+    # A clipped photograph only says that the true value is at least what it shows.
+    error = shown.colour - wanted
+    error = ti.select(wanted >= weights.white_level, ti.min(error, 0.0), error)
+    smooth = ti.sqrt(error * error + weights.smoothing**2)
+    gap = shown.coverage - target[source, WANTED_COVERAGE]
+    gap_weight = weights.coverage * target[source, COVERAGE_TRUST]
+
+    # The border has no normal loss, so a read that is clamped or wraps a row's end finds zero.
+    last = row * shot.height - 1
+    d_mean_depth = stencil[BY_RIGHT, ti.max(pixel - 1, 0)] + stencil[BY_DOWN, ti.max(pixel - row, 0)]
+    d_mean_depth += stencil[BY_LEFT, ti.min(pixel + 1, last)]
+    d_mean_depth += stencil[BY_UP, ti.min(pixel + row, last)]
+    solid, by_own_normal = ti.max(shown.coverage, SOLID), load3(stencil, BY_OWN_NORMAL, pixel)
+    d_depth = weights.normal * d_mean_depth / solid
+
+    store3(d_image, COLOUR, pixel, weights.absolute * error / smooth + weights.squared * error)
+    store3(d_image, NORMAL_SUM, pixel, weights.normal * by_own_normal)
+    store3(d_image, ALBEDO_SUM, pixel, zero3())
+    d_coverage = weights.normal * by_own_normal.norm_sqr() - d_depth * shown.depth / solid
+    d_image[COVERAGE, pixel] = d_coverage + 2 * gap_weight * gap
+    d_image[DEPTH_SUM, pixel], d_image[MEDIAN_DEPTH, pixel] = d_depth, 0.0
+    d_image[DISTORTION, pixel], d_image[THICKNESS, pixel] = weights.distortion, weights.thickness
+    d_image[OPACITY_PRIOR, pixel] = weights.opacity
+    return (
+        weights.absolute * (smooth - weights.smoothing).sum()
+        + weights.squared * error.norm_sqr() / 2
+        + gap_weight * gap * gap
+        + weights.normal * stencil[MISALIGNMENT, pixel]
+        + weights.distortion * shown.distortion
+        + weights.thickness * shown.thickness
+        + weights.opacity * shown.opacity_prior
+    )
+
+
+@ti.kernel
+def score(
+    shot: Shot,
+    weights: Objective,
+    target: Array,
+    image: Array,
+    stencil: Array,
+    d_image: Array,
+    losses: Array,
+):
+    """Leaves the sum of each row's losses."""
+    for row in range(shot.height):
+        for pixel in range(row * shot.width, (row + 1) * shot.width):
+            compare_normals(shot, weights, image, stencil, pixel)
+    for row in range(shot.height):
+        total = 0.0
+        for pixel in range(row * shot.width, (row + 1) * shot.width):
+            total += score_pixel(shot, weights, target, image, stencil, d_image, pixel)
+        losses[row] = total

@@ -1,0 +1,81 @@
+"""Starting Taichi, which has one runtime for the whole process."""
+
+import contextlib
+import io
+import logging
+import os
+from dataclasses import dataclass
+from importlib import metadata
+
+import taichi as ti
+
+from ti_betasurf.cache import cache_folder
+from ti_betasurf.errors import BetasurfError
+
+GPU_TARGETS = ("cuda", "metal", "vulkan", "amdgpu")
+
+log = logging.getLogger(__name__)
+
+
+@dataclass(frozen=True, eq=False)
+class Runtime:
+    """One `ti.init`. The next one frees all of this one's arrays."""
+
+    target: str
+    debug: bool
+    threads: int
+
+
+current: Runtime | None = None
+
+
+def is_available(target: str) -> bool:
+    ti.set_logging_level(ti.ERROR)
+    return bool(ti.lang.misc.is_arch_supported(getattr(ti, target)))
+
+
+def _choose_target(device: str | None) -> str:
+    if device in (None, "cpu"):
+        return "cpu"
+    if device not in (*GPU_TARGETS, "gpu"):
+        raise BetasurfError(
+            f"Taichi has no device {device!r}. Give --device one of cpu, gpu, "
+            f"{', '.join(GPU_TARGETS)}; `betasurf doctor` lists those that work here."
+        )
+    for target in GPU_TARGETS if device == "gpu" else [device]:
+        if is_available(target):
+            return target
+    raise BetasurfError(
+        f"Taichi finds no {device} device. Install that device's driver, or use --device cpu."
+    )
+
+
+def start(device: str | None, debug: bool) -> Runtime:
+    global current
+    target = _choose_target(device)
+    if debug and target != "cpu":
+        raise BetasurfError("--debug runs on one CPU thread. Leave out --device.")
+    if current and (current.target, current.debug) == (target, debug):
+        return current
+
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
+    current = Runtime(target, debug, 1 if debug else cores or 1)
+    folder = cache_folder() / f"taichi-{metadata.version('taichi')}"
+    if not folder.exists():
+        log.info("Compiling the Taichi kernels; later runs start sooner.")
+    if rank := os.environ.get("LOCAL_RANK"):
+        os.environ.setdefault("TI_VISIBLE_DEVICE", rank)
+    with contextlib.redirect_stdout(io.StringIO()):
+        ti.init(
+            arch=getattr(ti, target),
+            enable_fallback=False,
+            log_level=ti.ERROR,
+            debug=debug,
+            fast_math=not debug,  # it would compile the checks for NaN away
+            offline_cache_file_path=str(folder),
+            cpu_max_num_threads=current.threads,
+            # Otherwise a loop over a few workers is too short to be shared among the threads.
+            make_cpu_multithreading_loop=False,
+            default_cpu_block_dim=1,
+        )
+    return current
