@@ -21,6 +21,7 @@ class SyclBackend:
         self.device = f"{device.kind} ({device.name}, {device.toolchain.name})"
         self.is_gpu = device.kind == "gpu"
         self._queue = open_queue(device, announce)
+        self._opened_with = device, announce
         self._job = Job()
         self._buffers: dict[str, Buffer] = {}
         if self.is_gpu:
@@ -32,6 +33,9 @@ class SyclBackend:
             self._group_size = 1 if device.toolchain.name == "acpp" else device.vector_width
         self._reserve("losses", self._groups * self._group_size)
         self._reserve("overflowed", 1).write(np.zeros(1))
+
+    def sibling(self) -> "SyclBackend":
+        return SyclBackend(*self._opened_with)
 
     def upload(self, values: np.ndarray) -> Buffer:
         return Buffer(self._queue, values.size).write(values)

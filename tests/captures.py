@@ -5,6 +5,8 @@ from dataclasses import replace
 from functools import cache
 
 import numpy as np
+from trimesh.creation import icosphere
+from trimesh.util import concatenate
 
 from ti_betasurf.io.images import write_image
 from ti_betasurf.scene.camera import Camera, look_at
@@ -82,6 +84,20 @@ def photograph(rig, lights=LIGHTS, spheres=SPHERES):
 @cache
 def clean_scene():
     return photograph(cameras())
+
+
+@cache
+def fittable_scene():
+    return photograph(cameras(8, width=96, height=72))
+
+
+def true_mesh():
+    balls = [icosphere(3, radius).apply_translation(centre) for centre, radius, _ in SPHERES]
+    return concatenate(balls)
+
+
+def with_names(scene, pattern):
+    return with_views(scene, lambda view: replace(view, name=pattern.format(view.name)))
 
 
 def with_views(scene, change):

@@ -4,6 +4,7 @@ from ti_betasurf.errors import BetasurfError
 
 LIMITS = {
     "pixels in an image": 200_000_000,
+    "pixels in a render": 4096**2,
     "views": 2_000,
     "lights in a view": 256,
     "surfels": 2_000_000,

@@ -50,7 +50,7 @@ DEVICE void fit_nodes(const Item& item, const Job& job) {
 DEVICE float safe_inverse(float a) { return 1 / (magnitude(a) > 1e-12f ? a : 1e-12f); }
 
 DEVICE bool enters(const Box& box, Vec3 origin, Vec3 inverse, const Span& span) {
-  const Vec3 middle = (box.centre - origin) * inverse, spread = box.half * magnitude(inverse);
+  const Vec3 middle = box.centre * inverse - origin * inverse, spread = box.half * magnitude(inverse);
   const Vec3 in = middle - spread, out = middle + spread;
   return greater(greater(in.x, in.y), greater(in.z, span.near)) <=
          lesser(lesser(out.x, out.y), lesser(out.z, span.far));
@@ -60,8 +60,8 @@ DEVICE bool enters(const Box& box, Vec3 origin, Vec3 inverse, const Span& span) 
 template <class Test>
 DEVICE uint32_t poll(const Packet& packet, Test passes) {
   uint32_t bits = 0;
-#pragma unroll
-  for (int k = 0; k < 8; ++k) bits |= passes(k) ? 1u << k : 0u;
+#pragma nounroll  // unrolled, it runs out of registers
+  for (int k = 7; k >= 0; --k) bits = 2 * bits + passes(k);
   return packet.unite(bits);
 }
 
@@ -101,7 +101,7 @@ DEVICE void traverse(const Packet& packet, const Job& job, const Ray& ray, const
       const int first = 8 * (node - job.first_leaf);
       const Disc* discs = job.discs + first;
       uint32_t met =
-          poll(packet, [&](int k) INLINED { return intersect(discs[k], ray, span).found; });
+          poll(packet, [&](int k) INLINED { return meets(discs[k], ray, span); });
       for (; met; met &= met - 1) visit(first + lowest_bit(met));
       node = (node - 1) >> 3;
     }

@@ -48,7 +48,7 @@ struct Shot {
 struct Objective {
   int first, column_step, row_step;
   float white_level, smoothing, normal_gate;
-  float absolute, squared, coverage, distortion, thickness, normal, opacity;
+  float absolute, squared, coverage, distortion, thickness, normal, opacity, retreat;
 };
 
 struct Job {

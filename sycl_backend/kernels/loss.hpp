@@ -117,7 +117,10 @@ DEVICE float score_pixel(const Job& job, int i, int j, size_t index) {
 
   Channels d{};
   d.colour = {red.slope, green.slope, blue.slope};
-  d.depth = weights.normal * d_mean_depth / solid;
+  const float misfit = red.value + green.value + blue.value;
+  // Retreat is a force and not a loss: it pushes a surface back where that fits badly.
+  const float retreat = shown.coverage >= kSolid ? weights.retreat * misfit : 0;
+  d.depth = (weights.normal * d_mean_depth - retreat) / solid;
   d.normal = weights.normal * by_own_normal;
   d.coverage = 2 * gap_weight * gap - d.depth * shown.depth / solid +
                weights.normal * dot(by_own_normal, by_own_normal);
@@ -125,7 +128,7 @@ DEVICE float score_pixel(const Job& job, int i, int j, size_t index) {
   d.thickness = weights.thickness;
   d.opacity_prior = weights.opacity;
   store_channels(job.d_image + index, plane, d);
-  return red.value + green.value + blue.value + gap_weight * gap * gap +
+  return misfit + gap_weight * gap * gap +
          weights.normal * stencil[kMisalignment * plane] + weights.distortion * shown.distortion +
          weights.thickness * shown.thickness + weights.opacity * shown.opacity_prior;
 }

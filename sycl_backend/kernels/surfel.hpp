@@ -145,6 +145,17 @@ DEVICE Hit intersect(const Disc& disc, const Ray& ray, const Span& span) {
   return {found, t, inverse_slope, offset, u, v, found ? room : 1};
 }
 
+// `intersect(...).found` with the slope multiplied through: the kernels spend most time here.
+DEVICE bool meets(const Disc& disc, const Ray& ray, const Span& span) {
+  const Vec3 to_centre = disc.centre - ray.origin;
+  const float height = dot(disc.normal, to_centre), slope = dot(disc.normal, ray.direction);
+  const Vec3 offset = height * ray.direction - slope * to_centre;
+  const float u = dot(offset, disc.axis_u), v = dot(offset, disc.axis_v);
+  const float one = slope * slope, t = height * slope;
+  const float clear = height * height - span.clearance * span.clearance;
+  return lesser(lesser(one - u * u - v * v, clear), lesser(t - span.near * one, span.far * one - t)) > 0;
+}
+
 DEVICE float log_kernel(const Disc& disc, const Hit& hit) {
   return disc.exponent * sycl::native::log(hit.room);
 }

@@ -5,7 +5,7 @@ from pathlib import Path
 
 import click
 
-from ti_betasurf.commands.scene_options import scene_options
+from ti_betasurf.commands.options import scene_options
 from ti_betasurf.errors import BetasurfError
 
 

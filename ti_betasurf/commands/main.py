@@ -3,6 +3,7 @@
 Command modules import the library inside their functions, so that `--help` answers at once.
 """
 
+import logging
 from importlib import import_module
 from typing import Any
 
@@ -31,6 +32,15 @@ class Commands(click.Group):
             raise click.ClickException(str(error)) from None
 
 
+class _Echo(logging.Handler):
+    def emit(self, record: logging.LogRecord) -> None:
+        prefix = "Warning: " if record.levelno >= logging.WARNING else ""
+        click.echo(prefix + record.getMessage(), err=True)
+
+
 @click.group(cls=Commands, context_settings={"help_option_names": ["-h", "--help"]})
 def main() -> None:
     """Turn a few posed photographs under known lights into a mesh."""
+    log = logging.getLogger("ti_betasurf")
+    log.handlers, log.propagate = [_Echo()], False
+    log.setLevel(logging.INFO)

@@ -1,21 +1,71 @@
-"""Adding surfels where they are needed and removing those that are not."""
+"""Adding surfels where they are needed, and removing those that are not."""
+
+from collections.abc import Sequence
 
 import numpy as np
 import torch
 
-from ti_betasurf.fit.optimiser import Population
+from ti_betasurf.fit.population import Population
+from ti_betasurf.fit.schedule import Moment, densify_round
+from ti_betasurf.fit.settings import Settings
+from ti_betasurf.fit.survey import survey
+from ti_betasurf.fit.targets import Target
 from ti_betasurf.scene.surfels import ROWS, axes
+
+MOST_GROWTH = 1 / 3  # in one round
+CHILD_LENGTH, CHILD_SHIFT = 0.7, 0.35  # of the parent's longer radius
+
+
+def prune_small(population: Population, settings: Settings) -> Population:
+    large = population.parameters[ROWS["scale"]].amin(dim=0) > settings.prune_scale
+    return population if large.all() else population.select(large.nonzero()[:, 0])
+
+
+def split_by_error(population: Population, targets: Sequence[Target], step: int, settings: Settings) -> Population:
+    """Drop the surfels that no view sees, and split those that show the most error."""
+
+    def presence_and_error(rendered: np.ndarray, photographed: np.ndarray) -> np.ndarray:
+        error = np.abs(rendered - photographed).sum(axis=0)
+        return np.stack([np.ones_like(error), error, error])
+
+    visibility, error, _ = survey(targets, presence_and_error, Moment.at(step, settings).rays)
+    seen = (visibility >= settings.prune_visibility * visibility.mean()).nonzero()[:, 0]
+    progress = densify_round(step, settings) / settings.densify_rounds
+    wanted = settings.start_surfels * (settings.max_surfels / settings.start_surfels) ** progress
+    count = min(round(wanted) - len(seen), 1 + int(MOST_GROWTH * len(seen)))
+    return split(population.select(seen), error[seen].topk(max(count, 0)).indices)
 
 
 def split(population: Population, parents: torch.Tensor) -> Population:
     """Replace each parent by two halves along its longer axis."""
-    count = len(population)
-    grown = population.select(torch.cat([torch.arange(count), parents]))
-    parent = population.parameters[:, parents]
-    radius, longer = parent[ROWS["scale"]].max(dim=0)
-    along = axes(parent[ROWS["rotation"]].T)[longer, torch.arange(len(parents))].T
-    parent[ROWS["scale"].start + longer, torch.arange(len(parents))] *= 0.7
-    for side, children in ((1, parents), (-1, count + torch.arange(len(parents)))):
-        grown.parameters[:, children] = parent
-        grown.parameters[ROWS["position"], children] += side * 0.35 * radius * along
+    grown, each = population.with_copies_of(parents), torch.arange(len(parents))
+    child = population.parameters[:, parents]
+    radius, longer = child[ROWS["scale"]].max(dim=0)
+    shift = CHILD_SHIFT * radius * axes(child[ROWS["rotation"]].T)[longer, each].T
+    child[ROWS["scale"].start + longer, each] *= CHILD_LENGTH
+    for side, places in ((1, parents), (-1, len(population) + each)):
+        grown.parameters[:, places] = child
+        grown.parameters[ROWS["position"], places] += side * shift
+    return grown
+
+
+def tally_gradient(population: Population, gradient: torch.Tensor) -> None:
+    """Note how hard each surfel that the step saw is pulled along its own plane."""
+    w, x, y, z = population.parameters[ROWS["rotation"]].numpy()
+    normal = np.array([x * z + w * y, y * z - w * x, (w * w - x * x - y * y + z * z) / 2])
+    pull = gradient[ROWS["position"]].numpy()
+    squared = (pull * pull).sum(axis=0)
+    off_plane = (pull * normal).sum(axis=0) ** 2 / (normal * normal).sum(axis=0)
+    tally = population.tally.numpy()
+    tally[0] += np.sqrt(np.maximum(squared - off_plane, 0))
+    tally[1] += squared > 0
+
+
+def clone_by_gradient(population: Population, settings: Settings) -> Population:
+    """The paper's rule: copy the surfels whose mean tangential gradient is large."""
+    mean = population.tally[0] / population.tally[1].clamp(min=1)
+    count = min(int((mean > settings.clone_gradient).sum()), settings.max_surfels - len(population))
+    grown = population.with_copies_of(mean.topk(max(count, 0)).indices)
+    grown.first_moment[:, len(population) :] = 0
+    grown.tally.zero_()
     return grown

@@ -13,14 +13,15 @@ import numpy as np
 from scipy import ndimage
 
 from ti_betasurf.errors import BetasurfError
-from ti_betasurf.render.shot import pack_lights
+from ti_betasurf.fit.shadows import chance_of_black
 from ti_betasurf.scene.foreground import foreground
 from ti_betasurf.scene.frame import Frame
-from ti_betasurf.scene.subject import find_subject
+from ti_betasurf.scene.subject import find_subject, touches_border
 from ti_betasurf.scene.views import View
 
-TOLERATED_VOTES = 0.5
-HOPELESS_VOTES = 3.0
+# A view's vote is minus the log of the chance that the object itself is black there.
+TOLERATED_VOTES = 2.0
+HOPELESS_VOTES = 9.0
 COARSE_VOXELS = 56
 
 
@@ -48,23 +49,12 @@ class Hull:
         return self.low + self.voxel * cells, normals
 
 
-def black_means_empty(view: View) -> float:
-    """How far to trust the view's black pixels: a steep function of how much of a ball it sees lit."""
-    if view.mask is not None:
-        return 1.0
-    x, y = np.mgrid[-1:1:24j, -1:1:24j].reshape(2, -1)
-    x, y = x[x**2 + y**2 < 1], y[x**2 + y**2 < 1]
-    normals = np.stack([x, y, np.sqrt(1 - x**2 - y**2)], axis=1) @ view.camera.to_world[:3, :3].T
-    return float((normals @ pack_lights(view.lights)[:, :3].T > 0).any(axis=1).mean() ** 4)
-
-
 def carve(views: Sequence[View], low: np.ndarray, high: np.ndarray, voxel: float) -> Hull:
     """The hull within a box, for views of an object near the origin."""
     shape = tuple(np.ceil((high - low) / voxel).astype(int) + 1)
     points = np.indices(shape, np.float32).reshape(3, -1) * np.float32(voxel) + np.float32(low)[:, None]
     cells, votes = np.arange(points.shape[1]), np.zeros(points.shape[1], np.float32)
-    trusts = np.array([black_means_empty(view) for view in views])
-    trusts = np.minimum(trusts / max(np.sort(trusts)[-3:].min(), 1e-6), 1).astype(np.float32)
+    trusts = np.array([-np.log(chance_of_black(view)) for view in views], np.float32)
     silhouettes = [_Silhouette(view, voxel) for view in views]
     framed = np.zeros_like(votes)
     for index in np.argsort(-trusts):
@@ -100,7 +90,7 @@ class _Silhouette:
         padded = np.pad(shown, [(0, -size % step) for size in shown.shape], mode="edge")
         self.height, self.width = padded.shape[0] // step, padded.shape[1] // step
         coarse = padded.reshape(self.height, step, self.width, step).any(axis=(1, 3))
-        self.is_black = np.append(False, ~coarse)
+        self.is_black = np.append(shown.any() and not touches_border(shown), ~coarse)
         self.is_deep_inside = np.append(False, ndimage.binary_erosion(coarse, iterations=2))
         intrinsics = np.array([[camera.fx, 0, -camera.cx], [0, -camera.fy, -camera.cy], [0, 0, -step]])
         self.projection = np.float32(intrinsics @ np.linalg.inv(camera.to_world)[:3])

@@ -1,98 +1,180 @@
-import numpy as np, torch, os
-from scipy.spatial import cKDTree
+"""The fit, one step at a time."""
+
+import math
+import time
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import fields
+from typing import Any
+
+import numpy as np
+import torch
+
+from ti_betasurf.errors import BetasurfError
+from ti_betasurf.fit import density, gain
 from ti_betasurf.fit.hull import find_frame
+from ti_betasurf.fit.neighbours import Neighbours
+from ti_betasurf.fit.optimiser import Adam
+from ti_betasurf.fit.population import Population
+from ti_betasurf.fit.result import Fit
+from ti_betasurf.fit.schedule import Moment, densify_round
+from ti_betasurf.fit.settings import Settings
 from ti_betasurf.fit.start import STARTS
-from ti_betasurf.fit.targets import *
-from ti_betasurf.fit.survey import survey
-from ti_betasurf.fit.optimiser import *
-from ti_betasurf.fit.density import *
-from ti_betasurf.render.tree import build_tree
-from ti_betasurf.scene.surfels import *
+from ti_betasurf.fit.targets import Target, find_exposure
+from ti_betasurf.render.backend import Backend
+from ti_betasurf.render.tree import place_surfels
+from ti_betasurf.scene.surfels import ROWS, from_matrix, to_matrix
+from ti_betasurf.scene.views import Scene
+
+REBUILD_EVERY = 100  # steps between new trees; the boxes follow the surfels at every step
+HISTORY_ROWS = 400
+
+
+@contextmanager
+def _torch_on_one_thread() -> Iterator[None]:
+    """Its idle threads would spin on the cores that the kernels need."""
+    threads = torch.get_num_threads()
+    torch.set_num_threads(1)
+    try:
+        yield
+    finally:
+        torch.set_num_threads(threads)
+
 
 class Fitting:
-    def __init__(self, scene, settings, backend):
-        self.settings, self.backend = settings, backend
+    """A fit under way, in the normalised frame. `state` is what an earlier one's `state()` gave."""
+
+    def __init__(
+        self, scene: Scene, settings: Settings, backend: Backend, state: Mapping[str, np.ndarray] | None = None, source: object = "state"
+    ) -> None:
+        began = time.perf_counter()
+        self.name, self.settings, self.backend = scene.name, settings, backend
         self.frame, half_box = find_frame(scene.views)
-        self.views = [self.frame.view(v) for v in scene.views]
-        exposure = find_exposure(self.views)
-        self.targets = [Target(v, backend, settings, exposure, half_box) for v in self.views]
-        self.population = Population.of(to_matrix(STARTS[settings.start](self.views, half_box, settings)))
-        self.adam = Adam(settings); self.step = 0
-        self.rng = np.random.default_rng(settings.seed)
-        self.rebuild()
-        lit = lambda r, p: (p.sum(0) > 0)
-        seen = survey(backend, self.targets, lambda r, p: p * lit(r, p), 3000)
-        shade = survey(backend, self.targets, lambda r, p: r * lit(r, p), 3000)
-        self.population.parameters[9:12] = (seen.sum(1) / shade.sum(1))[:, None]
-        lum = (seen.sum() / shade.sum())
-        if os.environ.get('CHROMA','1')=='1':
-            eps = .02*shade.mean()
-            a = (seen + eps*(seen.sum(1) / shade.sum(1))[:, None]) / (shade + eps)
-            self.population.parameters[9:12] = a / a.mean(0) * lum
-        self.rebuild()
+        views = [self.frame.view(view) for view in scene.views]
+        exposure = find_exposure(views) if settings.normalise_exposure else 1.0
+        self.targets = [Target(view, backend, settings, exposure, half_box) for view in views]
+        self._poses = np.array([view.camera.to_world for view in scene.views])
+        self._intensity_known, self._adam = scene.intensity_known, Adam(settings)
+        self._recent_losses: list[float] = []
+        with _torch_on_one_thread():
+            if state is None:
+                self._begin(to_matrix(STARTS[settings.start](views, half_box, settings)))
+            else:
+                self._restore(state, source)
+            for target in self.targets:
+                target.set_gain(self._gain)
+            self._rebuild()
+        self.seconds += time.perf_counter() - began
 
-    def rebuild(self):
-        P = self.population.parameters.numpy()
-        self.backend.set_tree(*build_tree(P[:3]))
-        self.backend.set_parameters(P)
-        s = self.settings
-        if s.share or s.albedo_local:
-            d, i = cKDTree(P[:3].T).query(P[:3].T, 9)
-            self.nb = torch.from_numpy(i[:, 1:].T.copy())
-            n = axes(self.population.parameters[3:7].T)[2]
-            self.nw = ((n[self.nb] * n).sum(-1)).abs() ** 2 + 1e-3
+    @property
+    def is_done(self) -> bool:
+        return self.step >= self.settings.iterations
 
-    def advance(self):
-        s, b = self.settings, self.backend
-        if self.step % len(self.targets) == 0:
-            self.order = self.rng.permutation(len(self.targets))
-        t = self.targets[self.order[self.step % len(self.targets)]]
-        f = self.step / s.iterations
-        lat = t.lattice(s.first_rays * (s.last_rays / s.first_rays) ** f, self.rng.random(2))
-        b.set_parameters(self.population.parameters.numpy())
-        b.trace(t.shot(lat, 2 * self.step), t.lights)
-        b.score(t.pixels, t.objective(lat))
-        g = torch.from_numpy(b.adjoint(2 * self.step + 1))
-        self.loss = b.loss()
-        if s.share:
-            for _ in range(s.share_rounds):
-                g[:3] = (1 - s.share) * g[:3] + s.share * g[:3, self.nb].mean(1)
-        move = self.adam.direction(self.population, g, self.step)
-        self.adam.apply(self.population, move)
-        self.step += 1
-        if self.step % 10 == 0:
-            self.priors()
-        if self.step % s.densify_every == 0 and self.step < s.iterations:
-            P = self.population.parameters
-            P[3:7] /= P[3:7].norm(dim=0)
-            if f < s.densify_until:
-                self.control(f)
-            self.rebuild()
+    @property
+    def surfel_count(self) -> int:
+        return len(self.population)
 
-    def priors(self):
-        s = self.settings
-        A = self.population.parameters[9:12]
-        k = self.adam.decay(self.step)
-        if s.albedo_local:
-            B = A[:, self.nb]
-            w = torch.exp(-((B - A[:, None]) ** 2).sum(0) / (s.albedo_width ** 2 * (A ** 2).sum(0) + 1e-6))
-            A += k * s.albedo_local * (w * (B - A[:, None])).sum(1) / (1 + w.sum(0))
-        if s.albedo_pull:
-            B = A[:, torch.from_numpy(self.rng.integers(A.shape[1], size=64))]
-            w = torch.exp(-torch.cdist(B.T, A.T) ** 2 / (s.albedo_width ** 2 * (A ** 2).sum(0) + 1e-6))
-            A += k * s.albedo_pull * (B @ w - A * w.sum(0)) / (1 + w.sum(0))
+    @property
+    def loss(self) -> float:
+        """The mean over recent steps."""
+        return self._history[-1][1] if self._history else math.nan
 
-    def control(self, f):
-        s = self.settings
-        self.backend.set_parameters(self.population.parameters.numpy())
-        st = survey(self.backend, self.targets, lambda r, p: np.stack([np.ones_like(r[0]), np.abs(r - p).sum(0), r[0]]), int(s.first_rays * (s.last_rays / s.first_rays) ** f))
-        P = self.population.parameters
-        keep = (P[7:9].min(0)[0] > s.prune_scale)
-        if s.prune_unseen:
-            keep &= st[0] > float(os.environ.get('PRUNE',.03)) * st[0].mean()
-        idx = keep.nonzero()[:, 0]
-        self.population = self.population.select(idx); st = st[:, idx]
-        want = s.start_surfels * (s.max_surfels / s.start_surfels) ** min(1, (f + s.densify_every / s.iterations) / s.densify_until)
-        n = min(int(want) - len(idx), len(idx) // 3)
-        if n > 0:
-            self.population = split(self.population, (st[1]+float(os.environ.get('AREA',0))*st[0]).topk(n)[1])
+    def advance(self) -> None:
+        began = time.perf_counter()
+        with _torch_on_one_thread():
+            moment = Moment.at(self.step, self.settings)
+            gradient = self._gradient(moment)
+            if self.settings.densify == "clone":
+                density.tally_gradient(self.population, gradient)
+            self._adam.update(self.population, gradient, self.step, moment.rate, self._neighbours)
+            self.step += 1
+            self._maintain()
+        self.seconds += time.perf_counter() - began
+        if self.is_done or len(self._recent_losses) >= max(len(self.targets), self.settings.iterations / HISTORY_ROWS):
+            self._history.append([self.step, float(np.mean(self._recent_losses)), self.surfel_count, self.seconds])
+            self._recent_losses.clear()
+
+    def result(self) -> Fit:
+        """The surfels as they are now."""
+        parameters, factor = self.population.parameters.clone(), 1.0
+        if not self.settings.bounces:  # only direct light is linear in the albedo
+            believed = self._intensity_known and self._gain == 1
+            factor = gain.find_gain(parameters[ROWS["albedo"]], believed, gain.PLAUSIBLE_AT_END)
+            parameters[ROWS["albedo"]] /= factor
+        surfels = self.frame.inverse().surfels(from_matrix(parameters))
+        history = np.array(self._history).reshape(-1, 4)
+        return Fit(surfels, self._gain * factor, self.settings, self.frame, history, self.seconds)
+
+    def state(self) -> dict[str, Any]:
+        arrays = {name: values.numpy() for name, values in vars(self.population).items()}
+        progress = {"step": self.step, "gain": self._gain, "seconds": self.seconds}
+        return {**arrays, **progress, "history": np.array(self._history), "poses": self._poses}
+
+    def _begin(self, parameters: torch.Tensor) -> None:
+        self.population, self.step, self.seconds = Population.of(parameters), 0, 0.0
+        self._history: list[list[float]] = []
+        self._rebuild()
+        albedo = gain.apparent_albedo(self.targets)
+        self._gain = gain.find_gain(albedo, self._intensity_known, gain.PLAUSIBLE_AT_START)
+        if self.settings.start == "hull":
+            parameters[ROWS["albedo"]] = albedo / self._gain
+        elif self._intensity_known:  # the grid says nothing about the albedo
+            self._gain = 1.0
+
+    def _restore(self, state: Mapping[str, np.ndarray], source: object) -> None:
+        try:
+            arrays = [torch.tensor(state[field.name], dtype=torch.float32) for field in fields(Population)]
+            self.population, self._history = Population(*arrays), state["history"].tolist()
+            self.step, self._gain, self.seconds = (state[key].item() for key in ("step", "gain", "seconds"))
+            poses = state["poses"]
+        except KeyError as error:
+            raise BetasurfError(f"{source}: lacks {error}. Start again with --overwrite.") from error
+        if poses.shape != self._poses.shape or not np.allclose(poses, self._poses):
+            raise BetasurfError(
+                f"{source}: was saved for other cameras than {self.name} has. Give the scene that "
+                "the run began with, or start again with --overwrite."
+            )
+
+    def _gradient(self, moment: Moment) -> torch.Tensor:
+        # Each view comes once an epoch. The draws depend on the step alone, so they survive a resume.
+        epoch, turn = divmod(self.step, len(self.targets))
+        order, *offsets, seeds = np.random.default_rng([self.settings.seed, epoch]).random((4, len(self.targets)))
+        target, backend = self.targets[order.argsort()[turn]], self.backend
+        lattice = target.lattice(moment.rays, [shifts[turn] for shifts in offsets])
+        shot = target.shot(lattice, seed=int(seeds[turn] * 2**31))
+
+        backend.set_parameters(self.population.parameters.numpy())
+        backend.trace(shot, target.lights)
+        backend.score(target.pixels, target.objective(lattice, moment))
+        gradient, loss = backend.adjoint(shot["seed"] + 1), backend.loss()
+        if not math.isfinite(loss + gradient.sum()):
+            raise BetasurfError(
+                f"{self.name}: the loss or its gradient is not finite at step {self.step}, in the "
+                f"view {target.view.name}. Check the lights' intensities, lower any rate or weight "
+                "that you raised, or find the surfel with --backend taichi --debug."
+            )
+        self._recent_losses.append(loss)
+        return torch.from_numpy(np.ascontiguousarray(gradient, np.float32))
+
+    def _maintain(self) -> None:
+        settings, step = self.settings, self.step
+        densifies = densify_round(step, settings) > densify_round(step - 1, settings)
+        if self.is_done or (step % REBUILD_EVERY and not densifies):
+            return
+        if densifies and settings.densify == "split":
+            self.population = density.split_by_error(self.population, self.targets, step, settings)
+        elif densifies:
+            self.population = density.clone_by_gradient(self.population, settings)
+        self.population = density.prune_small(self.population, settings)
+        self._rebuild()
+
+    def _rebuild(self) -> None:
+        if not self.surfel_count:
+            raise BetasurfError(
+                f"{self.name}: every surfel was pruned by step {self.step}. Run `betasurf check` on "
+                "the scene, and lower prune_scale or any rate that you raised."
+            )
+        parameters = self.population.parameters
+        parameters[ROWS["rotation"]] /= parameters[ROWS["rotation"]].norm(dim=0)
+        place_surfels(self.backend, parameters.numpy())
+        self._neighbours = Neighbours(parameters[ROWS["position"]])

@@ -1,71 +1,104 @@
-"""Everything that steers a fit. Lengths are fractions of the object's longest side."""
+"""Everything that steers a fit. docs/commands.md explains each setting."""
 
-from dataclasses import dataclass
-from typing import Literal
+import difflib
+import math
+from collections.abc import Mapping
+from dataclasses import Field, dataclass, field, fields, replace
+from typing import Any, Literal, get_args
 
-from ti_betasurf.render.shot import Transport
+from ti_betasurf.errors import BetasurfError
+from ti_betasurf.limits import LIMITS
+from ti_betasurf.render.transport import Transport
 
 
-@dataclass(frozen=True)
+def _number(default: float, low: float = 0, high: float = math.inf) -> Any:
+    return field(default=default, metadata={"low": low, "high": high})
+
+
+@dataclass(frozen=True, kw_only=True)
 class Settings:
-    iterations: int = 3000
-    seed: int = 0
-    first_rays: int = 3000
-    last_rays: int = 10000
+    """The defaults are the `default` preset. Lengths are shares of the object's longest side."""
+
+    iterations: int = _number(3600, 0, 10**9)
+    seed: int = _number(0, 0, 2**32 - 1)
+    first_rays: int = _number(1200, 1)
+    last_rays: int = _number(5000, 1)
+    window_margin: float = _number(0.04)
+    checkpoint_seconds: float = _number(10.0)
 
     start: Literal["hull", "grid"] = "hull"
-    start_surfels: int = 2000
-    start_radius: float = 1.5
-    start_beta: float = -1.0
-    max_surfels: int = 5000
-    densify: Literal["split", "clone", "off"] = "split"
-    densify_every: int = 100
-    densify_until: float = 0.6
-    clone_gradient: float = 7e-4
-    prune_scale: float = 0.002
-    prune_unseen: bool = True
+    start_surfels: int = _number(2000, 1, LIMITS["surfels"])
+    max_surfels: int = _number(7000, 1, LIMITS["surfels"])
+    densify: Literal["split", "clone"] = "split"
+    densify_rounds: int = _number(14)
+    densify_until: float = _number(0.7, 0, 1)
+    clone_gradient: float = _number(7e-4)
+    prune_scale: float = _number(0.002)
+    prune_visibility: float = _number(0.02, 0, 1)
 
-    absolute_weight: float = 0.05
-    squared_weight: float = 0.0
-    smoothing: float = 0.01
-    coverage_weight: float = 0.05
-    background_trust: float = 1.0
-    distortion_weight: float = 0.1
-    thickness_weight: float = 0.0
-    normal_weight: float = 0.002
-    normal_gate: float = 0.1
-    opacity_weight: float = 0.02
-    albedo_pull: float = 0.0
-    albedo_width: float = 0.2
-    albedo_local: float = 0.0
-    share: float = 0.0
-    share_rounds: int = 1
+    normalise_exposure: bool = True
+    absolute_weight: float = _number(0.05)
+    squared_weight: float = _number(0.0)
+    coverage_weight: float = _number(0.05)
+    distortion_weight: float = _number(0.1)
+    thickness_weight: float = _number(10.0)
+    normal_weight: float = _number(0.012)
+    opacity_weight: float = _number(0.02)
+    first_smoothness: float = _number(0.07, 1e-6, 1)
+    retreat: float = _number(2.0)
 
-    position_rate: float = 1e-3
-    rotation_rate: float = 1e-2
-    scale_rate: float = 1e-2
-    relative_scale_rate: bool = True
-    albedo_rate: float = 2e-3
-    opacity_rate: float = 1e-2
-    beta_rate: float = 2e-2
-    decay_from: float = 0.3
-    final_rate: float = 0.05
-    min_beta: float = -1.386
-    max_beta: float = 2.0
-    min_opacity: float = 0.0
-    max_scale: float = 0.25
-    beta1: float = 0.9
-    beta2: float = 0.999
+    position_rate: float = _number(2.5e-3)
+    rotation_rate: float = _number(2e-2)
+    scale_rate: float = _number(1.5e-2)
+    albedo_rate: float = _number(1e-2)
+    opacity_rate: float = _number(1e-2)
+    beta_rate: float = _number(2e-2)
+    relative_rates: bool = True
+    decay_from: float = _number(0.4, 0, 0.999)
+    final_rate: float = _number(0.03, 1e-6, 1)
+    shared_motion: float = _number(1.0)
+    min_beta: float = _number(-1.386, -20, 0)
 
-    bounces: int = 0
-    samples: int = 2
-    layer_depth: float = 0.03
-    clearance: float = 0.012
-    cutoff: float = 0.01
+    bounces: int = _number(0, 0, 64)
+    samples: int = _number(2, 1, 4096)
+    layer_depth: float = _number(0.05)
+    clearance: float = _number(0.012, 1e-5)
+    cutoff: float = _number(0.03, 0, 0.4)
 
     watertight: bool = True
-    voxel: float = 0.005
+    voxel: float = _number(0.007, 0.0025, 0.1)
+
+    def __post_init__(self) -> None:
+        for setting in fields(self):
+            _require_valid(setting, getattr(self, setting.name), "Settings")
 
     @property
     def transport(self) -> Transport:
         return Transport(self.layer_depth, self.clearance, self.cutoff, self.bounces, self.samples)
+
+    def changed(self, values: Mapping[str, Any], source: object = "Settings") -> "Settings":
+        """A copy with `values` set. An error names `source` as where they came from."""
+        known = {setting.name: setting for setting in fields(self)}
+        for name, value in values.items():
+            if name not in known:
+                close = difflib.get_close_matches(name.lower(), known, n=1, cutoff=0.5)
+                cure = f'Did you mean "{close[0]}"?' if close else "docs/commands.md lists them."
+                raise BetasurfError(f'{source}: there is no setting "{name}". {cure}')
+            _require_valid(known[name], value, source)
+        return replace(self, **values)
+
+
+def _require_valid(setting: "Field[Any]", value: Any, source: object) -> None:
+    if choices := get_args(setting.type):
+        valid, wanted = value in choices, f"one of {', '.join(choices)}"
+    elif setting.type is bool:
+        valid, wanted = isinstance(value, bool), "true or false"
+    else:
+        low, high = setting.metadata["low"], setting.metadata["high"]
+        kinds = int if setting.type is int else (int, float)
+        is_number = isinstance(value, kinds) and not isinstance(value, bool)
+        valid = is_number and low <= value <= high and value != math.inf
+        span = f"from {low:,} to {high:,}" if high < math.inf else f"of at least {low}"
+        wanted = f"a {'whole ' * (setting.type is int)}number {span}"
+    if not valid:
+        raise BetasurfError(f'{source}: "{setting.name}" is {value!r}. Make it {wanted}.')

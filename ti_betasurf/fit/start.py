@@ -11,6 +11,7 @@ from ti_betasurf.scene.surfels import Surfels, rotation_to
 from ti_betasurf.scene.views import View
 
 HULL_VOXEL = 0.009
+OVERLAP = 1.5  # a surfel's radius over the distance to its neighbours
 
 
 def _discs(
@@ -37,10 +38,11 @@ def grid_start(views: Sequence[View], half_box: np.ndarray, settings: Settings) 
 
 
 def hull_start(views: Sequence[View], half_box: np.ndarray, settings: Settings) -> Surfels:
-    """Surfels that tile the visual hull, each the mean of its surface within one cell of a grid."""
+    """Surfels that tile the visual hull, one for each cell of a grid that its surface crosses."""
     corner = half_box + 3 * HULL_VOXEL
     points, normals = carve(views, -corner, corner, HULL_VOXEL).surface()
-    spacing = HULL_VOXEL * np.sqrt(1.4 * len(points) / settings.start_surfels)
+    area = len(points) * HULL_VOXEL**2
+    spacing = np.sqrt(1.4 * area / settings.start_surfels)  # about right for a grid's cells
     while True:
         cell = np.floor((points + corner) / spacing).astype(np.int64) @ [1, 1 << 12, 1 << 24]
         _, cell, sizes = np.unique(cell, return_inverse=True, return_counts=True)
@@ -52,8 +54,8 @@ def hull_start(views: Sequence[View], half_box: np.ndarray, settings: Settings) 
     means = np.stack([np.bincount(cell, axis) for axis in points.T], axis=1) / sizes[:, None]
     by_distance = np.argsort(np.linalg.norm(points - means[cell], axis=1))
     chosen = by_distance[np.unique(cell[by_distance], return_index=True)[1]]
-    radius = settings.start_radius * HULL_VOXEL * np.sqrt(len(points) / len(chosen))
-    return _discs(points[chosen], normals[chosen], float(radius), 0.9, settings.start_beta)
+    radius = OVERLAP * np.sqrt(area / len(chosen))
+    return _discs(points[chosen], normals[chosen], float(radius), 0.9, -1.0)
 
 
 STARTS = {"grid": grid_start, "hull": hull_start}

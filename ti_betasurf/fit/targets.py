@@ -5,18 +5,20 @@ from dataclasses import dataclass
 from itertools import product
 
 import numpy as np
-from scipy import ndimage
 
-from ti_betasurf.fit.hull import black_means_empty
+from ti_betasurf.fit.schedule import Moment
 from ti_betasurf.fit.settings import Settings
+from ti_betasurf.fit.shadows import chance_of_black
 from ti_betasurf.render.backend import Backend, Objective, Shot
 from ti_betasurf.render.shot import make_shot, pack_lights
 from ti_betasurf.scene.foreground import foreground
 from ti_betasurf.scene.views import View
 
-# Exposure is scaled so that the object's mean is this, and so the weights suit any exposure.
-MEAN_BRIGHTNESS = 0.35
-WINDOW_MARGIN = 0.04
+MEAN_BRIGHTNESS = 0.35  # the object's, once normalised, so that the weights suit any exposure
+SMOOTHING = 0.01  # of the absolute error, around zero
+NORMAL_GATE = 0.1  # the least cosine at which a step in depth is a slope and not an edge
+TRUSTED_CHANCE = 0.06  # up to this chance of a black object, black pixels fully count as empty
+GPU_RAYS = 8  # times the settings' rays, which would leave most of a GPU idle
 
 
 @dataclass(frozen=True)
@@ -26,13 +28,18 @@ class Lattice:
     columns: range
     rows: range
 
+    @property
+    def area(self) -> int:
+        """How many pixels each stands for."""
+        return self.columns.step * self.rows.step
+
     def of(self, image: np.ndarray) -> np.ndarray:
         return image[tuple(slice(r.start, r.stop, r.step) for r in (self.rows, self.columns))]
 
 
 def find_exposure(views: Sequence[View]) -> float:
-    shown = [view.image[::2, ::2][foreground(view)[::2, ::2]] for view in views]
-    return MEAN_BRIGHTNESS / float(np.concatenate(shown).mean())
+    shown = np.concatenate([view.image[foreground(view)][::4] for view in views])
+    return MEAN_BRIGHTNESS / float(shown.mean())
 
 
 class Target:
@@ -42,10 +49,13 @@ class Target:
         self, view: View, backend: Backend, settings: Settings, exposure: float, half_box: np.ndarray
     ) -> None:
         self.view, self.backend, self.settings, self.exposure = view, backend, settings, exposure
-        self.window = _window(view, half_box)
-        self.object_pixels = max(int(foreground(view).sum()), len(self.window.rows) * len(self.window.columns) // 8, 1)
-        self.distance = float(np.linalg.norm(view.camera.position))
-        self.pixels = backend.upload(np.dstack([exposure * view.image, *self._wanted_coverage()]))
+        shown = foreground(view)
+        self._window = _window(view, shown, half_box + settings.window_margin)
+        # A view that is nearly all black still has rays to trace.
+        window_pixels = len(self._window.rows) * len(self._window.columns)
+        self.object_pixels = max(int(shown.sum()), window_pixels // 8, 1)
+        self._distance = float(np.linalg.norm(view.camera.position))
+        self.pixels = backend.upload(np.dstack([exposure * view.image, *_wanted_coverage(view, shown)]))
         self.set_gain(1.0)
 
     def set_gain(self, gain: float) -> None:
@@ -55,56 +65,59 @@ class Target:
 
     def lattice(self, rays: float, offset: Sequence[float] = (0.5, 0.5)) -> Lattice:
         """About `rays` pixels on the object. A uniform `offset` makes every pixel as likely."""
-        area = max(self.object_pixels / rays, 1)
+        area = max(self.object_pixels / (rays * (GPU_RAYS if self.backend.is_gpu else 1)), 1)
         row_step = round(area**0.5)
-        steps = (max(round(area / row_step), 1), row_step)
-        spans = (self.window.columns, self.window.rows)
-        return Lattice(*(span[min(int(shift * step), len(span) - 1) :: step] for span, step, shift in zip(spans, steps, offset, strict=True)))
+        column_step = max(round(area / row_step), 1)
+
+        def every(step: int, span: range, shift: float) -> range:
+            return span[min(int(shift * step), len(span) - 1) :: step]
+
+        return Lattice(every(column_step, self._window.columns, offset[0]), every(row_step, self._window.rows, offset[1]))
 
     def shot(self, lattice: Lattice, seed: int) -> Shot:
         view, transport = self.view, self.settings.transport
         return make_shot(view.camera, len(view.lights), transport, seed, lattice.columns, lattice.rows)
 
-    def objective(self, lattice: Lattice) -> Objective:
+    def objective(self, lattice: Lattice, moment: Moment) -> Objective:
         """Weights that make each loss a mean over the whole image."""
         settings, camera = self.settings, self.view.camera
-        share = lattice.columns.step * lattice.rows.step / (camera.width * camera.height)
+        share = lattice.area / (camera.width * camera.height)
         return Objective(
             first=lattice.rows.start * camera.width + lattice.columns.start,
             column_step=lattice.columns.step,
             row_step=lattice.rows.step * camera.width,
             white_level=min(self.view.white_level * self.exposure * (1 - 1e-6), 1e30),
-            smoothing=settings.smoothing,
-            normal_gate=settings.normal_gate,
+            smoothing=SMOOTHING,
+            normal_gate=NORMAL_GATE,
             absolute=share * settings.absolute_weight,
             squared=share * settings.squared_weight,
             coverage=share * settings.coverage_weight,
-            distortion=share * settings.distortion_weight * self.distance**4,  # from 1/z to z
-            thickness=share * settings.thickness_weight,
-            normal=share * settings.normal_weight,
+            distortion=share * settings.distortion_weight * self._distance**4,  # from 1/z to z
+            thickness=share * settings.thickness_weight * moment.smoothness,
+            normal=share * settings.normal_weight * moment.smoothness,
             opacity=share * settings.opacity_weight,
+            retreat=moment.retreat,
         )
 
-    def _wanted_coverage(self) -> tuple[np.ndarray, np.ndarray]:
-        """The coverage that each pixel asks for, and how far to trust it."""
-        if self.view.mask is not None:
-            return self.view.mask, np.ones_like(self.view.mask)
-        shown = foreground(self.view)
-        # A pixel on the outline is partly covered, by a share that only its colour tells.
-        solid = ndimage.binary_erosion(shown, np.ones((3, 3)))
-        trust = self.settings.background_trust * black_means_empty(self.view)
-        return np.float32(shown), np.where(shown, solid, np.float32(trust))
+
+def _wanted_coverage(view: View, shown: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The coverage that each pixel asks for, and how far to trust it."""
+    if view.mask is not None:
+        return view.mask, np.ones_like(view.mask)
+    # A pixel on the outline is partly covered, by a share that only its colour tells.
+    padded = np.pad(shown, 1, mode="edge")
+    across = padded[:, :-2] & padded[:, 1:-1] & padded[:, 2:]
+    solid = across[:-2] & across[1:-1] & across[2:]
+    trust_in_black = min(1.0, (TRUSTED_CHANCE / chance_of_black(view)) ** 2)
+    return shown.astype(np.float32), np.where(shown, solid, np.float32(trust_in_black))
 
 
-def _window(view: View, half_box: np.ndarray) -> Lattice:
-    """The pixels that show the object's box or any of the foreground."""
-    camera, shown = view.camera, foreground(view)
-    x, y, depth = camera.project((half_box + WINDOW_MARGIN) * list(product((-1, 1), repeat=3)))
-    if depth.min() <= 0:
-        return Lattice(range(camera.width), range(camera.height))
+def _window(view: View, shown: np.ndarray, half_box: np.ndarray) -> Lattice:
+    """The pixels that show the box or any of the foreground."""
+    columns, rows = view.camera.window_around(half_box * list(product((-1, 1), repeat=3)))
 
-    def span(corners: np.ndarray, lit: np.ndarray) -> range:
-        reach = np.clip(np.append(corners, np.flatnonzero(lit)), 0, len(lit) - 1)
-        return range(int(reach.min()), int(reach.max()) + 1)
+    def widened(span: range, lit: np.ndarray) -> range:
+        ends = np.append(np.flatnonzero(lit), [span[0], span[-1]])
+        return range(ends.min(), ends.max() + 1)
 
-    return Lattice(span(x, shown.any(axis=0)), span(y, shown.any(axis=1)))
+    return Lattice(widened(columns, shown.any(axis=0)), widened(rows, shown.any(axis=1)))

@@ -86,8 +86,8 @@ def to_linear(samples: np.ndarray, color_space: str = "linear") -> np.ndarray:
     return srgb_to_linear(linear) if color_space == "srgb" else linear
 
 
-def write_image(path: str | Path, linear_rgb: np.ndarray) -> None:
-    """Write (height, width, 3) linear light as an 8-bit sRGB PNG or a half-float EXR."""
+def write_image(path: str | Path, linear_rgb: np.ndarray, *, half: bool = True) -> None:
+    """Write (height, width, 3) linear light as an 8-bit sRGB PNG or an EXR of half or full floats."""
     path = Path(path)
     if path.suffix.lower() not in (".png", ".exr"):
         raise BetasurfError(f"{path}: images are written as PNG or EXR. Use .png or .exr.")
@@ -97,7 +97,7 @@ def write_image(path: str | Path, linear_rgb: np.ndarray) -> None:
 
             Image.fromarray(to_srgb8(linear_rgb)).save(partial)
         else:
-            _write_exr(partial, linear_rgb)
+            _write_exr(partial, linear_rgb, np.float16 if half else np.float32)
 
 
 def read_raster(path: Path) -> Raster:
@@ -272,11 +272,11 @@ def _read_exr(path: Path) -> Raster:
     )
 
 
-def _write_exr(path: Path, linear_rgb: np.ndarray) -> None:
+def _write_exr(path: Path, linear_rgb: np.ndarray, dtype: type[np.floating]) -> None:
     import OpenEXR
 
-    largest = float(np.finfo(np.float16).max)
-    pixels = np.ascontiguousarray(np.clip(linear_rgb, -largest, largest), np.float16)
+    largest = float(np.finfo(dtype).max)
+    pixels = np.ascontiguousarray(np.clip(linear_rgb, -largest, largest), dtype)
     header = {"compression": OpenEXR.ZIP_COMPRESSION, "type": OpenEXR.scanlineimage}
     try:
         OpenEXR.File(header, {"RGB": pixels}).write(str(path))

@@ -1,10 +1,11 @@
-"""Reading JSON as editors on any system save it."""
+"""JSON files, which are read as editors on any system save them."""
 
 import json
 from pathlib import Path
 from typing import Any
 
 from ti_betasurf.errors import BetasurfError
+from ti_betasurf.io.files import replacing
 
 
 def read_text(path: str | Path) -> str:
@@ -52,6 +53,11 @@ def read_json(path: str | Path) -> Any:
         ) from error
     except (RecursionError, ValueError) as error:
         raise BetasurfError(f"{path}: not usable JSON ({error}). Write it again.") from error
+
+
+def write_json(value: Any, path: Path) -> None:
+    with replacing(path) as partial:
+        partial.write_text(json.dumps(value, indent=1, allow_nan=False) + "\n", encoding="utf-8")
 
 
 def _cure(rest: str) -> str:

@@ -28,6 +28,9 @@ class TaichiBackend:
         self._arrays: dict[str, Any] = {}
         self._tape_rows = 0
 
+    def sibling(self) -> "TaichiBackend":
+        return TaichiBackend(self.device, self._runtime.debug, self.dtype)
+
     def upload(self, values: np.ndarray) -> Any:
         rows = values.reshape(-1, values.shape[-1])
         array = ti.ndarray(self._real, (max(len(rows), 1), rows.shape[1]))

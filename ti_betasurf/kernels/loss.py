@@ -47,6 +47,7 @@ class Objective:
     thickness: ti.f32
     normal: ti.f32
     opacity: ti.f32
+    retreat: ti.f32
 
 
 @ti.func
@@ -91,6 +92,8 @@ def score_pixel(
     error = shown.colour - wanted
     error = ti.select(wanted >= weights.white_level, ti.min(error, 0.0), error)
     smooth = ti.sqrt(error * error + weights.smoothing**2)
+    misfit = weights.absolute * (smooth - weights.smoothing).sum()
+    misfit += weights.squared * error.norm_sqr() / 2
     gap = shown.coverage - target[source, WANTED_COVERAGE]
     gap_weight = weights.coverage * target[source, COVERAGE_TRUST]
 
@@ -100,7 +103,10 @@ def score_pixel(
     d_mean_depth += stencil[BY_LEFT, ti.min(pixel + 1, last)]
     d_mean_depth += stencil[BY_UP, ti.min(pixel + row, last)]
     solid, by_own_normal = ti.max(shown.coverage, SOLID), load3(stencil, BY_OWN_NORMAL, pixel)
-    d_depth = weights.normal * d_mean_depth / solid
+
+    # Retreat is a force and not a loss: it pushes a surface back where that fits badly.
+    retreat = ti.select(shown.coverage >= SOLID, weights.retreat * misfit, 0.0)
+    d_depth = (weights.normal * d_mean_depth - retreat) / solid
 
     store3(d_image, COLOUR, pixel, weights.absolute * error / smooth + weights.squared * error)
     store3(d_image, NORMAL_SUM, pixel, weights.normal * by_own_normal)
@@ -111,8 +117,7 @@ def score_pixel(
     d_image[DISTORTION, pixel], d_image[THICKNESS, pixel] = weights.distortion, weights.thickness
     d_image[OPACITY_PRIOR, pixel] = weights.opacity
     return (
-        weights.absolute * (smooth - weights.smoothing).sum()
-        + weights.squared * error.norm_sqr() / 2
+        misfit
         + gap_weight * gap * gap
         + weights.normal * stencil[MISALIGNMENT, pixel]
         + weights.distortion * shown.distortion

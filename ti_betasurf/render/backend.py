@@ -55,6 +55,7 @@ class Objective(TypedDict):
     thickness: float
     normal: float
     opacity: float
+    retreat: float
 
 
 class Backend(Protocol):
@@ -64,6 +65,9 @@ class Backend(Protocol):
     device: str
     is_gpu: bool
     dtype: type
+
+    def sibling(self) -> "Backend":
+        """Another backend on the same device, with state of its own."""
 
     def upload(self, values: np.ndarray) -> Any:
         """A copy on the device: (lights, 6) of position and intensity, or a (pixels, 5) target."""

@@ -1,33 +1,16 @@
-"""Cameras, lights and the transport model, in the form that the kernels take."""
+"""Cameras and lights in the form that the kernels take."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
 
 import numpy as np
 
 from ti_betasurf.render.backend import Shot
+from ti_betasurf.render.transport import Transport
 from ti_betasurf.scene.camera import Camera
 from ti_betasurf.scene.lights import DistantLight, Light
 
 # From this many object sizes away, a point light's direction and falloff vary by 1e-5.
 DISTANT = 1e5
-
-
-@dataclass(frozen=True)
-class Transport:
-    """How light travels among surfels. Lengths are fractions of the object's size.
-
-    Overlapping surfels of one surface must not shadow each other. So hits within `layer_depth`
-    along a camera ray share their shadow rays, and a ray that leaves a surface passes through any
-    surfel whose plane is within `clearance` of its start. A transmittance below `cutoff` counts as
-    zero. Indirect light takes `samples` paths a pixel, each of up to `bounces` interreflections.
-    """
-
-    layer_depth: float = 0.03
-    clearance: float = 0.012
-    cutoff: float = 0.004
-    bounces: int = 0
-    samples: int = 4
 
 
 def pack_lights(lights: Sequence[Light]) -> np.ndarray:
@@ -68,5 +51,5 @@ def make_shot(
         cutoff=transport.cutoff,
         bounces=transport.bounces,
         samples=transport.samples,
-        seed=seed,
+        seed=2 * seed % 2**32,  # the odd seeds are the adjoint's, so that its noise is independent
     )

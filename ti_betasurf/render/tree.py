@@ -4,6 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ti_betasurf.render.backend import Backend
+
 BRANCHING = 8
 
 
@@ -35,3 +37,9 @@ def build_tree(positions: np.ndarray) -> Tree:
         ranks[-1] = np.argsort(runs[longest[-1], -1])
         order = np.take_along_axis(order, ranks, axis=1).ravel()
     return Tree(order[:count].astype(np.int32), leaf_count, first_leaf)
+
+
+def place_surfels(backend: Backend, parameters: np.ndarray) -> None:
+    """Give the backend (14, N) parameters, and a new tree over them."""
+    backend.set_tree(*build_tree(parameters[:3]))
+    backend.set_parameters(parameters)

@@ -1,5 +1,6 @@
 """The pinhole camera."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -48,6 +49,23 @@ class Camera:
         y = self.cy - self.fy * local[..., 1] / divisor
         return x, y, depth
 
+    def window_around(self, points: np.ndarray) -> tuple[range, range]:
+        """The columns and rows that show the points' convex hull; at least one of each."""
+        x, y, depth = self.project(points)
+        if depth.min() <= 0:
+            return range(self.width), range(self.height)
+        x, y = x.clip(0, self.width - 1).astype(int), y.clip(0, self.height - 1).astype(int)
+        return range(x.min(), x.max() + 1), range(y.min(), y.max() + 1)
+
+    def cropped(self, columns: range, rows: range) -> "Camera":
+        cx, cy = self.cx - columns.start, self.cy - rows.start
+        return replace(self, width=len(columns), height=len(rows), cx=cx, cy=cy)
+
+    def at_most(self, side: int) -> "Camera":
+        """Resized, if need be, so that neither side is longer than `side`."""
+        zoom = min(1.0, side / max(self.width, self.height))
+        return self.resized(max(1, round(zoom * self.width)), max(1, round(zoom * self.height)))
+
     def resized(self, width: int, height: int) -> "Camera":
         """The same field of view on another pixel grid."""
         sx, sy = width / self.width, height / self.height
@@ -72,3 +90,10 @@ def look_at(position: np.ndarray, target: np.ndarray, up: np.ndarray) -> np.ndar
     to_world = np.eye(4)
     to_world[:3] = np.stack([right, np.cross(back, right), back, position], axis=1)
     return to_world
+
+
+def up_axis(cameras: Sequence[Camera]) -> np.ndarray:
+    """The signed world axis that is nearest to the cameras' mean up."""
+    up = np.mean([camera.to_world[:3, 1] for camera in cameras], axis=0)
+    axis = np.abs(up).argmax()
+    return np.copysign(1, up[axis]) * np.eye(3)[axis]

@@ -41,5 +41,16 @@ class Frame:
 
     def surfels(self, surfels: Surfels) -> Surfels:
         """Positions come out as float64, since either frame may be far from its origin."""
-        position = (surfels.position.double() - torch.from_numpy(self.centre)) / self.size
+        centre = torch.from_numpy(self.centre).to(surfels.position.device)
+        position = (surfels.position.double() - centre) / self.size
         return replace(surfels, position=position, scale=surfels.scale / self.size)
+
+
+def frame_around(surfels: Surfels, size: float | None) -> Frame:
+    """A frame for surfels that come without one. `size` is their longest side, if known."""
+    centres = surfels.position.detach().cpu().double().numpy()
+    if not len(centres):
+        return Frame(np.zeros(3), size or 1.0)
+    # Medians, so that one huge or distant surfel does not set the scale for the rest.
+    extent = max(np.ptp(centres, axis=0).max(), 2 * float(surfels.scale.detach().median()))
+    return Frame(np.median(centres, axis=0), size or float(extent) or 1.0)

@@ -10,6 +10,15 @@ from ti_betasurf.scene.lights import Light
 
 
 @dataclass(frozen=True, eq=False)
+class Setup:
+    """How a photograph was taken: all of a view but its pixels."""
+
+    camera: Camera
+    lights: tuple[Light, ...]
+    masked: bool = False
+
+
+@dataclass(frozen=True, eq=False)
 class View:
     """One undistorted photograph, and the lights that were on when it was taken.
 
@@ -24,6 +33,10 @@ class View:
     mask: np.ndarray | None = None
     white_level: float = float("inf")
     name: str = ""
+
+    @property
+    def setup(self) -> Setup:
+        return Setup(self.camera, self.lights, self.mask is not None)
 
 
 @dataclass(frozen=True, eq=False)

@@ -15,6 +15,7 @@ class DepthMap:
     depth: np.ndarray
     normal: np.ndarray  # unit, in the world frame, toward the camera
     albedo: np.ndarray  # linear RGB
+    unlit: np.ndarray | None = None  # pixels whose depth is a guess, as no light showed it
 
     def points(self, pixels: np.ndarray) -> np.ndarray:
         """The world positions seen by a mask of pixels, row by row."""

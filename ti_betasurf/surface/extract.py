@@ -1,25 +1,56 @@
 """From fitted surfels to a mesh: render their depth, and fuse it."""
 
 from collections.abc import Sequence
-from dataclasses import replace
 
 import numpy as np
-import trimesh
+from trimesh import Trimesh
 
-from ti_betasurf.render.backend import CHANNELS, Backend
-from ti_betasurf.render.shot import Transport, make_shot
+from ti_betasurf.render.stage import Stage
 from ti_betasurf.scene.camera import Camera
+from ti_betasurf.scene.lights import Light
+from ti_betasurf.scene.views import Setup
 from ti_betasurf.surface.closing import fuse_closed
 from ti_betasurf.surface.depth_map import DepthMap
 from ti_betasurf.surface.tsdf import fuse_open
 
+# The size of a depth map's pixels on the object, in voxels: finer adds nothing, coarser leaves gaps.
+FINEST_PIXEL, COARSEST_PIXEL = 0.35, 0.6
+UNLIT = 0.04  # of the shading in the well-lit parts of the same view
 
-def depth_map(backend: Backend, camera: Camera, transport: Transport) -> DepthMap:
-    """The median depth of the surfels that the backend holds."""
-    backend.trace(make_shot(camera, 0, replace(transport, bounces=0)), backend.upload(np.zeros((1, 6))))
-    image = backend.image().astype(np.float32, copy=False)
-    normal, albedo = image[CHANNELS["normal_sum"]], image[CHANNELS["albedo_sum"]]
-    normal /= np.maximum(np.linalg.norm(normal, axis=0), 1e-9)
-    albedo /= np.maximum(image[CHANNELS["coverage"]], 1e-9)
-    channels_last = (np.ascontiguousarray(planes.transpose(1, 2, 0)) for planes in (normal, albedo))
-    return DepthMap(camera, image[CHANNELS["median_depth"]][0].copy(), *channels_last)
+
+def depth_map(stage: Stage, camera: Camera, lights: Sequence[Light], voxel: float) -> DepthMap:
+    """The median depth from one pose, in the normalised frame, and where `lights` do not reach."""
+    pixel = np.linalg.norm(stage.frame.points(camera.position)) / min(camera.fx, camera.fy) / voxel
+    zoom = pixel / np.clip(pixel, FINEST_PIXEL, COARSEST_PIXEL)
+    camera = _cropped(stage, camera.resized(round(zoom * camera.width), round(zoom * camera.height)))
+    seen = stage.look(camera, lights)
+    hit, unlit = seen["depth"] > 0, None
+    if lights and hit.any():
+        shading = seen["colour"].sum(axis=2) / (seen["albedo"].sum(axis=2) + 1e-9)
+        unlit = hit & (shading < UNLIT * np.quantile(shading[hit], 0.9))
+    albedo = seen["albedo"] / np.maximum(seen["coverage"], 1e-9)[..., None]
+    depth = seen["depth"] / np.float32(stage.frame.size)
+    return DepthMap(stage.frame.camera(camera), depth, seen["normal"], albedo, unlit)
+
+
+def _cropped(stage: Stage, camera: Camera) -> Camera:
+    """Without the parts of a wide view that are far from the object."""
+    corners = stage.frame.inverse().points(1.3 * (np.indices((2, 2, 2)).reshape(3, -1).T - 0.5))
+    columns, rows = camera.window_around(corners)
+    return camera.cropped(columns, rows)
+
+
+def mesh_of(stage: Stage, setups: Sequence[Setup], watertight: bool, voxel: float) -> Trimesh:
+    """The surface that the cameras see, in the user's frame. `voxel` is a share of its size.
+
+    Nothing holds a surfel in place where the photographs are black, unless a mask does or light
+    bounces in. So a closed mesh is guessed there afresh.
+    """
+    doubts_unlit = watertight and not stage.transport.bounces
+    maps = [
+        depth_map(stage, one.camera, one.lights if doubts_unlit and not one.masked else (), voxel)
+        for one in setups
+    ]
+    mesh = (fuse_closed if watertight else fuse_open)(maps, voxel)
+    mesh.vertices = stage.frame.inverse().points(mesh.vertices)
+    return mesh

@@ -10,7 +10,7 @@ from ti_betasurf.surface.witness import Witness, testimony
 
 WIDEST_SPACING = 0.8  # voxels between one view's samples
 LEAST_SUPPORT = 0.15  # bounds the area of a pixel that is seen edge-on
-DOUBT = 0.5  # the support that one view cancels by seeing through a point
+DOUBT = 1.0  # the support that one view cancels by seeing through a point
 
 
 @dataclass(frozen=True, eq=False)

@@ -9,11 +9,12 @@ from scipy.ndimage import grey_opening, minimum_filter
 
 from ti_betasurf.surface.depth_map import DepthMap
 
-SLIT_WIDTH = 0.02  # narrower gaps carve nothing, and what lies deep behind them is ignored
+SLIT_WIDTH = 0.04  # narrower gaps carve nothing, and what lies deep behind them is ignored
 SLIT_DEPTH = 0.05
 STEP = 3.0  # the largest change of depth between neighbours on one surface, in pixel widths
 REACH = 4.0  # voxels along its ray within which a pixel's tangent plane holds
 CLEARANCE = 1.0  # voxels before the surface, beyond which a point is surely empty
+OFFSET = 0.001
 LEAST_COSINE = 0.05
 CHUNK = 1 << 16  # points at a time, to stay in the processor's cache
 
@@ -38,6 +39,10 @@ class Witness:
         bridged = grey_opening(depth, 2 * round(SLIT_WIDTH / self.pixel_width / 2) + 1)
         self.reliable = (depth < bridged + SLIT_DEPTH) & _joined(view.depth, self.pixel_width)
 
+        if view.unlit is not None:
+            self.reliable &= ~view.unlit
+            bridged[view.unlit] = -np.inf
+
         # Images get a border of one pixel that knows nothing, where points out of frame land.
         intrinsics = [[camera.fx, 0, -camera.cx - 1], [0, -camera.fy, -camera.cy - 1], [0, 0, -1]]
         self.projection = (intrinsics @ np.linalg.inv(camera.to_world)[:3]).astype(np.float32)
@@ -47,6 +52,7 @@ class Witness:
         self.clear_depth = np.pad(clear_depth, 1, constant_values=-np.inf)
 
         points, normals = view.points(self.reliable), view.normal[self.reliable]
+        points = points + OFFSET * normals
         to_camera = camera.position - points
         cosines = np.einsum("ij,ij->i", normals, to_camera) / np.linalg.norm(to_camera, axis=1)
         offsets = np.einsum("ij,ij->i", normals, points)

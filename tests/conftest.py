@@ -1,0 +1,44 @@
+"""Fixtures. A backend that cannot run is a failure here, never a skip.
+
+BETASURF_TEST_DEVICE runs the backends' tests on another device, as `--device` would.
+"""
+
+import os
+
+import pytest
+
+import captures
+from commands import SMALL, run
+from ti_betasurf.render.choice import open_backend
+
+DEVICE = os.environ.get("BETASURF_TEST_DEVICE")
+
+
+@pytest.fixture(params=["sycl", "taichi"])
+def backend_name(request):
+    return request.param
+
+
+@pytest.fixture
+def backend(backend_name):
+    return open_backend(backend_name, DEVICE)
+
+
+@pytest.fixture(scope="session")
+def scene_folder(tmp_path_factory):
+    """Three spheres, with test views and a reference."""
+    folder = tmp_path_factory.mktemp("scenes") / "spheres"
+    captures.save(folder, captures.write_images(folder, captures.fittable_scene()))
+    held_out = captures.photograph(captures.cameras(2, arc=100, width=96, height=72))
+    held_out = captures.with_names(held_out, "test/{}")
+    captures.save(folder, captures.write_images(folder, held_out), "transforms_test.json")
+    captures.true_mesh().export(folder / "reference.ply")
+    return folder
+
+
+@pytest.fixture(scope="session")
+def finished_run(scene_folder, tmp_path_factory):
+    """Shared by many tests, so none may change it."""
+    out = tmp_path_factory.mktemp("runs") / "spheres"
+    run("fit", scene_folder, "--out", out, *SMALL)
+    return out

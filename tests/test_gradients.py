@@ -1,0 +1,89 @@
+"""The adjoints against finite differences, the oracle and each other."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+
+from commands import refusal, run
+from ti_betasurf.render.backend import CHANNELS
+from ti_betasurf.render.choice import open_backend
+from ti_betasurf.verify import checks
+from ti_betasurf.verify.cases import bounce_case, direct_cases, random_case
+from ti_betasurf.verify.gradients import gradient_of, image_of
+
+each_case = pytest.mark.parametrize("case", direct_cases(), ids=lambda case: case.name)
+
+
+def assert_passed(outcomes):
+    assert not {group: outcome for group, outcome in outcomes.items() if not outcome.passed}
+
+
+@each_case
+def test_float64_adjoint_matches_finite_differences(case):
+    assert_passed(checks.against_finite_differences(checks.open_float64(), case))
+
+
+@each_case
+def test_adjoint_matches_the_oracle(backend, case):
+    assert_passed(checks.against(backend, None, case))
+
+
+@each_case
+def test_image_matches_the_oracle(backend, case):
+    ours, expected = image_of(backend, case).numpy(), image_of(None, case).numpy()
+    for name, rows in CHANNELS.items():
+        assert_allclose(ours[rows], expected[rows], atol=1e-3 * np.abs(expected[rows]).max() + 1e-9, err_msg=name)
+
+
+@pytest.mark.parametrize("case", [*direct_cases(), bounce_case()], ids=lambda case: case.name)
+def test_the_backends_agree(case):
+    """With indirect light too, path by path, because they draw the same random numbers."""
+    first, second = open_backend("sycl"), open_backend("taichi")
+    assert_allclose(image_of(first, case), image_of(second, case), rtol=1e-3, atol=1e-4)
+    assert_passed(checks.against(first, second, case))
+
+
+def test_a_deep_tree_matches_the_oracle(backend):
+    case = random_case(7, count=600)
+    case.parameters[7:9] /= 6
+    weights = case.weights[:, :6, :7]
+    small = replace(case, camera=case.camera.cropped(range(3, 10), range(3, 9)), weights=weights)
+    assert_passed(checks.against(backend, None, small))
+
+
+def test_indirect_gradient_matches_quadrature(backend):
+    assert_passed(checks.indirect_against_oracle(backend))
+
+
+def test_indirect_light_matches_quadrature(backend):
+    case = bounce_case()
+    direct = image_of(None, replace(case, transport=replace(case.transport, bounces=0)))[:3].sum()
+    batches = np.array([image_of(backend, case, seed)[:3].sum() - direct for seed in range(checks.BATCHES)])
+    interval = checks.STANDARD_ERRORS * batches.std(ddof=1) / checks.BATCHES**0.5
+    assert abs(batches.mean() - (image_of(None, case)[:3].sum() - direct)) < interval < 0.02 * batches.mean()
+
+
+def test_the_residual_and_the_gradient_use_independent_paths(backend):
+    """Colour is linear in the albedo of a floor that is hit once, so shared paths would tie them."""
+    case = bounce_case()
+    case = replace(case, transport=replace(case.transport, bounces=1, samples=1))
+    losses = [float((case.weights * image_of(backend, case, seed)).sum()) for seed in range(100)]
+    slopes = [gradient_of(backend, case, seed)[9:12, 0].sum() for seed in range(100)]
+    assert abs(np.corrcoef(losses, slopes)[0, 1]) < 0.35
+
+
+def test_gradcheck_prints_its_table():
+    output = run("gradcheck", "--backend", "sycl")
+    assert all(word in output for word in (*checks.GROUPS, "sycl / oracle", "All gradients agree"))
+
+
+def test_gradcheck_fails_on_a_wrong_gradient(monkeypatch):
+    def skewed(backend, case, seed=0):
+        gradient = gradient_of(backend, case, seed)
+        gradient[13] *= 1.01 if backend else 1
+        return gradient
+
+    monkeypatch.setattr(checks, "gradient_of", skewed)
+    assert "beta in sycl / oracle" in refusal("gradcheck", "--backend", "sycl")

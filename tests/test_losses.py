@@ -1,0 +1,65 @@
+"""The loss kernels against the same losses written in torch."""
+
+import numpy as np
+import pytest
+import torch
+
+from ti_betasurf.render.backend import CHANNELS
+from ti_betasurf.render.shot import make_shot, pack_lights
+from ti_betasurf.render.tree import place_surfels
+from ti_betasurf.verify.cases import random_case
+from ti_betasurf.verify.gradients import image_of
+
+TERMS = ("absolute", "squared", "coverage", "distortion", "thickness", "normal", "opacity", "retreat")
+COLUMNS, ROWS = range(1, 14), range(1, 12, 2)
+WHITE, SMOOTHING, GATE = 0.3, 0.05, 0.3
+
+
+def torch_losses(image, target, rays):
+    shown = {name: image[rows].movedim(0, 2) for name, rows in CHANNELS.items()}
+    error = shown["colour"] - target[..., :3]
+    error = torch.where(target[..., :3] >= WHITE, error.clamp(max=0), error)
+
+    coverage = shown["coverage"][..., 0]
+    points = rays * shown["depth_sum"] / shown["coverage"].clamp(min=0.5)
+    area = torch.linalg.cross(points[2:, 1:-1] - points[:-2, 1:-1], points[1:-1, 2:] - points[1:-1, :-2])
+    from_depth, solid = torch.nn.functional.normalize(area, dim=2), coverage >= 0.5
+    counts = solid[1:-1, 1:-1] & solid[2:, 1:-1] & solid[:-2, 1:-1] & solid[1:-1, 2:] & solid[1:-1, :-2]
+    counts &= -(from_depth * rays[1:-1, 1:-1]).sum(2) >= GATE
+    misalignment = coverage[1:-1, 1:-1] - (shown["normal_sum"][1:-1, 1:-1] * from_depth).sum(2)
+    misfit = ((error**2 + SMOOTHING**2).sqrt() - SMOOTHING).sum(2)
+    mean_depth = shown["depth_sum"][..., 0] / coverage.clamp(min=0.5)
+    return {
+        "absolute": misfit.sum(),
+        "retreat": (misfit - 0.7 * solid * misfit.detach() * (mean_depth - mean_depth.detach())).sum(),
+        "squared": (error**2).sum() / 2,
+        "coverage": (target[..., 4] * (coverage - target[..., 3]) ** 2).sum(),
+        "distortion": shown["distortion"].sum(),
+        "thickness": shown["thickness"].sum(),
+        "normal": misalignment[counts].sum(),
+        "opacity": shown["opacity_prior"].sum(),
+    }
+
+
+@pytest.mark.parametrize("term", TERMS)
+def test_a_loss_and_its_gradient_match_torch(backend, term):
+    case = random_case(1, count=30)
+    camera, parameters = case.camera, case.parameters.requires_grad_()
+    target = np.random.default_rng(0).uniform(0, 0.5, (camera.height, camera.width, 5))
+    picked = np.ix_(ROWS, COLUMNS)
+    rays = torch.tensor(camera.pixel_directions()[picked])
+    expected = torch_losses(image_of(None, case)[:, *picked], torch.tensor(target[picked]), rays)[term]
+    expected.backward()
+
+    place_surfels(backend, parameters.detach().numpy())
+    shot = make_shot(camera, len(case.lights), case.transport, 0, COLUMNS, ROWS)
+    backend.trace(shot, backend.upload(pack_lights(case.lights)))
+    layout = {"first": camera.width + 1, "column_step": 1, "row_step": 2 * camera.width}
+    weights = {name: 0.7 * (name == term) for name in TERMS}
+    weights["absolute"] += weights["retreat"]  # which is in proportion to the misfit
+    backend.score(backend.upload(target), {**layout, **weights, "white_level": WHITE, "smoothing": SMOOTHING, "normal_gate": GATE})
+
+    assert expected > 0
+    assert backend.loss() == pytest.approx(0.7 * expected.item(), rel=1e-3)
+    gradient = 0.7 * parameters.grad.numpy()
+    assert np.linalg.norm(backend.adjoint(0) - gradient) < 1e-3 * np.linalg.norm(gradient)

@@ -1,0 +1,64 @@
+"""`betasurf doctor`."""
+
+import platform
+from collections.abc import Callable, Iterator
+from importlib.util import find_spec
+
+import click
+
+from ti_betasurf.errors import BetasurfError
+
+
+@click.command("doctor")
+def command() -> None:
+    """List the backends and devices that work here, and what is missing."""
+    from sycl_backend.runtime import SyclError
+    from ti_betasurf.cache import cache_folder
+
+    click.echo(f"Python {platform.python_version()} on {platform.system()} {platform.machine()}")
+    click.echo(f"Compiled kernels are kept in {cache_folder()}")
+    sections: dict[str, Callable[[], Iterator[str]]] = {
+        "--backend sycl": _sycl,
+        "--backend taichi": _taichi,
+        "Open3D, for `eval` and --no-watertight": _open3d,
+        "Optional": _extras,
+    }
+    for title, lines in sections.items():
+        click.echo(title)
+        try:
+            for line in lines():
+                click.echo(f"  {line}")
+        except (BetasurfError, SyclError) as error:
+            click.echo(f"  missing: {error}")
+
+
+def _sycl() -> Iterator[str]:
+    from ti_betasurf.render.choice import sycl_devices
+
+    for number, device in enumerate(sycl_devices()):
+        yield (
+            f"--device {number}: {device.kind}, {device.name}, {device.compute_units} compute "
+            f"units, through {device.toolchain.name}"
+        )
+
+
+def _taichi() -> Iterator[str]:
+    from ti_betasurf.kernels.runtime import GPU_TARGETS, is_available
+
+    found = [target for target in GPU_TARGETS if is_available(target)]
+    yield from (f"--device {target}" for target in ("cpu", *found))
+    yield f"no driver for: {', '.join(target for target in GPU_TARGETS if target not in found)}"
+
+
+def _open3d() -> Iterator[str]:
+    from ti_betasurf.surface.open3d_library import load_open3d
+
+    yield f"version {load_open3d().__version__}"
+
+
+def _extras() -> Iterator[str]:
+    for module, purpose, cure in (
+        ("bpy", "Blender, for `synth`", 'pip install --no-deps "bpy==4.5.*"'),
+        ("mitsuba", "Mitsuba, for `bench speed --mitsuba`", 'pip install ".[mitsuba]"'),
+    ):
+        yield f"{purpose}: {'installed' if find_spec(module) else f'missing; {cure}'}"

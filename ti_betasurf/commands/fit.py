@@ -1,0 +1,102 @@
+"""`betasurf fit`."""
+
+from collections.abc import Sequence
+from contextlib import closing
+from functools import partial
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import click
+
+from ti_betasurf.commands.options import PATH, backend_options, scene_options, settings_from, settings_options
+from ti_betasurf.commands.progress import ProgressDisplay
+from ti_betasurf.commands.table import format_table
+from ti_betasurf.errors import BetasurfError
+
+if TYPE_CHECKING:
+    from ti_betasurf.io.run_folder import RunFolder
+    from ti_betasurf.workflow.batch import Outcome
+
+
+@click.command("fit")
+@click.argument("scenes", metavar="SCENE...", nargs=-1, required=True, type=PATH)
+@click.option(
+    "--out",
+    type=PATH,
+    metavar="DIR",
+    help="The run's folder; with several scenes, the folder that holds theirs.  [default: runs/NAME]",
+)
+@settings_options
+@backend_options
+@scene_options
+@click.option("--resume", is_flag=True, help="Continue from the folder's checkpoint.")
+@click.option("--overwrite", is_flag=True, help="Replace the run that is in the folder.")
+@click.option(
+    "--debug",
+    is_flag=True,
+    help="Run Taichi on one thread with bounds checks, and stop at the first non-finite value.",
+)
+def command(
+    scenes: tuple[Path, ...],
+    out: Path | None,
+    backend: str,
+    device: str | None,
+    color_space: str | None,
+    max_size: int,
+    resume: bool,
+    overwrite: bool,
+    debug: bool,
+    **setting_options: Any,
+) -> None:
+    """Fit surfels to each SCENE's photographs, and extract a mesh."""
+    from ti_betasurf.render.choice import open_backend
+    from ti_betasurf.workflow.batch import fit_batch, rank_and_world
+    from ti_betasurf.workflow.interrupts import Interrupted
+    from ti_betasurf.workflow.single import Request, fit_to_folder
+
+    settings = partial(settings_from, **setting_options)
+    opener = partial(open_backend, backend, device, debug)
+    request = Request(settings, opener, color_space, max_size, resume, overwrite)
+    rank, world = rank_and_world()
+    try:
+        with closing(ProgressDisplay(may_draw=world == 1)) as display:
+            if len(scenes) == 1 and world == 1:
+                _summarise(*fit_to_folder(scenes[0], out, request, display))
+            else:
+                outcomes = fit_batch(scenes, out or Path("runs"), request, display)
+                if rank == 0:
+                    _tabulate(outcomes)
+    except Interrupted as interruption:
+        click.echo(interruption, err=True)
+        raise click.exceptions.Exit(interruption.exit_code) from None
+
+
+def _summarise(folder: "RunFolder", metrics: dict[str, Any]) -> None:
+    click.echo(
+        f"Fitted {metrics['surfels']} surfels in {metrics['iterations']} steps and "
+        f"{metrics['seconds']:.1f} s, with {metrics['backend']} on {metrics['device']}."
+    )
+    if "chamfer" in metrics:
+        click.echo(f"Chamfer distance {metrics['chamfer']:.4g} (×100: {100 * metrics['chamfer']:.3f})")
+    if "psnr" in metrics:
+        click.echo(f"PSNR on the test views {metrics['psnr']:.1f} dB")
+    for name in ("mesh", "surfels", "report", "preview", "metrics", "settings"):
+        click.echo(f"{name:>9}: {getattr(folder, name)}")
+
+
+def _tabulate(outcomes: Sequence["Outcome"]) -> None:
+    """Prints the table, and fails if any scene did."""
+    rows = [
+        [
+            one.name,
+            one.status,
+            one.metrics.get("surfels"),
+            100 * one.metrics["chamfer"] if "chamfer" in one.metrics else None,
+            one.metrics.get("psnr"),
+            one.metrics.get("seconds"),
+        ]
+        for one in outcomes
+    ]
+    click.echo(format_table(["scene", "status", "surfels", "CD ×100", "PSNR", "seconds"], rows))
+    if errors := [one.error for one in outcomes if one.status == "failed"]:
+        raise BetasurfError(f"{len(errors)} of {len(outcomes)} scenes failed. {' '.join(errors)}")

@@ -1,0 +1,54 @@
+"""`betasurf mesh`."""
+
+from pathlib import Path
+
+import click
+
+from ti_betasurf.commands.options import PATH, backend_options
+from ti_betasurf.errors import BetasurfError
+
+
+@click.command("mesh")
+@click.argument("run_path", metavar="RUN", type=PATH)
+@click.option(
+    "--out", type=PATH, metavar="FILE", help="A .ply, .obj, .glb or .stl.  [default: RUN/remeshed.ply]"
+)
+@click.option(
+    "--watertight/--no-watertight",
+    default=None,
+    help="A closed mesh, or a TSDF of only what was seen.  [default: as fitted]",
+)
+@click.option("--faces", type=click.IntRange(min=4), metavar="N", help="Simplify to this many.")
+@click.option("--voxel", type=float, help="As a share of the object's size.  [default: as fitted]")
+@click.option("--overwrite", is_flag=True, help="Allow --out to be one of the run's own files.")
+@backend_options
+def command(
+    run_path: Path,
+    out: Path | None,
+    watertight: bool | None,
+    faces: int | None,
+    voxel: float | None,
+    overwrite: bool,
+    backend: str,
+    device: str | None,
+) -> None:
+    """Extract a mesh from RUN's surfels again, without refitting."""
+    from ti_betasurf.io.meshes import require_mesh_suffix, write_mesh
+    from ti_betasurf.io.run_folder import RunFolder
+    from ti_betasurf.render.choice import open_backend
+    from ti_betasurf.scene.camera import up_axis
+    from ti_betasurf.surface.extract import mesh_of
+    from ti_betasurf.surface.simplify import simplify
+    from ti_betasurf.workflow.saved import open_run
+
+    out = out or run_path / "remeshed.ply"
+    require_mesh_suffix(out)
+    if not overwrite and out.exists() and out.resolve() in RunFolder(run_path.resolve()).results:
+        raise BetasurfError(f"{out}: is part of the run. Choose another --out, or add --overwrite.")
+    run = open_run(run_path, watertight=watertight, voxel=voxel)
+    stage = run.stage(open_backend(backend, device))
+    mesh = mesh_of(stage, run.record.views, run.settings.watertight, run.settings.voxel)
+    if faces:
+        mesh = simplify(mesh, faces)
+    write_mesh(mesh, out, up_axis(run.record.cameras))
+    click.echo(f"{out}: {len(mesh.faces)} faces, {'closed' if mesh.is_watertight else 'open'}")

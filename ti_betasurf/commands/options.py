@@ -1,0 +1,104 @@
+"""Options that several commands share."""
+
+import json
+from collections.abc import Callable, Sequence
+from pathlib import Path
+from typing import Any, TypeVar
+
+import click
+
+from ti_betasurf.errors import BetasurfError
+from ti_betasurf.fit.presets import PRESETS, preset_named
+from ti_betasurf.fit.settings import Settings
+
+Command = TypeVar("Command", bound=Callable[..., Any])
+
+PATH = click.Path(path_type=Path)
+
+
+def backend_options(command: Command) -> Command:
+    command = click.option(
+        "--device", help="cpu, gpu, or a device that `doctor` lists.  [default: the fastest]"
+    )(command)
+    return click.option(
+        "--backend",
+        type=click.Choice(["auto", "sycl", "taichi"]),
+        default="auto",
+        show_default=True,
+        help="auto is SYCL where it runs, and otherwise Taichi.",
+    )(command)
+
+
+def settings_options(command: Command) -> Command:
+    """The options that `settings_from` takes."""
+    options = (
+        click.option("--preset", type=click.Choice(list(PRESETS)), help="[default: default]"),
+        click.option("--iterations", type=int, metavar="N", help="Steps; the schedules scale with them."),
+        click.option("--seed", type=int, metavar="N"),
+        click.option("--bounces", type=int, metavar="N", help="Diffuse interreflections.  [default: 0]"),
+        click.option(
+            "--watertight/--no-watertight",
+            default=None,
+            help="A closed mesh, or a TSDF of only what was seen.  [default: closed]",
+        ),
+        click.option("--config", type=PATH, metavar="FILE", help="Settings in JSON or TOML."),
+        click.option("--set", "assignments", multiple=True, metavar="NAME=VALUE", help="One setting."),
+    )
+    for option in reversed(options):
+        command = option(command)
+    return command
+
+
+def settings_from(
+    stored: Settings | None,
+    preset: str | None,
+    config: Path | None,
+    assignments: Sequence[str],
+    **flags: object,
+) -> Settings:
+    """The preset, then the file, then the flags. A resumed run keeps the settings it `stored`."""
+    from ti_betasurf.io.settings_file import read_settings
+
+    from_file = read_settings(config) if config else {}
+    named_in_file = from_file.pop("preset", None)
+    name = preset or named_in_file
+    settings = preset_named(name) if name else stored or Settings()
+    given = dict(map(_parse_assignment, assignments))
+    given |= {name: value for name, value in flags.items() if value is not None}
+    settings = settings.changed(from_file, config).changed(given, "the command line")
+    if stored and settings != stored:
+        changed = [name for name, value in vars(stored).items() if getattr(settings, name) != value]
+        raise BetasurfError(
+            f"The run to resume was begun with other settings ({', '.join(changed)}). Leave them "
+            "out to continue it, or use --overwrite in place of --resume to start again."
+        )
+    return settings
+
+
+def _parse_assignment(text: str) -> tuple[str, object]:
+    name, equals, value = text.partition("=")
+    if not equals:
+        raise BetasurfError(f"--set {text}: has no value. Write it as NAME=VALUE.")
+    try:
+        return name.strip(), json.loads(value)
+    except ValueError:
+        return name.strip(), value.strip()
+
+
+def scene_options(command: Command) -> Command:
+    """Add `--color-space` and `--max-size`, which are `load_scene`'s keyword arguments."""
+    color_space = click.option(
+        "--color-space",
+        type=click.Choice(["srgb", "linear"], case_sensitive=False),
+        help="How the images encode light.  [default: as the scene says; else linear for "
+        "floating point and srgb for the rest]",
+    )
+    max_size = click.option(
+        "--max-size",
+        type=click.IntRange(min=16),
+        default=800,
+        show_default=True,
+        metavar="PIXELS",
+        help="Longest side of the working images. Larger ones are downscaled in linear light.",
+    )
+    return color_space(max_size(command))

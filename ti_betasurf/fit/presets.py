@@ -1,0 +1,74 @@
+"""Named settings. None of them depends on the scene."""
+
+from ti_betasurf.errors import BetasurfError
+from ti_betasurf.fit.settings import Settings
+
+PRESETS = {
+    "default": Settings(),
+    "fast": Settings(
+        iterations=750,
+        last_rays=3000,
+        max_surfels=4000,
+        densify_rounds=8,
+        position_rate=3.5e-3,
+        rotation_rate=3e-2,
+        scale_rate=2e-2,
+        albedo_rate=2e-2,
+        voxel=0.009,
+    ),
+    "compact": Settings(
+        iterations=3000,
+        last_rays=3000,
+        start_surfels=200,
+        max_surfels=267,
+        min_beta=-2.0,
+    ),
+    "best": Settings(
+        iterations=9000,
+        last_rays=12000,
+        max_surfels=20000,
+        densify_rounds=30,
+        voxel=0.005,
+    ),
+    "paper": Settings(
+        iterations=60_000,
+        first_rays=500,
+        last_rays=500,
+        window_margin=1.0,
+        start="grid",
+        start_surfels=25,
+        max_surfels=1000,
+        densify="clone",
+        densify_rounds=108,
+        densify_until=0.9,
+        prune_scale=0.005,
+        prune_visibility=0.0,
+        normalise_exposure=False,
+        absolute_weight=0.0,
+        squared_weight=1 / 3,
+        coverage_weight=0.0,
+        distortion_weight=0.016,  # the paper's 100, per squared unit of depth
+        thickness_weight=0.0,
+        normal_weight=0.005,
+        opacity_weight=0.05,
+        first_smoothness=1.0,
+        retreat=0.0,
+        position_rate=8e-4,
+        scale_rate=1.2e-3,
+        albedo_rate=5e-3,
+        opacity_rate=9e-4,
+        beta_rate=2e-3,
+        relative_rates=False,
+        decay_from=0.6,
+        final_rate=0.25,
+        shared_motion=0.0,
+        min_beta=-4.0,
+        watertight=False,
+    ),
+}
+
+
+def preset_named(name: object) -> Settings:
+    if not isinstance(name, str) or name not in PRESETS:
+        raise BetasurfError(f"There is no preset {name!r}. Choose from {', '.join(PRESETS)}.")
+    return PRESETS[name]

@@ -1,0 +1,21 @@
+"""What a fit returns."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ti_betasurf.fit.settings import Settings
+from ti_betasurf.scene.frame import Frame
+from ti_betasurf.scene.surfels import Surfels
+
+
+@dataclass(frozen=True, eq=False)
+class Fit:
+    """`surfels` are in the user's frame and units. Render them with the lights times `gain`."""
+
+    surfels: Surfels
+    gain: float
+    settings: Settings
+    frame: Frame
+    history: np.ndarray  # rows of step, mean loss, surfels and seconds
+    seconds: float

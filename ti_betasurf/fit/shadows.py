@@ -1,0 +1,20 @@
+"""How much a black pixel says: without a mask it is either background or unlit object."""
+
+import numpy as np
+
+from ti_betasurf.render.shot import pack_lights
+from ti_betasurf.scene.views import View
+
+CHANCE_OF_SHADOW = 0.15  # that something blocks a light which a point faces
+LEAST_CHANCE = 0.02
+
+
+def chance_of_black(view: View) -> float:
+    """How likely a point of the object is to look like background, taking the object for a ball."""
+    if view.mask is not None:
+        return LEAST_CHANCE
+    x, y = np.mgrid[-1:1:24j, -1:1:24j].reshape(2, -1)
+    x, y = x[x**2 + y**2 < 1], y[x**2 + y**2 < 1]
+    normals = np.stack([x, y, np.sqrt(1 - x**2 - y**2)], axis=1) @ view.camera.to_world[:3, :3].T
+    lights_faced = (normals @ pack_lights(view.lights)[:, :3].T > 0).sum(axis=1)
+    return max(float(np.mean(CHANCE_OF_SHADOW**lights_faced)), LEAST_CHANCE)

@@ -1,0 +1,70 @@
+"""The folder that a fit fills."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+from filelock import FileLock, Timeout
+
+from ti_betasurf.errors import BetasurfError
+
+
+class RunFolder:
+    """metrics.json is written last, so a run that has it is finished."""
+
+    def __init__(self, path: Path) -> None:
+        self.path = path
+        self.settings = path / "settings.json"
+        self.checkpoint = path / "checkpoint.npz"
+        self.preview = path / "preview.png"
+        self.surfels = path / "surfels.ply"
+        self.record = path / "run.json"
+        self.mesh = path / "mesh.ply"
+        self.report = path / "report.html"
+        self.metrics = path / "metrics.json"
+
+    @property
+    def results(self) -> tuple[Path, ...]:
+        return self.metrics, self.mesh, self.surfels, self.record, self.report
+
+    @contextmanager
+    def claimed(self) -> Iterator[None]:
+        """Make the folder, and keep other fits out of it."""
+        lock = FileLock(self.path / ".lock", timeout=0)
+        try:
+            self.path.mkdir(parents=True, exist_ok=True)
+            lock.acquire()
+            for leftover in self.path.glob(".*.partial-*"):
+                leftover.unlink()
+        except Timeout as error:
+            raise BetasurfError(
+                f"{self.path}: another fit is writing here. Wait for it, or choose another --out."
+            ) from error
+        except OSError as error:
+            raise BetasurfError(
+                f"{self.path}: cannot be written ({error.strerror}). Choose another --out."
+            ) from error
+        try:
+            yield
+        finally:
+            lock.release()
+
+    def require_unused(self) -> None:
+        if self.metrics.exists():
+            cure = "holds a finished run. Add --overwrite to replace it"
+        elif self.checkpoint.exists():
+            cure = "holds an unfinished run. Add --resume to continue it or --overwrite to restart"
+        elif taken := [path.name for path in self.results if path.exists()]:
+            cure = f"already holds {', '.join(taken)}. Add --overwrite to replace that"
+        else:
+            return
+        raise BetasurfError(f"{self.path}: {cure}, or choose another --out.")
+
+    def require_surfels(self) -> None:
+        if missing := [path.name for path in (self.surfels, self.record) if not path.is_file()]:
+            cure = "Finish it with `fit --resume`" if self.checkpoint.exists() else "Give the folder that `fit` wrote"
+            raise BetasurfError(f"{self.path}: is not a finished run, for it has no {missing[0]}. {cure}.")
+
+    def clear_results(self) -> None:
+        for path in self.results:
+            path.unlink(missing_ok=True)

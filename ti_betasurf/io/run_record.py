@@ -1,0 +1,60 @@
+"""run.json: what is needed, beside the surfels, to mesh or render a run without its scene."""
+
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ti_betasurf.errors import BetasurfError
+from ti_betasurf.io.json_file import read_json, write_json
+from ti_betasurf.io.versions import require_version
+from ti_betasurf.scene.camera import Camera
+from ti_betasurf.scene.frame import Frame
+from ti_betasurf.scene.lights import DistantLight, PointLight
+from ti_betasurf.scene.views import Setup
+
+VERSION = 1
+
+
+@dataclass(frozen=True, eq=False)
+class RunRecord:
+    frame: Frame
+    gain: float
+    views: tuple[Setup, ...]
+    test_views: tuple[Setup, ...]
+
+    @property
+    def cameras(self) -> list[Camera]:
+        return [view.camera for view in self.views]
+
+
+def _plain(record: object) -> dict[str, Any]:
+    return {name: np.asarray(value).tolist() for name, value in vars(record).items()}
+
+
+def _with_arrays(fields: dict[str, Any]) -> dict[str, Any]:
+    return {name: np.array(value, float) if isinstance(value, list) else value for name, value in fields.items()}
+
+
+def write_record(record: RunRecord, path: Path) -> None:
+    setups = {
+        key: [{"camera": _plain(view.camera), "lights": [*map(_plain, view.lights)], "masked": view.masked} for view in views]
+        for key, views in (("views", record.views), ("test_views", record.test_views))
+    }
+    write_json({"version": VERSION, "frame": _plain(record.frame), "gain": record.gain, **setups}, path)
+
+
+def read_record(path: Path) -> RunRecord:
+    def setup(view: dict[str, Any]) -> Setup:
+        kinds = ((PointLight if "position" in light else DistantLight, light) for light in view["lights"])
+        lights = tuple(kind(**_with_arrays(light)) for kind, light in kinds)
+        return Setup(Camera(**_with_arrays(view["camera"])), lights, bool(view["masked"]))
+
+    stored = read_json(path)
+    try:
+        require_version(stored["version"], VERSION, path)
+        views, test_views = (tuple(map(setup, stored[key])) for key in ("views", "test_views"))
+        return RunRecord(Frame(**_with_arrays(stored["frame"])), float(stored["gain"]), views, test_views)
+    except (KeyError, TypeError, ValueError, AttributeError) as error:
+        raise BetasurfError(f"{path}: is damaged ({error!r}). Restore it, or repeat the fit.") from error

@@ -1,0 +1,29 @@
+"""Settings in JSON or TOML. A run's settings.json can be given back to --config."""
+
+import tomllib
+from dataclasses import asdict
+from pathlib import Path
+from typing import Any
+
+from ti_betasurf.errors import BetasurfError
+from ti_betasurf.fit.settings import Settings
+from ti_betasurf.io.json_file import read_json, read_text, write_json
+from ti_betasurf.io.versions import require_version
+
+VERSION = 1
+
+
+def read_settings(path: Path) -> dict[str, Any]:
+    """The values that the file sets, unchecked. `Settings.changed` checks them."""
+    try:
+        values = tomllib.loads(read_text(path)) if path.suffix.lower() == ".toml" else read_json(path)
+    except tomllib.TOMLDecodeError as error:
+        raise BetasurfError(f"{path}: not valid TOML ({error}). Correct that line.") from error
+    if not isinstance(values, dict):
+        raise BetasurfError(f'{path}: must hold names and values, such as {{"iterations": 1000}}.')
+    require_version(values.pop("version", VERSION), VERSION, path)
+    return values
+
+
+def write_settings(settings: Settings, path: Path) -> None:
+    write_json({"version": VERSION, **asdict(settings)}, path)

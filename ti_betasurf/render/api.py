@@ -1,0 +1,96 @@
+"""`render`, for use in the caller's own frame, units and torch loop."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cache
+
+import torch
+
+from ti_betasurf.errors import BetasurfError
+from ti_betasurf.limits import require_within_limit
+from ti_betasurf.render.backend import CHANNELS, Backend
+from ti_betasurf.render.choice import open_backend
+from ti_betasurf.render.function import render_channels
+from ti_betasurf.render.transport import Transport
+from ti_betasurf.scene.camera import Camera
+from ti_betasurf.scene.frame import frame_around
+from ti_betasurf.scene.lights import Light
+from ti_betasurf.scene.surfels import Surfels, to_matrix
+
+
+@dataclass(frozen=True, eq=False)
+class Rendering:
+    """Differentiable images, (height, width, 3) or (height, width). A hit's weight is w = T·α."""
+
+    colour: torch.Tensor  # linear RGB, over black
+    coverage: torch.Tensor  # Σ w
+    depth: torch.Tensor  # Σ w z / Σ w along the viewing axis, and 0 where nothing is hit
+    median_depth: torch.Tensor  # z of the hit that takes T below one half, or 0
+    normal: torch.Tensor  # Σ w n, in the world frame, each n turned toward the camera
+    albedo: torch.Tensor  # Σ w ρ
+    distortion: torch.Tensor  # Σ over pairs of hits of w w′ (1/z − 1/z′)²
+    thickness: torch.Tensor  # Σ w (z − the mean z of the hit's layer)²
+    opacity_prior: torch.Tensor  # Σ w (1 − opacity)², with no gradient through w
+
+
+@cache
+def _shared_backend(name: str, device: str | None) -> Backend:
+    return open_backend(name, device)
+
+
+def render(
+    surfels: Surfels,
+    camera: Camera,
+    lights: Sequence[Light],
+    *,
+    bounces: int = 0,
+    samples: int = 4,
+    seed: int | None = None,
+    size: float | None = None,
+    backend: str = "auto",
+    device: str | None = None,
+) -> Rendering:
+    """Render surfels, differentiably in all their tensors.
+
+    `bounces` adds interreflection with `samples` paths a pixel; without a `seed`, one is drawn from
+    torch's generator. `size` is the object's longest side, which scales the rule that keeps a
+    surface from shadowing itself. By default it is measured from the surfels.
+    """
+    _require_renderable(surfels, camera, lights, bounces, samples)
+    frame = frame_around(surfels, size)
+    if seed is None:
+        seed = int(torch.randint(2**31, ())) if bounces else 0
+    image = render_channels(
+        _shared_backend(backend, device),
+        to_matrix(frame.surfels(surfels)).to(surfels.scale.dtype),
+        frame.camera(camera),
+        [frame.light(light) for light in lights],
+        Transport(bounces=bounces, samples=samples),
+        seed,
+    )
+    planes = {name: image[rows].movedim(0, 2).squeeze(2) for name, rows in CHANNELS.items()}
+    return Rendering(
+        colour=planes["colour"],
+        coverage=planes["coverage"],
+        depth=frame.size * planes["depth_sum"] / planes["coverage"].clamp(min=1e-12),
+        median_depth=frame.size * planes["median_depth"],
+        normal=planes["normal_sum"],
+        albedo=planes["albedo_sum"],
+        distortion=planes["distortion"] / frame.size**2,
+        thickness=planes["thickness"] * frame.size**2,
+        opacity_prior=planes["opacity_prior"],
+    )
+
+
+def _require_renderable(
+    surfels: Surfels, camera: Camera, lights: Sequence[Light], bounces: int, samples: int
+) -> None:
+    require_within_limit("surfels", len(surfels), "render", "Use fewer.")
+    require_within_limit("lights in a view", len(lights), "render", "Use fewer.")
+    pixels = camera.width * camera.height
+    require_within_limit("pixels in a render", pixels, "render", "Use `camera.resized`.")
+    if bounces < 0 or min(samples, camera.width, camera.height) < 1:
+        raise BetasurfError(
+            "render: `bounces` must be 0 or more, and `samples` and the camera's size 1 or more."
+        )
+    surfels.require_finite("render")

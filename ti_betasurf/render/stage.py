@@ -1,0 +1,44 @@
+"""Surfels that stay as they are, to be rendered many times."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from ti_betasurf.render.backend import CHANNELS, Backend
+from ti_betasurf.render.transport import Transport
+from ti_betasurf.render.shot import make_shot, pack_lights
+from ti_betasurf.render.tree import place_surfels
+from ti_betasurf.scene.camera import Camera
+from ti_betasurf.scene.frame import Frame
+from ti_betasurf.scene.lights import Light
+from ti_betasurf.scene.surfels import Surfels, to_matrix
+
+PATHS_PER_PIXEL = 32
+
+
+class Stage:
+    """Takes over a backend. All that goes in and comes out is in the user's frame and units."""
+
+    def __init__(
+        self, backend: Backend, surfels: Surfels, frame: Frame, transport: Transport, gain: float = 1.0, samples: int = PATHS_PER_PIXEL
+    ) -> None:
+        self.backend, self.frame, self.gain = backend, frame, gain
+        self.transport = replace(transport, samples=samples)
+        place_surfels(backend, to_matrix(frame.surfels(surfels)).detach().cpu().numpy())
+
+    def look(self, camera: Camera, lights: Sequence[Light] = ()) -> dict[str, np.ndarray]:
+        """Images of colour, coverage, median depth, albedo (over black) and unit normal."""
+        transport = self.transport if lights else replace(self.transport, bounces=0)
+        packed = pack_lights([self.frame.light(light) for light in lights])
+        self.backend.trace(make_shot(self.frame.camera(camera), len(lights), transport), self.backend.upload(packed))
+        image = self.backend.image()
+        normal = image[CHANNELS["normal_sum"]]
+        planes = {
+            "colour": self.gain * image[CHANNELS["colour"]],
+            "coverage": image[CHANNELS["coverage"]].copy(),
+            "depth": self.frame.size * image[CHANNELS["median_depth"]],
+            "albedo": image[CHANNELS["albedo_sum"]].copy(),
+            "normal": normal / np.sqrt(np.square(normal).sum(axis=0) + 1e-20),
+        }
+        return {name: one[0] if len(one) == 1 else np.moveaxis(one, 0, 2) for name, one in planes.items()}

@@ -1,0 +1,95 @@
+"""The report's Plotly figures, as the plain data that plotly.js takes."""
+
+import base64
+import html
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from scipy.spatial import KDTree
+from trimesh import Trimesh
+from trimesh.sample import sample_surface
+
+from ti_betasurf.fit.result import Fit
+from ti_betasurf.io.images import to_srgb8
+from ti_betasurf.scene.camera import up_axis
+from ti_betasurf.scene.lights import PointLight
+from ti_betasurf.scene.surfels import axes
+from ti_betasurf.scene.views import View
+from ti_betasurf.surface.colours import vertex_colours
+
+Trace = dict[str, Any]
+
+REFERENCE_SAMPLES = 300_000
+OUTLINE_ALPHA = 0.3  # a surfel is drawn out to where its kernel falls to this
+LIGHTING = {"ambient": 0.55, "diffuse": 0.7, "specular": 0.05, "fresnel": 0, "facenormalsepsilon": 0, "vertexnormalsepsilon": 0}
+
+
+def _typed(values: np.ndarray, dtype: str = "f4") -> dict[str, str]:
+    data = np.ascontiguousarray(values, f"<{dtype}")
+    shape = ",".join(map(str, data.shape))
+    return {"dtype": dtype, "shape": shape, "bdata": base64.b64encode(data.tobytes()).decode()}
+
+
+def _xyz(points: np.ndarray) -> Trace:
+    return dict(zip("xyz", map(_typed, points.T), strict=True))
+
+
+def _surface(name: str, points: np.ndarray, faces: np.ndarray) -> Trace:
+    corners = {key: _typed(column, "u4") for key, column in zip("ijk", faces.T, strict=True)}
+    return {"type": "mesh3d", "name": name, "hoverinfo": "skip", "lighting": LIGHTING, **_xyz(points), **corners}
+
+
+def _surfels(fit: Fit) -> Trace:
+    surfels, angles = fit.frame.surfels(fit.surfels), np.arange(6)[:, None, None] * np.pi / 3
+    reach = np.sqrt(1 - OUTLINE_ALPHA ** (0.25 * np.exp(-surfels.beta.numpy())))[:, None]
+    u, v = axes(surfels.rotation)[:2].numpy() * (reach * surfels.scale.numpy()).T[..., None]
+    corners = (surfels.position.numpy() + np.cos(angles) * u + np.sin(angles) * v).swapaxes(0, 1)
+    fan = np.array([[0, 1, 2], [0, 2, 3], [0, 3, 4], [0, 4, 5]])
+    faces = (6 * np.arange(len(surfels))[:, None, None] + fan).reshape(-1, 3)
+    colours = np.repeat(to_srgb8(surfels.albedo.numpy()), 6, axis=0)
+    return _surface("surfels", corners.reshape(-1, 3), faces) | {"colours": _typed(colours, "u1")}
+
+
+def _cameras(views: Sequence[View]) -> Trace:
+    strokes = []
+    for camera in (view.camera for view in views):
+        x, y = np.array([0, 1, 1, 0]) * camera.width, np.array([0, 0, 1, 1]) * camera.height
+        rays = camera.directions(x, y)
+        a, b, c, d = camera.position + 0.5 * rays / np.linalg.norm(rays, axis=1, keepdims=True)
+        eye = camera.position
+        strokes += [eye, a, b, eye, c, d, eye, b, c, d, a, np.full(3, np.nan)]
+    names = [html.escape(view.name) for view in views for _ in range(12)]  # Plotly reads markup
+    line = {"color": "#4c8ed9", "width": 3}
+    return {"type": "scatter3d", "name": "cameras", "mode": "lines", "line": line, "text": names, "hoverinfo": "text", **_xyz(np.array(strokes))}
+
+
+def _lights(views: Sequence[View]) -> Trace:
+    """Distant lights are drawn in their direction, as far out as the cameras."""
+    reach = np.linalg.norm(views[0].camera.position)
+    places = [
+        light.position if isinstance(light, PointLight) else reach * light.direction
+        for view in views
+        for light in view.lights
+    ]
+    marker = {"color": "#f2b134", "size": 6}
+    return {"type": "scatter3d", "name": "lights", "mode": "markers", "marker": marker, "hoverinfo": "name", **_xyz(np.unique(places, axis=0))}
+
+
+def scene_figure(fit: Fit, views: Sequence[View], mesh: Trimesh, reference: Trimesh | None) -> dict[str, Any]:
+    """Drawn in the normalised frame, where single precision is enough."""
+    frame = fit.frame
+    views = [frame.view(view) for view in views]
+    colours = _typed(vertex_colours(mesh), "u1")
+    figure = {
+        "mesh": _surface("mesh", frame.points(mesh.vertices), mesh.faces) | {"colours": colours},
+        "surfels": _surfels(fit),
+        "rig": [_cameras(views), _lights(views)],
+        "up": up_axis([view.camera for view in views]).tolist(),
+        "eye": (-views[len(views) // 3].camera.forward).tolist(),
+    }
+    if reference is not None:
+        samples = KDTree(sample_surface(reference, REFERENCE_SAMPLES, seed=0)[0], balanced_tree=False)
+        figure["distance"] = _typed(samples.query(mesh.vertices, eps=0.1, workers=-1)[0])
+        figure["largest_distance"] = 0.02 * frame.size
+    return figure

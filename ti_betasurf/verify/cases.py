@@ -1,0 +1,115 @@
+"""Small scenes, each built so that one term of the adjoint carries much of the gradient."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import torch
+
+from ti_betasurf.render.backend import CHANNEL_COUNT, CHANNELS
+from ti_betasurf.render.transport import Transport
+from ti_betasurf.scene.camera import Camera, look_at
+from ti_betasurf.scene.lights import PointLight
+from ti_betasurf.scene.surfels import rotation_to
+
+Triple = tuple[float, float, float]
+
+EXACT = Transport(cutoff=0.0)
+ABOVE = Camera(14, 12, 30.0, 28.0, 7.3, 5.8, look_at(np.array([0.1, -0.2, 2.0]), np.zeros(3), np.array([0.0, 1.0, 0.0])))
+SIDE_LIGHT = PointLight(np.array([2.0, 0.1, 1.6]), np.array([20.0, 16.0, 12.0]))
+TOP_LIGHT = PointLight(np.array([-0.7, 0.9, 2.2]), np.array([6.0, 9.0, 11.0]))
+
+
+@dataclass(frozen=True, eq=False)
+class Case:
+    """The loss under test is the sum of `weights` times the image."""
+
+    name: str
+    parameters: torch.Tensor  # (14, N), float64
+    weights: torch.Tensor  # (channels, height, width)
+    lights: tuple[PointLight, ...] = (SIDE_LIGHT,)
+    transport: Transport = EXACT
+    camera: Camera = ABOVE
+
+
+def disc(
+    centre: Triple,
+    normal: Triple = (0.1, -0.15, 1),
+    radius: float = 0.4,
+    opacity: float = 0.8,
+    beta: float = -0.6,
+    albedo: Triple = (0.8, 0.6, 0.4),
+) -> list[float]:
+    """One column of parameters: an ellipse, with a quaternion that is not of unit length."""
+    rotation = 1.3 * rotation_to(torch.tensor([normal], dtype=torch.float64) / np.linalg.norm(normal))[0]
+    return [*centre, *rotation.tolist(), radius, 0.85 * radius, *albedo, opacity, beta]
+
+
+def _weights(channels: Sequence[str], seed: int = 0, lowest: float = -1.0) -> torch.Tensor:
+    random = np.random.default_rng(seed).uniform(lowest, 1, (CHANNEL_COUNT, ABOVE.height, ABOVE.width))
+    # So that the faint channels count for as much as the others.
+    random[CHANNELS["distortion"]] *= 100
+    random[CHANNELS["thickness"]] *= 1000
+    weights = np.zeros_like(random)
+    for name in channels:
+        weights[CHANNELS[name]] = random[CHANNELS[name]]
+    return torch.tensor(weights)
+
+
+def _matrix(discs: Sequence[list[float]]) -> torch.Tensor:
+    return torch.tensor(discs, dtype=torch.float64).T.contiguous()
+
+
+def term_cases() -> list[Case]:
+    floor, blue = disc((0.02, -0.01, 0)), (0.2, 0.4, 0.9)
+    lid = disc((0.1, 0.05, 0.3), (-0.2, 0.1, 1), 0.3, 0.6, albedo=blue)
+    overlap = disc((0.06, 0.04, 0.012), (0.13, -0.12, 1), 0.38, 0.5, albedo=blue)
+    shade = disc((1.0, 0.08, 0.8), (1, 0.2, 0.7), 0.16, 0.7)  # out of the camera's sight
+    near_light = PointLight(np.array([0.15, 0.1, 0.25]), np.array([0.3, 0.2, 0.1]))
+
+    def case(name: str, discs: list[list[float]], channel: str, light: PointLight = SIDE_LIGHT) -> Case:
+        return Case(name, _matrix(discs), _weights([channel]), (light,))
+
+    return [
+        case("own opacity", [floor], "coverage"),
+        case("hidden surfel", [floor, lid], "albedo_sum"),
+        case("normal", [disc((0, 0, 0), (0.5, 0.2, 1), 3.0)], "colour"),
+        case("back face", [disc((0, 0, 0), (0.3, 1, 0.05), 0.5), floor], "normal_sum"),
+        case("falloff", [disc((0, 0, 0), radius=3.0)], "colour", near_light),
+        case("shadow occluder", [floor, shade], "colour"),
+        case("moving shadow receiver", [disc((0, 0, 0), radius=3.0), overlap, shade], "colour"),
+        case("grazing hit", [disc((0.02, 0, 0), (1, 0.05, 0.12), 0.7)], "colour"),
+        case("rim with b < 1", [disc((0.02, -0.01, 0), beta=-2.0)], "colour"),
+        case("saturated opacity", [disc((0, 0, 0.2), radius=1.5, opacity=1.02), floor], "colour"),
+        case("expected depth", [floor, lid], "depth_sum"),
+        case("median depth", [floor, lid], "median_depth"),
+        case("distortion", [floor, lid, overlap], "distortion"),
+        case("thickness", [floor, lid, overlap], "thickness"),
+        case("opacity prior", [floor, lid], "opacity_prior"),
+    ]
+
+
+def random_case(seed: int, count: int = 12) -> Case:
+    """Surfels that cross and shadow each other, under the default cutoff and random weights."""
+    uniform = np.random.default_rng(seed).uniform
+    ranges = [(-0.35, 0.35)] * 3 + [(-1, 1)] * 4 + [(0.15, 0.5)] * 2 + [(0.1, 0.95)] * 4 + [(-1.2, 0.3)]
+    parameters = torch.tensor(np.array([uniform(low, high, count) for low, high in ranges]))
+    weights = _weights(list(CHANNELS), seed)
+    return Case(f"random {seed}", parameters, weights, (SIDE_LIGHT, TOP_LIGHT), Transport())
+
+
+def direct_cases() -> list[Case]:
+    return [*term_cases(), *map(random_case, range(3))]
+
+
+def bounce_case() -> Case:
+    """A floor that sees a lit wall through a veil, and a shade that half covers the wall."""
+    discs = [
+        disc((0.05, 0, 0), (-0.1, 0.05, 1), 0.4, 0.9, -0.9),
+        disc((-0.75, 0.05, 0.6), (1, 0.1, -0.5), 0.55, 0.9, -0.9, (0.7, 0.9, 0.8)),
+        disc((-0.22, 0.03, 0.38), (1, -0.1, -0.7), 0.25, 0.5, -0.5, (0.5, 0.4, 0.9)),
+        disc((0.3, 0.15, 1.05), (1, 0.1, 0.1), 0.3, 0.6, -0.3),
+    ]
+    light = PointLight(np.array([1.2, 0.1, 1.3]), np.array([20.0, 16.0, 12.0]))
+    transport = Transport(clearance=1e-3, cutoff=0.0, bounces=2, samples=192)
+    return Case("indirect bounce", _matrix(discs), _weights(["colour"], lowest=0.3), (light,), transport)

@@ -1,0 +1,139 @@
+"""The model again, by brute force in float64 torch: every ray against every surfel.
+
+It shares no code with the kernels, and autograd differentiates it. Indirect light is integrated by
+quadrature over the surfels, so the oracle has no noise and none of the path tracer's reasoning.
+"""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+import torch
+from torch import Tensor
+
+from ti_betasurf.render.transport import Transport
+from ti_betasurf.scene.camera import Camera
+from ti_betasurf.scene.lights import PointLight
+from ti_betasurf.scene.surfels import Surfels
+
+
+def _dot(a: Tensor, b: Tensor) -> Tensor:
+    return (a * b).sum(-1)
+
+
+class Oracle:
+    def __init__(self, surfels: Surfels, lights: Sequence[PointLight], transport: Transport) -> None:
+        self.surfels, self.lights, self.transport = surfels, lights, transport
+        w, x, y, z = (surfels.rotation / surfels.rotation.norm(dim=1, keepdim=True)).T
+        self.tangent_u = torch.stack([1 - 2 * (y * y + z * z), 2 * (x * y + w * z), 2 * (x * z - w * y)], 1)
+        self.tangent_v = torch.stack([2 * (x * y - w * z), 1 - 2 * (x * x + z * z), 2 * (y * z + w * x)], 1)
+        self.normal = torch.linalg.cross(self.tangent_u, self.tangent_v)
+
+    def alpha(self, radius_squared: Tensor) -> Tensor:
+        """The last axis runs over the surfels."""
+        inside = radius_squared < 1 - 1e-6
+        kernel = torch.where(inside, 1 - radius_squared, 1) ** (4 * self.surfels.beta.exp())
+        return inside * (self.surfels.opacity * kernel).clamp(max=0.999)
+
+    def meet(self, origin: Tensor, direction: Tensor, clearance: float) -> tuple[Tensor, Tensor]:
+        """t and α where each ray crosses each surfel's plane."""
+        to_centre = self.surfels.position - origin[..., None, :]
+        height, slope = _dot(to_centre, self.normal), direction @ self.normal.T
+        crosses = (slope.abs() > 1e-7) & (height.abs() >= clearance)
+        t = height / torch.where(crosses, slope, 1)
+        u = (t * (direction @ self.tangent_u.T) - _dot(to_centre, self.tangent_u)) / self.surfels.scale[:, 0]
+        v = (t * (direction @ self.tangent_v.T) - _dot(to_centre, self.tangent_v)) / self.surfels.scale[:, 1]
+        return t, crosses * self.alpha(u * u + v * v)
+
+    def transmittance(self, start: Tensor, end: Tensor) -> Tensor:
+        t, alpha = self.meet(start, end - start, self.transport.clearance)
+        return (1 - alpha * ((t > 0) & (t < 0.9999))).prod(-1)
+
+    def irradiance(self, point: Tensor, normal: Tensor, shadowed_at: Tensor) -> Tensor:
+        total = torch.zeros_like(point)
+        for light in self.lights:
+            position = torch.tensor(light.position, dtype=torch.float64)
+            to_light, tau = position - point, self.transmittance(shadowed_at, position)
+            falloff = _dot(normal, to_light).clamp(min=0) / (_dot(to_light, to_light) + 1e-8) ** 1.5
+            tau = tau * (tau >= self.transport.cutoff)
+            total = total + (tau * falloff)[..., None] * torch.tensor(light.intensity)
+        return total
+
+    def layers(self, depth: Tensor, weight: Tensor) -> Tensor:
+        """Whether hits i and j of a ray, which are sorted by depth, share a layer."""
+        start = torch.full_like(depth[..., 0], -math.inf)
+        starts = []
+        for z, w in zip(depth.detach().unbind(-1), weight.unbind(-1), strict=True):
+            start = torch.where((w > 0) & (z - start > self.transport.layer_depth), z, start)
+            starts.append(start)
+        label = torch.stack(starts, -1)
+        return label[..., :, None] == label[..., None, :]
+
+    def render(self, camera: Camera) -> dict[str, Tensor]:
+        """Each channel as (height, width) or (height, width, 3)."""
+        origin, direction = torch.tensor(camera.position), torch.tensor(camera.pixel_directions())
+        depth, alpha = self.meet(origin, direction, 0)
+        alpha = alpha * (depth > 1e-3)
+        depth, order = torch.where(alpha > 0, depth, 1e3).sort(dim=-1, stable=True)
+        alpha, albedo, normal = alpha.gather(-1, order), self.surfels.albedo[order], self.normal[order]
+        normal = -normal * _dot(normal, direction[..., None, :]).sign()[..., None]
+        behind = (1 - alpha).cumprod(-1)
+        in_front = behind / (1 - alpha)
+        weight = in_front * alpha * (in_front >= self.transport.cutoff)
+
+        together = self.layers(depth, weight) * weight[..., None, :]
+        layer_weight = together.sum(-1)
+        layer_depth = _dot(together, depth[..., None, :]) / layer_weight.clamp(min=1e-100)
+        point, receiver = (origin + z[..., None] * direction[..., None, :] for z in (depth, layer_depth))
+        light = self.irradiance(point, normal, receiver) * (layer_weight >= self.transport.cutoff)[..., None]
+        if self.transport.bounces:
+            light = light + self.indirect_irradiance(point, normal)
+
+        gaps = 1 / depth[..., :, None] - 1 / depth[..., None, :]
+        return {
+            "colour": (weight[..., None] * albedo / math.pi * light).sum(-2),
+            "coverage": weight.sum(-1),
+            "depth_sum": _dot(weight, depth),
+            "median_depth": _dot(depth, (in_front > 0.5) & (behind <= 0.5)),
+            "normal_sum": (weight[..., None] * normal).sum(-2),
+            "albedo_sum": (weight[..., None] * albedo).sum(-2),
+            "distortion": (weight[..., :, None] * weight[..., None, :] * gaps**2).sum((-1, -2)) / 2,
+            "thickness": _dot(weight, (depth - layer_depth) ** 2),
+            "opacity_prior": _dot(weight.detach(), (1 - self.surfels.opacity[order]) ** 2),
+        }
+
+    def quadrature(self, rings: int = 8, spokes: int = 18) -> tuple[Tensor, Tensor, Tensor, Tensor]:
+        """Nodes on every surfel: point, normal, albedo, and α times the node's area."""
+        roots, weights = (torch.tensor(a) for a in np.polynomial.legendre.leggauss(rings))
+        radius_squared = ((roots + 1) / 2).repeat_interleave(spokes)[:, None]
+        angle = (2 * math.pi / spokes * torch.arange(spokes)).repeat(rings)[:, None]
+        u = radius_squared.sqrt() * angle.cos() * self.surfels.scale[:, 0]
+        v = radius_squared.sqrt() * angle.sin() * self.surfels.scale[:, 1]
+        point = self.surfels.position + u[..., None] * self.tangent_u + v[..., None] * self.tangent_v
+        area = (weights * math.pi / 2 / spokes).repeat_interleave(spokes)[:, None] * self.surfels.scale.prod(1)
+        return (
+            point.reshape(-1, 3),
+            self.normal.repeat(rings * spokes, 1),
+            self.surfels.albedo.repeat(rings * spokes, 1),
+            (self.alpha(radius_squared) * area).ravel(),
+        )
+
+    def indirect_irradiance(self, point: Tensor, normal: Tensor) -> Tensor:
+        node, node_normal, albedo, mass = self.quadrature()
+        sides = torch.tensor([1.0, -1.0], dtype=torch.float64)[:, None, None]
+
+        def gather(at: Tensor, facing: Tensor, radiance: Tensor) -> Tensor:
+            """Irradiance from the nodes, given their (side, node, 3) radiance."""
+            edge = node - at[..., None, :]
+            leaving, height = _dot(edge, facing[..., None, :]).clamp(min=0), -_dot(edge, node_normal)
+            kernel = leaving * mass * self.transmittance(at[..., None, :], node)
+            kernel = kernel * (height.abs() >= self.transport.clearance)
+            kernel = kernel / _dot(edge, edge).clamp(min=1e-9) ** 2
+            front, back = height.clamp(min=0), (-height).clamp(min=0)
+            return (kernel * front) @ radiance[0] + (kernel * back) @ radiance[1]
+
+        direct = self.irradiance(node, sides * node_normal, node)
+        radiance = albedo / math.pi * direct
+        for _ in range(self.transport.bounces - 1):
+            radiance = albedo / math.pi * (direct + gather(node, sides * node_normal, radiance))
+        return gather(point, normal, radiance)

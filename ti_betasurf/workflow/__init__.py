@@ -1,0 +1,1 @@
+"""What the commands do: fits that fill a run folder, alone or in batches."""

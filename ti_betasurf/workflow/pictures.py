@@ -1,0 +1,54 @@
+"""Rendering a run to image files."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+from PIL import Image
+
+from ti_betasurf.io.files import replacing
+from ti_betasurf.io.images import write_image
+from ti_betasurf.io.run_record import RunRecord
+from ti_betasurf.scene.views import Setup
+from ti_betasurf.render.stage import Stage
+from ti_betasurf.report.preview import for_display
+from ti_betasurf.scene.camera import look_at, up_axis
+
+ELEVATION = np.radians(25)
+FRAME_MILLISECONDS = 60
+
+
+def turntable(record: RunRecord, frames: int) -> list[Setup]:
+    """The first view's lens and lights, carried around the object."""
+    first, centre, up = record.views[0], record.frame.centre, up_axis(record.cameras)
+    camera = replace(first.camera, cx=first.camera.width / 2, cy=first.camera.height / 2)
+    distance = np.linalg.norm(camera.position - centre)
+    right, _, back = look_at(camera.position, centre, up)[:3, :3].T
+    front = np.cross(right, up) if abs(back @ up) < 0.999 else np.roll(up, 1)
+    angles = np.linspace(0, 2 * np.pi, frames, endpoint=False)[:, None]
+    around = np.cos(angles) * front + np.sin(angles) * np.cross(up, front)
+    positions = centre + distance * (np.cos(ELEVATION) * around + np.sin(ELEVATION) * up)
+    return [Setup(replace(camera, to_world=look_at(position, centre, up)), first.lights) for position in positions]
+
+
+def write_pictures(stage: Stage, setups: Sequence[Setup], channel: str, suffix: str, folder: Path) -> list[Path]:
+    """An EXR holds the channel's own values; a PNG shows them."""
+    paths = []
+    for index, setup in enumerate(setups):
+        camera = setup.camera
+        seen = stage.look(camera, setup.lights if channel == "colour" else ())
+        paths.append(folder / f"{channel}_{index:03}.{suffix}")
+        if suffix == "exr":
+            values = np.broadcast_to(np.atleast_3d(seen[channel]), seen["colour"].shape)
+            write_image(paths[-1], values, half=channel != "depth")
+        else:
+            distance = float(np.linalg.norm(camera.position - stage.frame.centre))
+            write_image(paths[-1], for_display(seen, channel, camera, (distance, stage.frame.size)))
+    return paths
+
+
+def write_animation(pictures: Iterable[Path], path: Path) -> None:
+    first, *rest = (Image.open(picture).convert("RGB") for picture in pictures)
+    with replacing(path) as partial:
+        first.save(partial, save_all=True, append_images=rest, duration=FRAME_MILLISECONDS, loop=0)

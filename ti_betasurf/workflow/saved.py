@@ -1,0 +1,33 @@
+"""A finished run, opened again to be meshed or rendered."""
+
+from dataclasses import dataclass
+from pathlib import Path
+
+from ti_betasurf.fit.settings import Settings
+from ti_betasurf.io.run_folder import RunFolder
+from ti_betasurf.io.run_record import RunRecord, read_record
+from ti_betasurf.io.settings_file import read_settings
+from ti_betasurf.io.surfel_ply import load_surfels
+from ti_betasurf.render.backend import Backend
+from ti_betasurf.render.stage import PATHS_PER_PIXEL, Stage
+from ti_betasurf.scene.surfels import Surfels
+
+
+@dataclass(frozen=True, eq=False)
+class SavedRun:
+    settings: Settings
+    record: RunRecord
+    surfels: Surfels
+
+    def stage(self, backend: Backend, samples: int = PATHS_PER_PIXEL) -> Stage:
+        record = self.record
+        return Stage(backend, self.surfels, record.frame, self.settings.transport, record.gain, samples)
+
+
+def open_run(path: Path, **changes: object) -> SavedRun:
+    """`changes` that are not None replace the run's settings."""
+    folder = RunFolder(path)
+    folder.require_surfels()
+    settings = Settings().changed(read_settings(folder.settings), folder.settings)
+    given = {name: value for name, value in changes.items() if value is not None}
+    return SavedRun(settings.changed(given, "the command line"), read_record(folder.record), load_surfels(folder.surfels))
