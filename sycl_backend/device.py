@@ -58,7 +58,9 @@ def _load(library: Path) -> ctypes.CDLL:
     return bridge
 
 
-def _devices_of(toolchain: Toolchain, cache_folder: Path, announce: Callable[[str], None]) -> list[Device]:
+def _devices_of(
+    toolchain: Toolchain, cache_folder: Path, announce: Callable[[str], None]
+) -> list[Device]:
     library = build_bridge(toolchain, cache_folder / toolchain.cache_key(), announce)
     if toolchain.prefix:
         expose_cpu_device(toolchain.prefix)

@@ -5,11 +5,11 @@ BETASURF_TEST_DEVICE runs the backends' tests on another device, as `--device` w
 
 import os
 
-import pytest
-
 import captures
+import pytest
 from commands import SMALL, run
-from ti_betasurf.render.choice import open_backend
+
+from ti_betasurf.rendering.choice import open_backend
 
 DEVICE = os.environ.get("BETASURF_TEST_DEVICE")
 

@@ -3,15 +3,17 @@
 import numpy as np
 import torch
 
-from ti_betasurf.render.backend import CHANNELS
-from ti_betasurf.render.function import render_channels
-from ti_betasurf.render.transport import Transport
+from ti_betasurf.rendering.backend import CHANNELS
+from ti_betasurf.rendering.function import render_channels
+from ti_betasurf.rendering.transport import Transport
 from ti_betasurf.scene.camera import Camera, look_at
 from ti_betasurf.scene.lights import PointLight
 
 UP = (0, 0, 1)
 # The middle pixel looks straight down the z axis, from a height of 2.
-OVERHEAD = Camera(9, 9, 20.0, 20.0, 4.5, 4.5, look_at(np.array([0, 0, 2.0]), np.zeros(3), np.eye(3)[1]))
+OVERHEAD = Camera(
+    9, 9, 20.0, 20.0, 4.5, 4.5, look_at(np.array([0, 0, 2.0]), np.zeros(3), np.eye(3)[1])
+)
 EXACT = Transport(cutoff=0.0)
 
 
@@ -29,4 +31,6 @@ def channels(backend, discs, lights=(), camera=OVERHEAD, transport=EXACT):
 
 
 def middle(backend, discs, lights=(), **options):
-    return {name: image[4, 4] for name, image in channels(backend, discs, lights, **options).items()}
+    return {
+        name: image[4, 4] for name, image in channels(backend, discs, lights, **options).items()
+    }

@@ -5,11 +5,11 @@ from dataclasses import replace
 import numpy as np
 import pytest
 import torch
+from discs import EXACT, OVERHEAD, UP, channels, lamp, matrix, middle
 from numpy.testing import assert_allclose
 
-from discs import EXACT, OVERHEAD, UP, channels, lamp, matrix, middle
 from ti_betasurf.errors import BetasurfError
-from ti_betasurf.render.backend import CHANNEL_COUNT
+from ti_betasurf.rendering.backend import CHANNEL_COUNT
 from ti_betasurf.verify.cases import Case, disc
 from ti_betasurf.verify.gradients import gradient_of, image_of
 
@@ -24,7 +24,10 @@ AWKWARD = {
     "coincident": ([FLOOR] * 5, SIDE),
     "light on a surfel": ([FLOOR, disc((0, 0, -0.5), UP)], lamp(0, 0, 0)),
     "camera on a surfel": ([FLOOR, disc((0, 0, 2), UP)], SIDE),
-    "camera and light among surfels": ([FLOOR, disc((0, 0, 2.5), UP), disc((0, 0, 1), UP, opacity=0.5)], lamp(0.1, 0, 0.5)),
+    "camera and light among surfels": (
+        [FLOOR, disc((0, 0, 2.5), UP), disc((0, 0, 1), UP, opacity=0.5)],
+        lamp(0.1, 0, 0.5),
+    ),
     "no surfels": ([], SIDE),
 }
 
@@ -77,7 +80,7 @@ def test_a_clear_or_black_surfel_can_come_back(backend):
 
 
 def test_an_unknown_backend_is_refused():
-    from ti_betasurf.render.choice import open_backend
+    from ti_betasurf.rendering.choice import open_backend
 
     with pytest.raises(BetasurfError, match="Choose from auto, sycl, taichi"):
         open_backend("cuda")

@@ -4,11 +4,11 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from commands import refusal, run
 from numpy.testing import assert_allclose
 
-from commands import refusal, run
-from ti_betasurf.render.backend import CHANNELS
-from ti_betasurf.render.choice import open_backend
+from ti_betasurf.rendering.backend import CHANNELS
+from ti_betasurf.rendering.choice import open_backend
 from ti_betasurf.verify import checks
 from ti_betasurf.verify.cases import bounce_case, direct_cases, random_case
 from ti_betasurf.verify.gradients import gradient_of, image_of
@@ -34,7 +34,12 @@ def test_adjoint_matches_the_oracle(backend, case):
 def test_image_matches_the_oracle(backend, case):
     ours, expected = image_of(backend, case).numpy(), image_of(None, case).numpy()
     for name, rows in CHANNELS.items():
-        assert_allclose(ours[rows], expected[rows], atol=1e-3 * np.abs(expected[rows]).max() + 1e-9, err_msg=name)
+        assert_allclose(
+            ours[rows],
+            expected[rows],
+            atol=1e-3 * np.abs(expected[rows]).max() + 1e-9,
+            err_msg=name,
+        )
 
 
 @pytest.mark.parametrize("case", [*direct_cases(), bounce_case()], ids=lambda case: case.name)
@@ -60,9 +65,15 @@ def test_indirect_gradient_matches_quadrature(backend):
 def test_indirect_light_matches_quadrature(backend):
     case = bounce_case()
     direct = image_of(None, replace(case, transport=replace(case.transport, bounces=0)))[:3].sum()
-    batches = np.array([image_of(backend, case, seed)[:3].sum() - direct for seed in range(checks.BATCHES)])
+    batches = np.array(
+        [image_of(backend, case, seed)[:3].sum() - direct for seed in range(checks.BATCHES)]
+    )
     interval = checks.STANDARD_ERRORS * batches.std(ddof=1) / checks.BATCHES**0.5
-    assert abs(batches.mean() - (image_of(None, case)[:3].sum() - direct)) < interval < 0.02 * batches.mean()
+    assert (
+        abs(batches.mean() - (image_of(None, case)[:3].sum() - direct))
+        < interval
+        < 0.02 * batches.mean()
+    )
 
 
 def test_the_residual_and_the_gradient_use_independent_paths(backend):

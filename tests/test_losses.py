@@ -4,13 +4,22 @@ import numpy as np
 import pytest
 import torch
 
-from ti_betasurf.render.backend import CHANNELS
-from ti_betasurf.render.shot import make_shot, pack_lights
-from ti_betasurf.render.tree import place_surfels
+from ti_betasurf.rendering.backend import CHANNELS
+from ti_betasurf.rendering.shot import make_shot, pack_lights
+from ti_betasurf.rendering.tree import place_surfels
 from ti_betasurf.verify.cases import random_case
 from ti_betasurf.verify.gradients import image_of
 
-TERMS = ("absolute", "squared", "coverage", "distortion", "thickness", "normal", "opacity", "retreat")
+TERMS = (
+    "absolute",
+    "squared",
+    "coverage",
+    "distortion",
+    "thickness",
+    "normal",
+    "opacity",
+    "retreat",
+)
 COLUMNS, ROWS = range(1, 14), range(1, 12, 2)
 WHITE, SMOOTHING, GATE = 0.3, 0.05, 0.3
 
@@ -22,16 +31,22 @@ def torch_losses(image, target, rays):
 
     coverage = shown["coverage"][..., 0]
     points = rays * shown["depth_sum"] / shown["coverage"].clamp(min=0.5)
-    area = torch.linalg.cross(points[2:, 1:-1] - points[:-2, 1:-1], points[1:-1, 2:] - points[1:-1, :-2])
+    area = torch.linalg.cross(
+        points[2:, 1:-1] - points[:-2, 1:-1], points[1:-1, 2:] - points[1:-1, :-2]
+    )
     from_depth, solid = torch.nn.functional.normalize(area, dim=2), coverage >= 0.5
-    counts = solid[1:-1, 1:-1] & solid[2:, 1:-1] & solid[:-2, 1:-1] & solid[1:-1, 2:] & solid[1:-1, :-2]
+    counts = (
+        solid[1:-1, 1:-1] & solid[2:, 1:-1] & solid[:-2, 1:-1] & solid[1:-1, 2:] & solid[1:-1, :-2]
+    )
     counts &= -(from_depth * rays[1:-1, 1:-1]).sum(2) >= GATE
     misalignment = coverage[1:-1, 1:-1] - (shown["normal_sum"][1:-1, 1:-1] * from_depth).sum(2)
     misfit = ((error**2 + SMOOTHING**2).sqrt() - SMOOTHING).sum(2)
     mean_depth = shown["depth_sum"][..., 0] / coverage.clamp(min=0.5)
     return {
         "absolute": misfit.sum(),
-        "retreat": (misfit - 0.7 * solid * misfit.detach() * (mean_depth - mean_depth.detach())).sum(),
+        "retreat": (
+            misfit - 0.7 * solid * misfit.detach() * (mean_depth - mean_depth.detach())
+        ).sum(),
         "squared": (error**2).sum() / 2,
         "coverage": (target[..., 4] * (coverage - target[..., 3]) ** 2).sum(),
         "distortion": shown["distortion"].sum(),
@@ -48,7 +63,9 @@ def test_a_loss_and_its_gradient_match_torch(backend, term):
     target = np.random.default_rng(0).uniform(0, 0.5, (camera.height, camera.width, 5))
     picked = np.ix_(ROWS, COLUMNS)
     rays = torch.tensor(camera.pixel_directions()[picked])
-    expected = torch_losses(image_of(None, case)[:, *picked], torch.tensor(target[picked]), rays)[term]
+    expected = torch_losses(image_of(None, case)[:, *picked], torch.tensor(target[picked]), rays)[
+        term
+    ]
     expected.backward()
 
     place_surfels(backend, parameters.detach().numpy())
@@ -57,7 +74,10 @@ def test_a_loss_and_its_gradient_match_torch(backend, term):
     layout = {"first": camera.width + 1, "column_step": 1, "row_step": 2 * camera.width}
     weights = {name: 0.7 * (name == term) for name in TERMS}
     weights["absolute"] += weights["retreat"]  # which is in proportion to the misfit
-    backend.score(backend.upload(target), {**layout, **weights, "white_level": WHITE, "smoothing": SMOOTHING, "normal_gate": GATE})
+    backend.score(
+        backend.upload(target),
+        {**layout, **weights, "white_level": WHITE, "smoothing": SMOOTHING, "normal_gate": GATE},
+    )
 
     assert expected > 0
     assert backend.loss() == pytest.approx(0.7 * expected.item(), rel=1e-3)

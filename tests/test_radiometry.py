@@ -6,12 +6,12 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from discs import EXACT, OVERHEAD, UP, channels, lamp, middle
 from numpy.testing import assert_allclose
 from scipy.ndimage import maximum_filter, minimum_filter
 
-from discs import EXACT, OVERHEAD, UP, channels, lamp, middle
 from ti_betasurf.io.images import read_raster
-from ti_betasurf.render.transport import Transport
+from ti_betasurf.rendering.transport import Transport
 from ti_betasurf.scene.camera import Camera
 from ti_betasurf.scene.lights import DistantLight
 from ti_betasurf.verify.cases import disc
@@ -28,7 +28,9 @@ def test_every_pixel_of_a_lit_disc(backend):
     alpha = 0.7 * room[..., None] ** (4 * np.exp(-0.3))
     r = np.linalg.norm(point - [0.6, 0.2, 0.8], axis=2, keepdims=True)
     assert_allclose(image["coverage"], alpha, atol=1e-5)
-    assert_allclose(image["colour"], alpha * ALBEDO / np.pi * INTENSITY * (0.8 / r) / r**2, atol=1e-5)
+    assert_allclose(
+        image["colour"], alpha * ALBEDO / np.pi * INTENSITY * (0.8 / r) / r**2, atol=1e-5
+    )
 
 
 @pytest.mark.parametrize("normal", [(0, 0, 1), (0.6, 0, 0.8)])
@@ -44,7 +46,10 @@ def test_a_light_behind_a_surfel_leaves_it_black(backend):
 
 def test_occluders_multiply_and_those_beyond_the_light_do_not(backend):
     floor, light = disc((0, 0, 0), UP), [lamp(1, 0, 1)]
-    veils = [disc((x, 0, x), (1, 0, 1), 0.1, opacity) for x, opacity in ((0.4, 0.5), (0.7, 0.2), (1.3, 0.9))]
+    veils = [
+        disc((x, 0, x), (1, 0, 1), 0.1, opacity)
+        for x, opacity in ((0.4, 0.5), (0.7, 0.2), (1.3, 0.9))
+    ]
     clear = middle(backend, [floor], light)["colour"]
     assert_allclose(middle(backend, [floor, *veils], light)["colour"], 0.5 * 0.8 * clear, rtol=1e-5)
 
@@ -82,8 +87,14 @@ def test_a_ray_with_more_hits_than_the_tape_holds_keeps_them_all(backend):
 def _tiles(rectangle, spacing=0.02):
     """Nearly hard, opaque discs that cover a rectangle and barely overhang it."""
     corner, u, v = (np.array(rectangle[key], float) for key in ("corner", "u", "v"))
-    steps = [np.linspace(0.6 * spacing / side, 1 - 0.6 * spacing / side, round(side / spacing)) for side in map(np.linalg.norm, (u, v))]
-    tiles = np.tile(disc((0, 0, 0), np.cross(u, v), 1, 1.0, -6.0, rectangle["albedo"]), (len(steps[0]) * len(steps[1]), 1))
+    steps = [
+        np.linspace(0.6 * spacing / side, 1 - 0.6 * spacing / side, round(side / spacing))
+        for side in map(np.linalg.norm, (u, v))
+    ]
+    tiles = np.tile(
+        disc((0, 0, 0), np.cross(u, v), 1, 1.0, -6.0, rectangle["albedo"]),
+        (len(steps[0]) * len(steps[1]), 1),
+    )
     tiles[:, :3] = [corner + a * u + b * v for a in steps[0] for b in steps[1]]
     tiles[:, 7:9] = 0.75 * spacing
     return tiles
@@ -93,15 +104,23 @@ def _tiles(rectangle, spacing=0.02):
 def test_a_shadowed_corner_agrees_with_cycles(backend, bounces):
     corner = json.loads((CORNER / "corner.json").read_text())
     lens = corner["camera"]
-    camera = Camera(*(lens[key] for key in ("w", "h", "fl_x", "fl_y", "cx", "cy")), np.array(lens["transform_matrix"]))
+    camera = Camera(
+        *(lens[key] for key in ("w", "h", "fl_x", "fl_y", "cx", "cy")),
+        np.array(lens["transform_matrix"]),
+    )
     light = lamp(*corner["light"]["position"], intensity=corner["light"]["intensity"])
     tiles = np.concatenate([_tiles(rectangle) for rectangle in corner["rectangles"]])
     transport = replace(Transport(), bounces=bounces, samples=16)
     ours = channels(backend, tiles, [light], camera, transport)["colour"]
 
-    direct, cycles = (np.dstack(read_raster(CORNER / corner["images"][str(n)]).channels).astype(float) for n in (0, bounces))
+    direct, cycles = (
+        np.dstack(read_raster(CORNER / corner["images"][str(n)]).channels).astype(float)
+        for n in (0, bounces)
+    )
     spread = (maximum_filter(direct, (3, 3, 1)) - minimum_filter(direct, (3, 3, 1))).max(axis=2)
-    smooth = (spread < 0.12 * direct.max(axis=2) + 1e-4) & (channels(backend, tiles, (), camera)["coverage"][..., 0] > 0.9)
+    smooth = (spread < 0.12 * direct.max(axis=2) + 1e-4) & (
+        channels(backend, tiles, (), camera)["coverage"][..., 0] > 0.9
+    )
     assert smooth.sum() > 1000
     assert_allclose(ours[smooth].mean(axis=0), cycles[smooth].mean(axis=0), rtol=0.02)
     shadow = smooth & (direct.max(axis=2) == 0)
@@ -112,7 +131,12 @@ def test_a_shadowed_corner_agrees_with_cycles(backend, bounces):
 def test_more_bounces_only_add_light(backend):
     wall = disc((-0.5, 0, 0.5), (1, 0, -0.2), 0.5, 1.0, -3.0)
     colours = [
-        channels(backend, [disc((0, 0, 0), UP), wall], [lamp(1, 0, 0.7)], transport=replace(EXACT, bounces=n, samples=64))["colour"].sum()
+        channels(
+            backend,
+            [disc((0, 0, 0), UP), wall],
+            [lamp(1, 0, 0.7)],
+            transport=replace(EXACT, bounces=n, samples=64),
+        )["colour"].sum()
         for n in range(4)
     ]
     assert colours == sorted(set(colours))

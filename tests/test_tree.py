@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from ti_betasurf.render.tree import build_tree
+from ti_betasurf.rendering.tree import build_tree
 
 
 @pytest.mark.parametrize("count", [0, 1, 8, 9, 63, 64, 65, 512, 513, 5000])

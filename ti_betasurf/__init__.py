@@ -1,1 +1,73 @@
-"""Meshes from a few photographs under known lights, by fitting beta surfels."""
+"""Meshes from a few photographs under known lights, by fitting beta surfels.
+
+The names in `__all__` are the public API; see docs/python.md. Each is imported on first use, so
+importing the package costs nothing and starts no runtime.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from ti_betasurf.api import Progress, extract_mesh, fit
+    from ti_betasurf.errors import BetasurfError
+    from ti_betasurf.fitting.result import Fit
+    from ti_betasurf.fitting.settings import Settings
+    from ti_betasurf.io.scene_folder import load_scene
+    from ti_betasurf.io.surfel_ply import load_surfels, save_surfels
+    from ti_betasurf.rendering.api import Rendering, render
+    from ti_betasurf.scene.arrays import scene_from_arrays
+    from ti_betasurf.scene.camera import Camera
+    from ti_betasurf.scene.lights import DistantLight, PointLight
+    from ti_betasurf.scene.surfels import Surfels
+    from ti_betasurf.scene.views import Scene, View
+    from ti_betasurf.surface.chamfer import Distances, chamfer
+
+_MODULES = {
+    "api": ("Progress", "extract_mesh", "fit"),
+    "errors": ("BetasurfError",),
+    "fitting.result": ("Fit",),
+    "fitting.settings": ("Settings",),
+    "io.scene_folder": ("load_scene",),
+    "io.surfel_ply": ("load_surfels", "save_surfels"),
+    "rendering.api": ("Rendering", "render"),
+    "scene.arrays": ("scene_from_arrays",),
+    "scene.camera": ("Camera",),
+    "scene.lights": ("DistantLight", "PointLight"),
+    "scene.surfels": ("Surfels",),
+    "scene.views": ("Scene", "View"),
+    "surface.chamfer": ("Distances", "chamfer"),
+}
+
+__all__ = [
+    "BetasurfError",
+    "Camera",
+    "Distances",
+    "DistantLight",
+    "Fit",
+    "PointLight",
+    "Progress",
+    "Rendering",
+    "Scene",
+    "Settings",
+    "Surfels",
+    "View",
+    "chamfer",
+    "extract_mesh",
+    "fit",
+    "load_scene",
+    "load_surfels",
+    "render",
+    "save_surfels",
+    "scene_from_arrays",
+]
+
+
+def __getattr__(name: str) -> Any:
+    for module, names in _MODULES.items():
+        if name in names:
+            return getattr(import_module(f"{__name__}.{module}"), name)
+    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return __all__

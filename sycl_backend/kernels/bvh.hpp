@@ -50,7 +50,8 @@ DEVICE void fit_nodes(const Item& item, const Job& job) {
 DEVICE float safe_inverse(float a) { return 1 / (magnitude(a) > 1e-12f ? a : 1e-12f); }
 
 DEVICE bool enters(const Box& box, Vec3 origin, Vec3 inverse, const Span& span) {
-  const Vec3 middle = box.centre * inverse - origin * inverse, spread = box.half * magnitude(inverse);
+  const Vec3 middle = box.centre * inverse - origin * inverse,
+             spread = box.half * magnitude(inverse);
   const Vec3 in = middle - spread, out = middle + spread;
   return greater(greater(in.x, in.y), greater(in.z, span.near)) <=
          lesser(lesser(out.x, out.y), lesser(out.z, span.far));
@@ -100,8 +101,7 @@ DEVICE void traverse(const Packet& packet, const Job& job, const Ray& ray, const
     } else {
       const int first = 8 * (node - job.first_leaf);
       const Disc* discs = job.discs + first;
-      uint32_t met =
-          poll(packet, [&](int k) INLINED { return meets(discs[k], ray, span); });
+      uint32_t met = poll(packet, [&](int k) INLINED { return meets(discs[k], ray, span); });
       for (; met; met &= met - 1) visit(first + lowest_bit(met));
       node = (node - 1) >> 3;
     }

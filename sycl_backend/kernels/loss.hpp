@@ -128,9 +128,9 @@ DEVICE float score_pixel(const Job& job, int i, int j, size_t index) {
   d.thickness = weights.thickness;
   d.opacity_prior = weights.opacity;
   store_channels(job.d_image + index, plane, d);
-  return misfit + gap_weight * gap * gap +
-         weights.normal * stencil[kMisalignment * plane] + weights.distortion * shown.distortion +
-         weights.thickness * shown.thickness + weights.opacity * shown.opacity_prior;
+  return misfit + gap_weight * gap * gap + weights.normal * stencil[kMisalignment * plane] +
+         weights.distortion * shown.distortion + weights.thickness * shown.thickness +
+         weights.opacity * shown.opacity_prior;
 }
 
 // Kernel. Each item leaves the sum of its pixels' losses.

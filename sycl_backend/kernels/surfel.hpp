@@ -1,6 +1,7 @@
 // One surfel: its parameters as a disc, where a ray meets it, and the adjoints of both.
 #pragma once
 
+#include "exp_log.hpp"
 #include "packet.hpp"
 
 namespace betasurf {
@@ -153,15 +154,16 @@ DEVICE bool meets(const Disc& disc, const Ray& ray, const Span& span) {
   const float u = dot(offset, disc.axis_u), v = dot(offset, disc.axis_v);
   const float one = slope * slope, t = height * slope;
   const float clear = height * height - span.clearance * span.clearance;
-  return lesser(lesser(one - u * u - v * v, clear), lesser(t - span.near * one, span.far * one - t)) > 0;
+  return lesser(lesser(one - u * u - v * v, clear),
+                lesser(t - span.near * one, span.far * one - t)) > 0;
 }
 
 DEVICE float log_kernel(const Disc& disc, const Hit& hit) {
-  return disc.exponent * sycl::native::log(hit.room);
+  return disc.exponent * inline_log(hit.room);
 }
 
 DEVICE float alpha_at(const Disc& disc, const Hit& hit) {
-  const float alpha = disc.opacity * sycl::native::exp(greater(log_kernel(disc, hit), -80.0f));
+  const float alpha = disc.opacity * inline_exp(greater(log_kernel(disc, hit), -80.0f));
   return hit.found & (alpha > kMinAlpha) ? lesser(alpha, kMaxAlpha) : 0;
 }
 

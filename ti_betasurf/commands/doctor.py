@@ -33,7 +33,7 @@ def command() -> None:
 
 
 def _sycl() -> Iterator[str]:
-    from ti_betasurf.render.choice import sycl_devices
+    from ti_betasurf.rendering.choice import sycl_devices
 
     for number, device in enumerate(sycl_devices()):
         yield (

@@ -8,7 +8,13 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from ti_betasurf.commands.options import PATH, backend_options, scene_options, settings_from, settings_options
+from ti_betasurf.commands.options import (
+    PATH,
+    backend_options,
+    scene_options,
+    settings_from,
+    settings_options,
+)
 from ti_betasurf.commands.progress import ProgressDisplay
 from ti_betasurf.commands.table import format_table
 from ti_betasurf.errors import BetasurfError
@@ -49,7 +55,7 @@ def command(
     **setting_options: Any,
 ) -> None:
     """Fit surfels to each SCENE's photographs, and extract a mesh."""
-    from ti_betasurf.render.choice import open_backend
+    from ti_betasurf.rendering.choice import open_backend
     from ti_betasurf.workflow.batch import fit_batch, rank_and_world
     from ti_betasurf.workflow.interrupts import Interrupted
     from ti_betasurf.workflow.single import Request, fit_to_folder
@@ -77,7 +83,9 @@ def _summarise(folder: "RunFolder", metrics: dict[str, Any]) -> None:
         f"{metrics['seconds']:.1f} s, with {metrics['backend']} on {metrics['device']}."
     )
     if "chamfer" in metrics:
-        click.echo(f"Chamfer distance {metrics['chamfer']:.4g} (×100: {100 * metrics['chamfer']:.3f})")
+        click.echo(
+            f"Chamfer distance {metrics['chamfer']:.4g} (×100: {100 * metrics['chamfer']:.3f})"
+        )
     if "psnr" in metrics:
         click.echo(f"PSNR on the test views {metrics['psnr']:.1f} dB")
     for name in ("mesh", "surfels", "report", "preview", "metrics", "settings"):

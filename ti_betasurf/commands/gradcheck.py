@@ -13,7 +13,7 @@ def command(backend: str, device: str | None) -> None:
 
     With --backend auto, every backend that runs here is checked, and they are compared.
     """
-    from ti_betasurf.render.choice import open_backend
+    from ti_betasurf.rendering.choice import open_backend
     from ti_betasurf.verify.checks import GROUPS, WIDEST_INTERVAL, run_checks
 
     first = open_backend(backend, device)
@@ -24,7 +24,10 @@ def command(backend: str, device: str | None) -> None:
         columns[title] = outcomes
 
     rows = [
-        [group, *(f"{one.error:.1e} {'≤' if one.passed else 'FAILS'} {one.bound:.1e}" for one in cells)]
+        [
+            group,
+            *(f"{one.error:.1e} {'≤' if one.passed else 'FAILS'} {one.bound:.1e}" for one in cells),
+        ]
         for group in GROUPS
         for cells in [[outcomes[group] for outcomes in columns.values()]]
     ]
@@ -40,5 +43,7 @@ def command(backend: str, device: str | None) -> None:
         if not outcome.passed
     ]
     if failures:
-        raise click.ClickException(f"The gradients are wrong on {first.device}: {'; '.join(failures)}.")
+        raise click.ClickException(
+            f"The gradients are wrong on {first.device}: {'; '.join(failures)}."
+        )
     click.echo(f"All gradients agree on {first.device}.")

@@ -11,7 +11,10 @@ from ti_betasurf.errors import BetasurfError
 @click.command("mesh")
 @click.argument("run_path", metavar="RUN", type=PATH)
 @click.option(
-    "--out", type=PATH, metavar="FILE", help="A .ply, .obj, .glb or .stl.  [default: RUN/remeshed.ply]"
+    "--out",
+    type=PATH,
+    metavar="FILE",
+    help="A .ply, .obj, .glb or .stl.  [default: RUN/remeshed.ply]",
 )
 @click.option(
     "--watertight/--no-watertight",
@@ -35,7 +38,7 @@ def command(
     """Extract a mesh from RUN's surfels again, without refitting."""
     from ti_betasurf.io.meshes import require_mesh_suffix, write_mesh
     from ti_betasurf.io.run_folder import RunFolder
-    from ti_betasurf.render.choice import open_backend
+    from ti_betasurf.rendering.choice import open_backend
     from ti_betasurf.scene.camera import up_axis
     from ti_betasurf.surface.extract import mesh_of
     from ti_betasurf.surface.simplify import simplify

@@ -8,8 +8,8 @@ from typing import Any, TypeVar
 import click
 
 from ti_betasurf.errors import BetasurfError
-from ti_betasurf.fit.presets import PRESETS, preset_named
-from ti_betasurf.fit.settings import Settings
+from ti_betasurf.fitting.presets import PRESETS, preset_named
+from ti_betasurf.fitting.settings import Settings
 
 Command = TypeVar("Command", bound=Callable[..., Any])
 
@@ -33,16 +33,22 @@ def settings_options(command: Command) -> Command:
     """The options that `settings_from` takes."""
     options = (
         click.option("--preset", type=click.Choice(list(PRESETS)), help="[default: default]"),
-        click.option("--iterations", type=int, metavar="N", help="Steps; the schedules scale with them."),
+        click.option(
+            "--iterations", type=int, metavar="N", help="Steps; the schedules scale with them."
+        ),
         click.option("--seed", type=int, metavar="N"),
-        click.option("--bounces", type=int, metavar="N", help="Diffuse interreflections.  [default: 0]"),
+        click.option(
+            "--bounces", type=int, metavar="N", help="Diffuse interreflections.  [default: 0]"
+        ),
         click.option(
             "--watertight/--no-watertight",
             default=None,
             help="A closed mesh, or a TSDF of only what was seen.  [default: closed]",
         ),
         click.option("--config", type=PATH, metavar="FILE", help="Settings in JSON or TOML."),
-        click.option("--set", "assignments", multiple=True, metavar="NAME=VALUE", help="One setting."),
+        click.option(
+            "--set", "assignments", multiple=True, metavar="NAME=VALUE", help="One setting."
+        ),
     )
     for option in reversed(options):
         command = option(command)
@@ -63,9 +69,9 @@ def settings_from(
     named_in_file = from_file.pop("preset", None)
     name = preset or named_in_file
     settings = preset_named(name) if name else stored or Settings()
-    given = dict(map(_parse_assignment, assignments))
-    given |= {name: value for name, value in flags.items() if value is not None}
-    settings = settings.changed(from_file, config).changed(given, "the command line")
+    settings = settings.changed(from_file, config)
+    settings = settings.changed(dict(map(_parse_assignment, assignments)), "--set")
+    settings = settings.overridden("the command line", **flags)
     if stored and settings != stored:
         changed = [name for name, value in vars(stored).items() if getattr(settings, name) != value]
         raise BetasurfError(

@@ -5,7 +5,7 @@ import time
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from ti_betasurf.fit.loop import Fitting
+    from ti_betasurf.fitting.loop import Fitting
 
 LOG_LINES = 10
 LONGEST_SILENCE = 30.0  # seconds
@@ -39,7 +39,9 @@ class ProgressDisplay:
             self._bar.update(step - self._bar.n)
         else:
             left = (total - step) * (now - self._began) / max(step - self._first_step, 1)
-            line = f"{fitting.name}: step {step}/{total}, {status}, {tqdm.format_interval(left)} left"
+            line = (
+                f"{fitting.name}: step {step}/{total}, {status}, {tqdm.format_interval(left)} left"
+            )
             print(line, file=sys.stderr, flush=True)
         if fitting.is_done:
             self.close()

@@ -12,11 +12,19 @@ from ti_betasurf.errors import BetasurfError
 @click.command("render", context_settings={"show_default": True})
 @click.argument("run_path", metavar="RUN", type=PATH)
 @click.option("--views", type=click.Choice(["input", "test", "turntable"]), default="input")
-@click.option("--channel", type=click.Choice(["colour", "albedo", "normal", "depth"]), default="colour")
+@click.option(
+    "--channel", type=click.Choice(["colour", "albedo", "normal", "depth"]), default="colour"
+)
 @click.option("--format", "suffix", type=click.Choice(["png", "exr"]), default="png")
-@click.option("--lights", "lights_path", type=PATH, metavar="FILE", help="Relight with these lights.")
-@click.option("--bounces", type=int, metavar="N", help="Diffuse interreflections.  [default: as fitted]")
-@click.option("--samples", type=click.IntRange(min=1), default=32, help="Paths a pixel, with bounces.")
+@click.option(
+    "--lights", "lights_path", type=PATH, metavar="FILE", help="Relight with these lights."
+)
+@click.option(
+    "--bounces", type=int, metavar="N", help="Diffuse interreflections.  [default: as fitted]"
+)
+@click.option(
+    "--samples", type=click.IntRange(min=1), default=32, help="Paths a pixel, with bounces."
+)
 @click.option("--frames", type=click.IntRange(1, 2000), default=48, help="In a turntable.")
 @click.option("--out", type=PATH, metavar="DIR", help="[default: RUN/renders/VIEWS]")
 @backend_options
@@ -35,13 +43,17 @@ def command(
 ) -> None:
     """Render RUN's surfels: its views, a turntable, or under other lights."""
     from ti_betasurf.io.lights import load_lights
-    from ti_betasurf.render.choice import open_backend
+    from ti_betasurf.rendering.choice import open_backend
     from ti_betasurf.workflow.pictures import turntable, write_animation, write_pictures
     from ti_betasurf.workflow.saved import open_run
 
     run = open_run(run_path, bounces=bounces)
     record = run.record
-    setups = {"input": record.views, "test": record.test_views, "turntable": turntable(record, frames)}[views]
+    setups = {
+        "input": record.views,
+        "test": record.test_views,
+        "turntable": turntable(record, frames),
+    }[views]
     if not setups:
         raise BetasurfError(f"{run_path}: its scene had no test views. Use --views input.")
     if lights_path:

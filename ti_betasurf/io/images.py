@@ -87,7 +87,7 @@ def to_linear(samples: np.ndarray, color_space: str = "linear") -> np.ndarray:
 
 
 def write_image(path: str | Path, linear_rgb: np.ndarray, *, half: bool = True) -> None:
-    """Write (height, width, 3) linear light as an 8-bit sRGB PNG or an EXR of half or full floats."""
+    """Write (height, width, 3) linear light as an 8-bit sRGB PNG, or as a float EXR."""
     path = Path(path)
     if path.suffix.lower() not in (".png", ".exr"):
         raise BetasurfError(f"{path}: images are written as PNG or EXR. Use .png or .exr.")

@@ -62,8 +62,14 @@ class RunFolder:
 
     def require_surfels(self) -> None:
         if missing := [path.name for path in (self.surfels, self.record) if not path.is_file()]:
-            cure = "Finish it with `fit --resume`" if self.checkpoint.exists() else "Give the folder that `fit` wrote"
-            raise BetasurfError(f"{self.path}: is not a finished run, for it has no {missing[0]}. {cure}.")
+            cure = (
+                "Finish it with `fit --resume`"
+                if self.checkpoint.exists()
+                else "Give the folder that `fit` wrote"
+            )
+            raise BetasurfError(
+                f"{self.path}: is not a finished run, for it has no {missing[0]}. {cure}."
+            )
 
     def clear_results(self) -> None:
         for path in self.results:

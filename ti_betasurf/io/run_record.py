@@ -34,20 +34,34 @@ def _plain(record: object) -> dict[str, Any]:
 
 
 def _with_arrays(fields: dict[str, Any]) -> dict[str, Any]:
-    return {name: np.array(value, float) if isinstance(value, list) else value for name, value in fields.items()}
+    return {
+        name: np.array(value, float) if isinstance(value, list) else value
+        for name, value in fields.items()
+    }
 
 
 def write_record(record: RunRecord, path: Path) -> None:
     setups = {
-        key: [{"camera": _plain(view.camera), "lights": [*map(_plain, view.lights)], "masked": view.masked} for view in views]
+        key: [
+            {
+                "camera": _plain(view.camera),
+                "lights": [*map(_plain, view.lights)],
+                "masked": view.masked,
+            }
+            for view in views
+        ]
         for key, views in (("views", record.views), ("test_views", record.test_views))
     }
-    write_json({"version": VERSION, "frame": _plain(record.frame), "gain": record.gain, **setups}, path)
+    write_json(
+        {"version": VERSION, "frame": _plain(record.frame), "gain": record.gain, **setups}, path
+    )
 
 
 def read_record(path: Path) -> RunRecord:
     def setup(view: dict[str, Any]) -> Setup:
-        kinds = ((PointLight if "position" in light else DistantLight, light) for light in view["lights"])
+        kinds = (
+            (PointLight if "position" in light else DistantLight, light) for light in view["lights"]
+        )
         lights = tuple(kind(**_with_arrays(light)) for kind, light in kinds)
         return Setup(Camera(**_with_arrays(view["camera"])), lights, bool(view["masked"]))
 
@@ -55,6 +69,10 @@ def read_record(path: Path) -> RunRecord:
     try:
         require_version(stored["version"], VERSION, path)
         views, test_views = (tuple(map(setup, stored[key])) for key in ("views", "test_views"))
-        return RunRecord(Frame(**_with_arrays(stored["frame"])), float(stored["gain"]), views, test_views)
+        return RunRecord(
+            Frame(**_with_arrays(stored["frame"])), float(stored["gain"]), views, test_views
+        )
     except (KeyError, TypeError, ValueError, AttributeError) as error:
-        raise BetasurfError(f"{path}: is damaged ({error!r}). Restore it, or repeat the fit.") from error
+        raise BetasurfError(
+            f"{path}: is damaged ({error!r}). Restore it, or repeat the fit."
+        ) from error

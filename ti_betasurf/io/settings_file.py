@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from ti_betasurf.errors import BetasurfError
-from ti_betasurf.fit.settings import Settings
+from ti_betasurf.fitting.settings import Settings
 from ti_betasurf.io.json_file import read_json, read_text, write_json
 from ti_betasurf.io.versions import require_version
 
@@ -16,7 +16,9 @@ VERSION = 1
 def read_settings(path: Path) -> dict[str, Any]:
     """The values that the file sets, unchecked. `Settings.changed` checks them."""
     try:
-        values = tomllib.loads(read_text(path)) if path.suffix.lower() == ".toml" else read_json(path)
+        values = (
+            tomllib.loads(read_text(path)) if path.suffix.lower() == ".toml" else read_json(path)
+        )
     except tomllib.TOMLDecodeError as error:
         raise BetasurfError(f"{path}: not valid TOML ({error}). Correct that line.") from error
     if not isinstance(values, dict):

@@ -59,7 +59,9 @@ def load_surfels(path: str | Path) -> Surfels:
         columns = [table[name] if table is not None else [] for name in PARAMETERS]
         matrix = torch.tensor(np.array(columns, float).reshape(len(PARAMETERS), count))
     except OSError as error:
-        raise BetasurfError(f"{path}: cannot be read ({error.strerror}). Check the path.") from error
+        raise BetasurfError(
+            f"{path}: cannot be read ({error.strerror}). Check the path."
+        ) from error
     except (ValueError, KeyError, IndexError) as error:
         raise BetasurfError(
             f"{path}: is cut short or damaged ({error}). Copy it again, or repeat the fit."

@@ -8,7 +8,7 @@ import taichi as ti
 
 from ti_betasurf.errors import BetasurfError
 from ti_betasurf.kernels import bvh, direct, indirect, job, loss, runtime, surfel
-from ti_betasurf.render.backend import CHANNEL_COUNT, Objective, Shot
+from ti_betasurf.rendering.backend import CHANNEL_COUNT, Objective, Shot
 from ti_betasurf.scene.surfels import PARAMETER_COUNT
 
 TAPE_ROWS_PER_RAY = 48  # a first guess, which doubles as needed
@@ -65,7 +65,9 @@ class TaichiBackend:
             if self._tape_rows < rows * workers:
                 self._tape_rows, self._tape = rows * workers, ti.ndarray(self._real, rows * workers)
             rows = self._tape_rows // workers
-            self._layout = job.Layout(self._first_leaf, workers, 1 if self.is_gpu else CPU_RUN, rows)
+            self._layout = job.Layout(
+                self._first_leaf, workers, 1 if self.is_gpu else CPU_RUN, rows
+            )
             scene = self._discs, self._boxes, lights, self._shot, self._layout
             if not self._run(direct.direct, *scene, self._tape, image):
                 break
@@ -93,12 +95,22 @@ class TaichiBackend:
 
     def adjoint(self, seed: int) -> np.ndarray:
         self._shot.seed = seed
-        shared, d_image = (self._lights, self._slabs, self._shot, self._layout), self._arrays["d_image"]
+        shared, d_image = (
+            (self._lights, self._slabs, self._shot, self._layout),
+            self._arrays["d_image"],
+        )
         self._run(direct.direct_adjoint, self._discs, *shared, self._tape, d_image)
         if self._shot.bounces:
             self._run(indirect.indirect_adjoint, self._discs, self._boxes, *shared, d_image)
         gradient = np.empty_like(self._parameters)
-        self._run(surfel.make_discs_adjoint, self._parameters, self._order, self._count, self._slabs, gradient)
+        self._run(
+            surfel.make_discs_adjoint,
+            self._parameters,
+            self._order,
+            self._count,
+            self._slabs,
+            gradient,
+        )
         return gradient[:, : self._count]
 
     def _records(self, width: int, shape: int | tuple[int, int]) -> Any:

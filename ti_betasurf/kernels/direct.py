@@ -225,7 +225,7 @@ def trace_direct(job: Ref, tape: Ref, at: Ref, image: Ref, pixel: int) -> None:
 
 @ti.func
 def layer_shadows_adjoint(job: Ref, ray: Ref, tape: Ref, at: Ref, d_colour: Vec3) -> float:
-    """The shadow rays' adjoint. Returns the derivative by the mean depth, over the layer's weight."""
+    """Returns the derivative by the layer's mean depth, over the layer's weight."""
     receiver = ray.origin + tape[at.layer + rows.MEAN_DEPTH] * ray.direction
     d_receiver = zero3()
     for which in range(job.shot.light_count):
@@ -299,7 +299,9 @@ def hits_adjoint(job: Ref, ray: Ref, tape: Ref, at: Ref, d: Ref) -> None:
 
         disc = load_disc(job.discs, own.slot)
         d_normal = read3(tape, own.row + rows.D_NORMAL)
-        gradient = intersect_adjoint(disc, ray, intersect(disc, ray), d_log_alpha, d_depth, d_normal)
+        gradient = intersect_adjoint(
+            disc, ray, intersect(disc, ray), d_log_alpha, d_depth, d_normal
+        )
         gradient.log_opacity -= 2 * d.opacity_prior * own.weight * (1 - disc.opacity) * disc.opacity
         deposit(job, own.slot, gradient, "gradient on a camera ray")
 
@@ -324,7 +326,13 @@ def direct(
 
 @ti.kernel
 def direct_adjoint(
-    discs: Array, lights: Array, slabs: Array, shot: Shot, layout: Layout, tape: Array, d_image: Array
+    discs: Array,
+    lights: Array,
+    slabs: Array,
+    shot: Shot,
+    layout: Layout,
+    tape: Array,
+    d_image: Array,
 ):
     for worker in range(layout.workers):
         job = ti.static(Job(discs, None, lights, slabs, shot, layout, worker))

@@ -151,7 +151,7 @@ def lights_adjoint(job: Ref, vertex: Ref, throughput: Vec3, d_vertex: Ref) -> Ve
 
 @ti.func
 def trace_path_adjoint(job: Ref, pixel: int, path: ti.u32, d_radiance: Vec3) -> None:
-    """Walks the path twice: once for its whole worth, and again handing that out vertex by vertex."""
+    """Walks the path twice: once for its whole worth, and again to hand that out."""
     remaining, throughput = d_radiance * trace_path(job, pixel, path), d_radiance / math.pi
     ray = camera_ray(job.shot, pixel)
     last_ray = ray
@@ -198,7 +198,13 @@ def indirect(discs: Array, boxes: Array, lights: Array, shot: Shot, layout: Layo
 
 @ti.kernel
 def indirect_adjoint(
-    discs: Array, boxes: Array, lights: Array, slabs: Array, shot: Shot, layout: Layout, d_image: Array
+    discs: Array,
+    boxes: Array,
+    lights: Array,
+    slabs: Array,
+    shot: Shot,
+    layout: Layout,
+    d_image: Array,
 ):
     for worker in range(layout.workers):
         job = ti.static(Job(discs, boxes, lights, slabs, shot, layout, worker))

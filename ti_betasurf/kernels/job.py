@@ -4,7 +4,7 @@ from typing import Any, NamedTuple
 
 import taichi as ti
 
-from ti_betasurf.render.backend import CHANNELS
+from ti_betasurf.rendering.backend import CHANNELS
 from ti_betasurf.scene.surfels import ROWS
 
 Vec3 = ti.math.vec3

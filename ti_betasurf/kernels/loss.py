@@ -99,7 +99,9 @@ def score_pixel(
 
     # The border has no normal loss, so a read that is clamped or wraps a row's end finds zero.
     last = row * shot.height - 1
-    d_mean_depth = stencil[BY_RIGHT, ti.max(pixel - 1, 0)] + stencil[BY_DOWN, ti.max(pixel - row, 0)]
+    d_mean_depth = (
+        stencil[BY_RIGHT, ti.max(pixel - 1, 0)] + stencil[BY_DOWN, ti.max(pixel - row, 0)]
+    )
     d_mean_depth += stencil[BY_LEFT, ti.min(pixel + 1, last)]
     d_mean_depth += stencil[BY_UP, ti.min(pixel + row, last)]
     solid, by_own_normal = ti.max(shown.coverage, SOLID), load3(stencil, BY_OWN_NORMAL, pixel)

@@ -115,7 +115,9 @@ def add_to_slab(job: Ref, slot: int, column: Ref, values: Ref, term: Ref) -> Non
     if job.layout.workers <= job.slabs.shape[0]:
         # The slab is this worker's own; `+=` would be atomic.
         for k in ti.static(range(values.n)):
-            job.slabs[job.worker, slot][column + k] = job.slabs[job.worker, slot][column + k] + values[k]
+            job.slabs[job.worker, slot][column + k] = (
+                job.slabs[job.worker, slot][column + k] + values[k]
+            )
     else:
         for k in ti.static(range(values.n)):
             job.slabs[job.worker % job.slabs.shape[0], slot][column + k] += values[k]
@@ -191,7 +193,9 @@ def intersect_adjoint(
 
 
 @ti.func
-def attached_adjoint(disc: Ref, hit: Ref, d_log_weight: float, d_point: Vec3, d_normal: Vec3) -> Ref:
+def attached_adjoint(
+    disc: Ref, hit: Ref, d_log_weight: float, d_point: Vec3, d_normal: Vec3
+) -> Ref:
     """The adjoint of a point that keeps its (u, v) as the disc moves, and weighs α·s_u·s_v."""
     d_log_alpha = ti.select(hit.alpha < MAX_ALPHA, d_log_weight, 0.0)
     stretch = hit.uv * ti.Vector(

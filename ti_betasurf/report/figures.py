@@ -10,7 +10,7 @@ from scipy.spatial import KDTree
 from trimesh import Trimesh
 from trimesh.sample import sample_surface
 
-from ti_betasurf.fit.result import Fit
+from ti_betasurf.fitting.result import Fit
 from ti_betasurf.io.images import to_srgb8
 from ti_betasurf.scene.camera import up_axis
 from ti_betasurf.scene.lights import PointLight
@@ -22,7 +22,14 @@ Trace = dict[str, Any]
 
 REFERENCE_SAMPLES = 300_000
 OUTLINE_ALPHA = 0.3  # a surfel is drawn out to where its kernel falls to this
-LIGHTING = {"ambient": 0.55, "diffuse": 0.7, "specular": 0.05, "fresnel": 0, "facenormalsepsilon": 0, "vertexnormalsepsilon": 0}
+LIGHTING = {
+    "ambient": 0.55,
+    "diffuse": 0.7,
+    "specular": 0.05,
+    "fresnel": 0,
+    "facenormalsepsilon": 0,
+    "vertexnormalsepsilon": 0,
+}
 
 
 def _typed(values: np.ndarray, dtype: str = "f4") -> dict[str, str]:
@@ -37,7 +44,14 @@ def _xyz(points: np.ndarray) -> Trace:
 
 def _surface(name: str, points: np.ndarray, faces: np.ndarray) -> Trace:
     corners = {key: _typed(column, "u4") for key, column in zip("ijk", faces.T, strict=True)}
-    return {"type": "mesh3d", "name": name, "hoverinfo": "skip", "lighting": LIGHTING, **_xyz(points), **corners}
+    return {
+        "type": "mesh3d",
+        "name": name,
+        "hoverinfo": "skip",
+        "lighting": LIGHTING,
+        **_xyz(points),
+        **corners,
+    }
 
 
 def _surfels(fit: Fit) -> Trace:
@@ -61,7 +75,15 @@ def _cameras(views: Sequence[View]) -> Trace:
         strokes += [eye, a, b, eye, c, d, eye, b, c, d, a, np.full(3, np.nan)]
     names = [html.escape(view.name) for view in views for _ in range(12)]  # Plotly reads markup
     line = {"color": "#4c8ed9", "width": 3}
-    return {"type": "scatter3d", "name": "cameras", "mode": "lines", "line": line, "text": names, "hoverinfo": "text", **_xyz(np.array(strokes))}
+    return {
+        "type": "scatter3d",
+        "name": "cameras",
+        "mode": "lines",
+        "line": line,
+        "text": names,
+        "hoverinfo": "text",
+        **_xyz(np.array(strokes)),
+    }
 
 
 def _lights(views: Sequence[View]) -> Trace:
@@ -73,10 +95,19 @@ def _lights(views: Sequence[View]) -> Trace:
         for light in view.lights
     ]
     marker = {"color": "#f2b134", "size": 6}
-    return {"type": "scatter3d", "name": "lights", "mode": "markers", "marker": marker, "hoverinfo": "name", **_xyz(np.unique(places, axis=0))}
+    return {
+        "type": "scatter3d",
+        "name": "lights",
+        "mode": "markers",
+        "marker": marker,
+        "hoverinfo": "name",
+        **_xyz(np.unique(places, axis=0)),
+    }
 
 
-def scene_figure(fit: Fit, views: Sequence[View], mesh: Trimesh, reference: Trimesh | None) -> dict[str, Any]:
+def scene_figure(
+    fit: Fit, views: Sequence[View], mesh: Trimesh, reference: Trimesh | None
+) -> dict[str, Any]:
     """Drawn in the normalised frame, where single precision is enough."""
     frame = fit.frame
     views = [frame.view(view) for view in views]
@@ -89,7 +120,9 @@ def scene_figure(fit: Fit, views: Sequence[View], mesh: Trimesh, reference: Trim
         "eye": (-views[len(views) // 3].camera.forward).tolist(),
     }
     if reference is not None:
-        samples = KDTree(sample_surface(reference, REFERENCE_SAMPLES, seed=0)[0], balanced_tree=False)
+        samples = KDTree(
+            sample_surface(reference, REFERENCE_SAMPLES, seed=0)[0], balanced_tree=False
+        )
         figure["distance"] = _typed(samples.query(mesh.vertices, eps=0.1, workers=-1)[0])
         figure["largest_distance"] = 0.02 * frame.size
     return figure

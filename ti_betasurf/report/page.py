@@ -14,10 +14,10 @@ import numpy as np
 from PIL import Image
 from trimesh import Trimesh
 
-from ti_betasurf.fit.result import Fit
+from ti_betasurf.fitting.result import Fit
 from ti_betasurf.io.files import replacing
 from ti_betasurf.io.images import to_srgb8
-from ti_betasurf.render.stage import Stage
+from ti_betasurf.rendering.stage import Stage
 from ti_betasurf.report.figures import scene_figure
 from ti_betasurf.report.preview import display_exposure, shrunk
 from ti_betasurf.scene.views import Scene, View
@@ -67,7 +67,9 @@ def write_report(
     data = scene_figure(fit, scene.views, mesh, reference) | {"history": fit.history.T.tolist()}
     page = Template(Path(__file__).with_name("page.html").read_text("utf-8")).substitute(
         name=escape(scene.name),
-        metrics="".join(_metric(*item) for item in metrics.items() if item[0] not in ("version", "scene")),
+        metrics="".join(
+            _metric(*item) for item in metrics.items() if item[0] not in ("version", "scene")
+        ),
         notes="".join(f"<li>{escape(note)}</li>" for note in scene.notes),
         error_gain=ERROR_GAIN,
         views="".join(_view_card(stage, view, role, exposure) for view, role in roles),

@@ -7,7 +7,7 @@ import numpy as np
 from PIL import Image
 
 from ti_betasurf.io.images import srgb_to_linear, write_image
-from ti_betasurf.render.stage import Stage
+from ti_betasurf.rendering.stage import Stage
 from ti_betasurf.scene.camera import Camera
 from ti_betasurf.scene.views import View
 
@@ -20,7 +20,9 @@ def for_display(
 ) -> np.ndarray:
     """Linear RGB. Normals are in the camera's frame; `depths` are the middle and the span shown."""
     if channel == "normal":
-        encoded = (0.5 + 0.5 * seen["normal"] @ camera.to_world[:3, :3]) * seen["coverage"][..., None]
+        encoded = (0.5 + 0.5 * seen["normal"] @ camera.to_world[:3, :3]) * seen["coverage"][
+            ..., None
+        ]
     elif channel == "depth":
         nearness = np.clip(0.55 + 0.7 * (depths[0] - seen["depth"]) / depths[1], 0.1, 1)
         encoded = np.repeat((nearness * (seen["depth"] > 0))[..., None], 3, axis=2)
@@ -32,7 +34,9 @@ def for_display(
 def shrunk(image: np.ndarray, camera: Camera) -> np.ndarray:
     """A linear image at a smaller camera's size."""
     planes = (Image.fromarray(np.ascontiguousarray(image[..., k])) for k in range(3))
-    return np.dstack([plane.resize((camera.width, camera.height), Image.Resampling.BOX) for plane in planes])
+    return np.dstack(
+        [plane.resize((camera.width, camera.height), Image.Resampling.BOX) for plane in planes]
+    )
 
 
 def display_exposure(views: Sequence[View]) -> float:
@@ -48,7 +52,13 @@ def write_preview(stage: Stage, views: Sequence[View], path: Path) -> None:
     for view in views[len(views) // 4 :: -(-len(views) // PREVIEW_VIEWS)]:
         camera = view.camera.at_most(PREVIEW_SIDE)
         seen = stage.look(camera, view.lights)
-        tiles = exposure * shrunk(view.image, camera), exposure * seen["colour"], for_display(seen, "normal", camera)
+        tiles = (
+            exposure * shrunk(view.image, camera),
+            exposure * seen["colour"],
+            for_display(seen, "normal", camera),
+        )
         rows.append(np.hstack(tiles))
     width = max(row.shape[1] for row in rows)
-    write_image(path, np.vstack([np.pad(row, [(0, 0), (0, width - row.shape[1]), (0, 0)]) for row in rows]))
+    write_image(
+        path, np.vstack([np.pad(row, [(0, 0), (0, width - row.shape[1]), (0, 0)]) for row in rows])
+    )

@@ -49,17 +49,23 @@ class Surfels:
         return (getattr(self, field.name) for field in fields(self))
 
     def require_finite(self, source: object) -> None:
-        faults = {f"a non-finite {name}": ~values.isfinite() for name, values in zip(ROWS, self.tensors(), strict=True)}
+        faults = {
+            f"a non-finite {name}": ~values.isfinite()
+            for name, values in zip(ROWS, self.tensors(), strict=True)
+        }
         faults["a zero rotation"] = (self.rotation == 0).all(dim=1)
         for fault, where in faults.items():
             if where.any():
                 raise BetasurfError(
-                    f"{source}: surfel {int(where.nonzero()[0, 0])} has {fault}. Correct or remove it."
+                    f"{source}: surfel {int(where.nonzero()[0, 0])} has {fault}. "
+                    "Correct or remove it."
                 )
 
 
 def to_matrix(surfels: Surfels) -> torch.Tensor:
-    return torch.cat([values.T if values.ndim > 1 else values[None] for values in surfels.tensors()])
+    return torch.cat(
+        [values.T if values.ndim > 1 else values[None] for values in surfels.tensors()]
+    )
 
 
 def from_matrix(matrix: torch.Tensor) -> Surfels:

@@ -1,26 +1,41 @@
-"""The convex hull of what was seen, which unseen parts may not swell beyond."""
+"""Planes around what was seen, which unseen parts may not swell beyond."""
 
 import numpy as np
 from scipy.spatial import ConvexHull
 
 POINTS = 60_000
 FACETS = 48
+SWELL = 0.014  # how far a guess may stand out of the convex hull
+BOX_SWELL = 0.002
+OUTER, INNER = 0.002, 0.01  # quantiles of the points along an axis
+TAPER = 0.6
 
 
 def beyond_envelope(seen: np.ndarray, points: np.ndarray) -> np.ndarray:
-    """How far `points` lie outside the hull of `seen`; negative inside it.
-
-    Only the hull's largest facets count, as they are the ones that span unseen parts.
-    """
+    """How far `points` lie outside the envelope of `seen`; negative inside it."""
     seen = seen[:: 1 + len(seen) // POINTS].astype(np.float64)
+    x, y, z = np.ascontiguousarray(points.T)
+    distance = np.full(len(points), -np.inf, np.float32)
+    for nx, ny, nz, offset in np.vstack([_hull_planes(seen), _box_planes(seen)]).astype(np.float32):
+        np.maximum(distance, nx * x + ny * y + nz * z + offset, out=distance)
+    return distance
+
+
+def _hull_planes(seen: np.ndarray) -> np.ndarray:
+    """Only the convex hull's largest facets count, as they are the ones that span unseen parts."""
     # A speck at the centre gives volume to a flat or tiny set, which Qhull would refuse.
     speck = seen.mean(axis=0) + 1e-3 * np.vstack([np.eye(3), -np.eye(3)])
     hull = ConvexHull(np.vstack([seen, speck]), qhull_options="QJ")
     a, b, c = hull.points[hull.simplices.T]
     largest = np.argsort(np.linalg.norm(np.cross(b - a, c - a), axis=1))[-FACETS:]
+    return hull.equations[largest] - [0, 0, 0, SWELL]
 
-    x, y, z = np.ascontiguousarray(points.T)
-    distance = np.full(len(points), -np.inf, np.float32)
-    for nx, ny, nz, offset in hull.equations[largest].astype(np.float32):
-        np.maximum(distance, nx * x + ny * y + nz * z + offset, out=distance)
-    return distance
+
+def _box_planes(seen: np.ndarray) -> np.ndarray:
+    """One stray point under a base tilts the hull's facets, but barely moves a box of quantiles.
+
+    A side stands further out where the points thin out slowly, as a surface does into shadow.
+    """
+    outer, inner = (np.quantile(seen, [share, 1 - share], axis=0) for share in (OUTER, INNER))
+    low, high = outer + TAPER * (outer - inner)
+    return np.column_stack([np.vstack([-np.eye(3), np.eye(3)]), np.append(low, -high) - BOX_SWELL])

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 from trimesh import Trimesh
 
-from ti_betasurf.render.stage import Stage
+from ti_betasurf.rendering.stage import Stage
 from ti_betasurf.scene.camera import Camera
 from ti_betasurf.scene.lights import Light
 from ti_betasurf.scene.views import Setup
@@ -13,7 +13,7 @@ from ti_betasurf.surface.closing import fuse_closed
 from ti_betasurf.surface.depth_map import DepthMap
 from ti_betasurf.surface.tsdf import fuse_open
 
-# The size of a depth map's pixels on the object, in voxels: finer adds nothing, coarser leaves gaps.
+# A depth map's pixels on the object, in voxels: finer adds nothing, coarser leaves gaps.
 FINEST_PIXEL, COARSEST_PIXEL = 0.35, 0.6
 UNLIT = 0.04  # of the shading in the well-lit parts of the same view
 
@@ -22,7 +22,9 @@ def depth_map(stage: Stage, camera: Camera, lights: Sequence[Light], voxel: floa
     """The median depth from one pose, in the normalised frame, and where `lights` do not reach."""
     pixel = np.linalg.norm(stage.frame.points(camera.position)) / min(camera.fx, camera.fy) / voxel
     zoom = pixel / np.clip(pixel, FINEST_PIXEL, COARSEST_PIXEL)
-    camera = _cropped(stage, camera.resized(round(zoom * camera.width), round(zoom * camera.height)))
+    camera = _cropped(
+        stage, camera.resized(round(zoom * camera.width), round(zoom * camera.height))
+    )
     seen = stage.look(camera, lights)
     hit, unlit = seen["depth"] > 0, None
     if lights and hit.any():

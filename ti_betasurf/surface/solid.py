@@ -9,15 +9,14 @@ from ti_betasurf.surface.samples import Samples
 from ti_betasurf.surface.winding import winding_number
 from ti_betasurf.surface.witness import Witness, testimony
 
-LEVEL = 0.45  # the winding number at which unseen parts close; lower is plumper
-FIRM_SUPPORT = 0.5
-SWELL = 0.002  # how far they may stand out of the envelope
+LEVEL = 0.48  # the winding number at which unseen parts close; lower is plumper
+FIRM_SUPPORT = 0.5  # points seen only at a glance do not shape the envelope
 
 # Lengths in voxels.
 TRUNCATION = 2.0
 TRUST_BEFORE = 2.0  # the height above the surface at which a measurement's weight falls to 1/e
-TRUST_BEHIND = 0.8  # the same below it: short, because the wall may be thin
-GUESS_SLOPE = 8.0  # the distance that one unit of winding number stands for
+TRUST_BEHIND = 0.7  # the same below it: short, because the wall may be thin
+GUESS_SLOPE = 12.0  # the distance that one unit of winding number stands for
 CARVING = 0.5  # what one view adds to the guess by seeing through a point
 
 # Weights, against 1 for a measurement seen head-on.
@@ -34,8 +33,9 @@ class Solid:
         self.grid, winding = winding_number(samples.points, area_normals, finest=1.5 * voxel)
         self.guess = GUESS_SLOPE * (LEVEL - winding)
         close = self.guess < TRUNCATION
-        beyond = beyond_envelope(samples.points[samples.support > FIRM_SUPPORT], self.grid.positions(np.argwhere(close)))
-        self.guess[close] = np.maximum(self.guess[close], (beyond - SWELL) / voxel)
+        firm = samples.support >= min(FIRM_SUPPORT, np.median(samples.support))
+        beyond = beyond_envelope(samples.points[firm], self.grid.positions(np.argwhere(close)))
+        self.guess[close] = np.maximum(self.guess[close], beyond / voxel)
 
     def may_contain(self, points: np.ndarray) -> np.ndarray:
         """A quick test that rules out most of the empty space away from the seen surface."""

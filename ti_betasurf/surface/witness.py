@@ -10,11 +10,10 @@ from scipy.ndimage import grey_opening, minimum_filter
 from ti_betasurf.surface.depth_map import DepthMap
 
 SLIT_WIDTH = 0.04  # narrower gaps carve nothing, and what lies deep behind them is ignored
-SLIT_DEPTH = 0.05
+SLIT_DEPTH = 0.15
 STEP = 3.0  # the largest change of depth between neighbours on one surface, in pixel widths
 REACH = 4.0  # voxels along its ray within which a pixel's tangent plane holds
 CLEARANCE = 1.0  # voxels before the surface, beyond which a point is surely empty
-OFFSET = 0.001
 LEAST_COSINE = 0.05
 CHUNK = 1 << 16  # points at a time, to stay in the processor's cache
 
@@ -52,7 +51,6 @@ class Witness:
         self.clear_depth = np.pad(clear_depth, 1, constant_values=-np.inf)
 
         points, normals = view.points(self.reliable), view.normal[self.reliable]
-        points = points + OFFSET * normals
         to_camera = camera.position - points
         cosines = np.einsum("ij,ij->i", normals, to_camera) / np.linalg.norm(to_camera, axis=1)
         offsets = np.einsum("ij,ij->i", normals, points)

@@ -6,8 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 import torch
 
-from ti_betasurf.render.backend import CHANNEL_COUNT, CHANNELS
-from ti_betasurf.render.transport import Transport
+from ti_betasurf.rendering.backend import CHANNEL_COUNT, CHANNELS
+from ti_betasurf.rendering.transport import Transport
 from ti_betasurf.scene.camera import Camera, look_at
 from ti_betasurf.scene.lights import PointLight
 from ti_betasurf.scene.surfels import rotation_to
@@ -15,7 +15,15 @@ from ti_betasurf.scene.surfels import rotation_to
 Triple = tuple[float, float, float]
 
 EXACT = Transport(cutoff=0.0)
-ABOVE = Camera(14, 12, 30.0, 28.0, 7.3, 5.8, look_at(np.array([0.1, -0.2, 2.0]), np.zeros(3), np.array([0.0, 1.0, 0.0])))
+ABOVE = Camera(
+    14,
+    12,
+    30.0,
+    28.0,
+    7.3,
+    5.8,
+    look_at(np.array([0.1, -0.2, 2.0]), np.zeros(3), np.array([0.0, 1.0, 0.0])),
+)
 SIDE_LIGHT = PointLight(np.array([2.0, 0.1, 1.6]), np.array([20.0, 16.0, 12.0]))
 TOP_LIGHT = PointLight(np.array([-0.7, 0.9, 2.2]), np.array([6.0, 9.0, 11.0]))
 
@@ -41,12 +49,14 @@ def disc(
     albedo: Triple = (0.8, 0.6, 0.4),
 ) -> list[float]:
     """One column of parameters: an ellipse, with a quaternion that is not of unit length."""
-    rotation = 1.3 * rotation_to(torch.tensor([normal], dtype=torch.float64) / np.linalg.norm(normal))[0]
+    rotation = 1.3 * rotation_to(torch.tensor(np.divide([normal], np.linalg.norm(normal))))[0]
     return [*centre, *rotation.tolist(), radius, 0.85 * radius, *albedo, opacity, beta]
 
 
 def _weights(channels: Sequence[str], seed: int = 0, lowest: float = -1.0) -> torch.Tensor:
-    random = np.random.default_rng(seed).uniform(lowest, 1, (CHANNEL_COUNT, ABOVE.height, ABOVE.width))
+    random = np.random.default_rng(seed).uniform(
+        lowest, 1, (CHANNEL_COUNT, ABOVE.height, ABOVE.width)
+    )
     # So that the faint channels count for as much as the others.
     random[CHANNELS["distortion"]] *= 100
     random[CHANNELS["thickness"]] *= 1000
@@ -67,7 +77,9 @@ def term_cases() -> list[Case]:
     shade = disc((1.0, 0.08, 0.8), (1, 0.2, 0.7), 0.16, 0.7)  # out of the camera's sight
     near_light = PointLight(np.array([0.15, 0.1, 0.25]), np.array([0.3, 0.2, 0.1]))
 
-    def case(name: str, discs: list[list[float]], channel: str, light: PointLight = SIDE_LIGHT) -> Case:
+    def case(
+        name: str, discs: list[list[float]], channel: str, light: PointLight = SIDE_LIGHT
+    ) -> Case:
         return Case(name, _matrix(discs), _weights([channel]), (light,))
 
     return [
@@ -92,7 +104,9 @@ def term_cases() -> list[Case]:
 def random_case(seed: int, count: int = 12) -> Case:
     """Surfels that cross and shadow each other, under the default cutoff and random weights."""
     uniform = np.random.default_rng(seed).uniform
-    ranges = [(-0.35, 0.35)] * 3 + [(-1, 1)] * 4 + [(0.15, 0.5)] * 2 + [(0.1, 0.95)] * 4 + [(-1.2, 0.3)]
+    ranges = (
+        [(-0.35, 0.35)] * 3 + [(-1, 1)] * 4 + [(0.15, 0.5)] * 2 + [(0.1, 0.95)] * 4 + [(-1.2, 0.3)]
+    )
     parameters = torch.tensor(np.array([uniform(low, high, count) for low, high in ranges]))
     weights = _weights(list(CHANNELS), seed)
     return Case(f"random {seed}", parameters, weights, (SIDE_LIGHT, TOP_LIGHT), Transport())
@@ -112,4 +126,6 @@ def bounce_case() -> Case:
     ]
     light = PointLight(np.array([1.2, 0.1, 1.3]), np.array([20.0, 16.0, 12.0]))
     transport = Transport(clearance=1e-3, cutoff=0.0, bounces=2, samples=192)
-    return Case("indirect bounce", _matrix(discs), _weights(["colour"], lowest=0.3), (light,), transport)
+    return Case(
+        "indirect bounce", _matrix(discs), _weights(["colour"], lowest=0.3), (light,), transport
+    )

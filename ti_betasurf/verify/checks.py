@@ -6,8 +6,8 @@ from functools import cache
 
 import numpy as np
 
-from ti_betasurf.render.backend import Backend
-from ti_betasurf.render.choice import open_backend
+from ti_betasurf.rendering.backend import Backend
+from ti_betasurf.rendering.choice import open_backend
 from ti_betasurf.verify.cases import Case, bounce_case, direct_cases
 from ti_betasurf.verify.gradients import finite_differences, gradient_of
 
@@ -67,7 +67,9 @@ def against_finite_differences(backend: Backend, case: Case) -> dict[str, Outcom
 
 def against(backend: Backend, other: Backend | None, case: Case) -> dict[str, Outcome]:
     """Against another backend, or with None against the oracle."""
-    return compare(gradient_of(backend, case), gradient_of(other, case), FLOAT32_TOLERANCE, case.name)
+    return compare(
+        gradient_of(backend, case), gradient_of(other, case), FLOAT32_TOLERANCE, case.name
+    )
 
 
 def _without_bounces(case: Case) -> Case:
@@ -96,12 +98,17 @@ def _worst(results: Iterable[dict[str, Outcome]]) -> dict[str, Outcome]:
     return {group: max((one[group] for one in results), key=lambda o: o.error) for group in GROUPS}
 
 
-def run_checks(names: Sequence[str], device: str | None) -> Iterator[tuple[str, dict[str, Outcome]]]:
+def run_checks(
+    names: Sequence[str], device: str | None
+) -> Iterator[tuple[str, dict[str, Outcome]]]:
     """Each comparison that the named backends allow, with its worst case for each group."""
     cases = direct_cases()
     if "taichi" in names:
         exact = open_float64()
-        yield "taichi f64 / differences", _worst(against_finite_differences(exact, case) for case in cases)
+        yield (
+            "taichi f64 / differences",
+            _worst(against_finite_differences(exact, case) for case in cases),
+        )
     backends = [open_backend(name, device) for name in names]
     for backend in backends:
         yield f"{backend.name} / oracle", _worst(against(backend, None, case) for case in cases)

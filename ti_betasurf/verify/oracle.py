@@ -11,7 +11,7 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from ti_betasurf.render.transport import Transport
+from ti_betasurf.rendering.transport import Transport
 from ti_betasurf.scene.camera import Camera
 from ti_betasurf.scene.lights import PointLight
 from ti_betasurf.scene.surfels import Surfels
@@ -22,11 +22,17 @@ def _dot(a: Tensor, b: Tensor) -> Tensor:
 
 
 class Oracle:
-    def __init__(self, surfels: Surfels, lights: Sequence[PointLight], transport: Transport) -> None:
+    def __init__(
+        self, surfels: Surfels, lights: Sequence[PointLight], transport: Transport
+    ) -> None:
         self.surfels, self.lights, self.transport = surfels, lights, transport
         w, x, y, z = (surfels.rotation / surfels.rotation.norm(dim=1, keepdim=True)).T
-        self.tangent_u = torch.stack([1 - 2 * (y * y + z * z), 2 * (x * y + w * z), 2 * (x * z - w * y)], 1)
-        self.tangent_v = torch.stack([2 * (x * y - w * z), 1 - 2 * (x * x + z * z), 2 * (y * z + w * x)], 1)
+        self.tangent_u = torch.stack(
+            [1 - 2 * (y * y + z * z), 2 * (x * y + w * z), 2 * (x * z - w * y)], 1
+        )
+        self.tangent_v = torch.stack(
+            [2 * (x * y - w * z), 1 - 2 * (x * x + z * z), 2 * (y * z + w * x)], 1
+        )
         self.normal = torch.linalg.cross(self.tangent_u, self.tangent_v)
 
     def alpha(self, radius_squared: Tensor) -> Tensor:
@@ -41,8 +47,12 @@ class Oracle:
         height, slope = _dot(to_centre, self.normal), direction @ self.normal.T
         crosses = (slope.abs() > 1e-7) & (height.abs() >= clearance)
         t = height / torch.where(crosses, slope, 1)
-        u = (t * (direction @ self.tangent_u.T) - _dot(to_centre, self.tangent_u)) / self.surfels.scale[:, 0]
-        v = (t * (direction @ self.tangent_v.T) - _dot(to_centre, self.tangent_v)) / self.surfels.scale[:, 1]
+        u = (
+            t * (direction @ self.tangent_u.T) - _dot(to_centre, self.tangent_u)
+        ) / self.surfels.scale[:, 0]
+        v = (
+            t * (direction @ self.tangent_v.T) - _dot(to_centre, self.tangent_v)
+        ) / self.surfels.scale[:, 1]
         return t, crosses * self.alpha(u * u + v * v)
 
     def transmittance(self, start: Tensor, end: Tensor) -> Tensor:
@@ -75,7 +85,11 @@ class Oracle:
         depth, alpha = self.meet(origin, direction, 0)
         alpha = alpha * (depth > 1e-3)
         depth, order = torch.where(alpha > 0, depth, 1e3).sort(dim=-1, stable=True)
-        alpha, albedo, normal = alpha.gather(-1, order), self.surfels.albedo[order], self.normal[order]
+        alpha, albedo, normal = (
+            alpha.gather(-1, order),
+            self.surfels.albedo[order],
+            self.normal[order],
+        )
         normal = -normal * _dot(normal, direction[..., None, :]).sign()[..., None]
         behind = (1 - alpha).cumprod(-1)
         in_front = behind / (1 - alpha)
@@ -84,8 +98,13 @@ class Oracle:
         together = self.layers(depth, weight) * weight[..., None, :]
         layer_weight = together.sum(-1)
         layer_depth = _dot(together, depth[..., None, :]) / layer_weight.clamp(min=1e-100)
-        point, receiver = (origin + z[..., None] * direction[..., None, :] for z in (depth, layer_depth))
-        light = self.irradiance(point, normal, receiver) * (layer_weight >= self.transport.cutoff)[..., None]
+        point, receiver = (
+            origin + z[..., None] * direction[..., None, :] for z in (depth, layer_depth)
+        )
+        light = (
+            self.irradiance(point, normal, receiver)
+            * (layer_weight >= self.transport.cutoff)[..., None]
+        )
         if self.transport.bounces:
             light = light + self.indirect_irradiance(point, normal)
 
@@ -109,8 +128,12 @@ class Oracle:
         angle = (2 * math.pi / spokes * torch.arange(spokes)).repeat(rings)[:, None]
         u = radius_squared.sqrt() * angle.cos() * self.surfels.scale[:, 0]
         v = radius_squared.sqrt() * angle.sin() * self.surfels.scale[:, 1]
-        point = self.surfels.position + u[..., None] * self.tangent_u + v[..., None] * self.tangent_v
-        area = (weights * math.pi / 2 / spokes).repeat_interleave(spokes)[:, None] * self.surfels.scale.prod(1)
+        point = (
+            self.surfels.position + u[..., None] * self.tangent_u + v[..., None] * self.tangent_v
+        )
+        area = (weights * math.pi / 2 / spokes).repeat_interleave(spokes)[
+            :, None
+        ] * self.surfels.scale.prod(1)
         return (
             point.reshape(-1, 3),
             self.normal.repeat(rings * spokes, 1),
@@ -125,7 +148,10 @@ class Oracle:
         def gather(at: Tensor, facing: Tensor, radiance: Tensor) -> Tensor:
             """Irradiance from the nodes, given their (side, node, 3) radiance."""
             edge = node - at[..., None, :]
-            leaving, height = _dot(edge, facing[..., None, :]).clamp(min=0), -_dot(edge, node_normal)
+            leaving, height = (
+                _dot(edge, facing[..., None, :]).clamp(min=0),
+                -_dot(edge, node_normal),
+            )
             kernel = leaving * mass * self.transmittance(at[..., None, :], node)
             kernel = kernel * (height.abs() >= self.transport.clearance)
             kernel = kernel / _dot(edge, edge).clamp(min=1e-9) ** 2

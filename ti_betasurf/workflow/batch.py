@@ -12,7 +12,7 @@ from typing import Any
 import torch.distributed as distributed
 
 from ti_betasurf.errors import BetasurfError
-from ti_betasurf.fit.loop import Fitting
+from ti_betasurf.fitting.loop import Fitting
 from ti_betasurf.io.json_file import read_json
 from ti_betasurf.io.run_folder import RunFolder
 from ti_betasurf.workflow.interrupts import Interrupted
@@ -37,7 +37,9 @@ def rank_and_world() -> tuple[int, int]:
 
 def folder_names(scenes: Sequence[Path]) -> list[str]:
     """Each scene's name, with its parents' where two would clash."""
-    places = [path.absolute().parent if path.suffix == ".json" else path.absolute() for path in scenes]
+    places = [
+        path.absolute().parent if path.suffix == ".json" else path.absolute() for path in scenes
+    ]
     parts = [Path(os.path.normpath(place)).parts[1:] for place in places]
     if len(set(parts)) < len(parts):
         twice = Counter(parts).most_common(1)[0][0]
@@ -45,13 +47,17 @@ def folder_names(scenes: Sequence[Path]) -> list[str]:
 
     def shortest(own: tuple[str, ...]) -> str:
         tails = (own[-length:] for length in range(1, len(own) + 1))
-        unique = (tail for tail in tails if sum(other[-len(tail) :] == tail for other in parts) == 1)
+        unique = (
+            tail for tail in tails if sum(other[-len(tail) :] == tail for other in parts) == 1
+        )
         return "-".join(next(unique, own))
 
     return [shortest(own) for own in parts]
 
 
-def _fit_one(scene: Path, folder: RunFolder, request: Request, on_step: Callable[[Fitting], None]) -> Outcome:
+def _fit_one(
+    scene: Path, folder: RunFolder, request: Request, on_step: Callable[[Fitting], None]
+) -> Outcome:
     name = folder.path.name
     try:
         if folder.metrics.exists() and not request.overwrite:
@@ -76,7 +82,10 @@ def fit_batch(
     rank, world = rank_and_world()
     if world > 1:
         distributed.init_process_group("gloo", timeout=LONGEST_WAIT)
-    own = [_fit_one(scene, RunFolder(out / name), request, on_step) for scene, name in work[rank::world]]
+    own = [
+        _fit_one(scene, RunFolder(out / name), request, on_step)
+        for scene, name in work[rank::world]
+    ]
     shares: list[Any] = [own] * world
     if world > 1:
         distributed.all_gather_object(shares, own)

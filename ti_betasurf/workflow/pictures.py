@@ -10,10 +10,10 @@ from PIL import Image
 from ti_betasurf.io.files import replacing
 from ti_betasurf.io.images import write_image
 from ti_betasurf.io.run_record import RunRecord
-from ti_betasurf.scene.views import Setup
-from ti_betasurf.render.stage import Stage
+from ti_betasurf.rendering.stage import Stage
 from ti_betasurf.report.preview import for_display
 from ti_betasurf.scene.camera import look_at, up_axis
+from ti_betasurf.scene.views import Setup
 
 ELEVATION = np.radians(25)
 FRAME_MILLISECONDS = 60
@@ -29,10 +29,15 @@ def turntable(record: RunRecord, frames: int) -> list[Setup]:
     angles = np.linspace(0, 2 * np.pi, frames, endpoint=False)[:, None]
     around = np.cos(angles) * front + np.sin(angles) * np.cross(up, front)
     positions = centre + distance * (np.cos(ELEVATION) * around + np.sin(ELEVATION) * up)
-    return [Setup(replace(camera, to_world=look_at(position, centre, up)), first.lights) for position in positions]
+    return [
+        Setup(replace(camera, to_world=look_at(position, centre, up)), first.lights)
+        for position in positions
+    ]
 
 
-def write_pictures(stage: Stage, setups: Sequence[Setup], channel: str, suffix: str, folder: Path) -> list[Path]:
+def write_pictures(
+    stage: Stage, setups: Sequence[Setup], channel: str, suffix: str, folder: Path
+) -> list[Path]:
     """An EXR holds the channel's own values; a PNG shows them."""
     paths = []
     for index, setup in enumerate(setups):

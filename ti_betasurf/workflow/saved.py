@@ -3,13 +3,13 @@
 from dataclasses import dataclass
 from pathlib import Path
 
-from ti_betasurf.fit.settings import Settings
+from ti_betasurf.fitting.settings import Settings
 from ti_betasurf.io.run_folder import RunFolder
 from ti_betasurf.io.run_record import RunRecord, read_record
 from ti_betasurf.io.settings_file import read_settings
 from ti_betasurf.io.surfel_ply import load_surfels
-from ti_betasurf.render.backend import Backend
-from ti_betasurf.render.stage import PATHS_PER_PIXEL, Stage
+from ti_betasurf.rendering.backend import Backend
+from ti_betasurf.rendering.stage import PATHS_PER_PIXEL, Stage
 from ti_betasurf.scene.surfels import Surfels
 
 
@@ -21,7 +21,9 @@ class SavedRun:
 
     def stage(self, backend: Backend, samples: int = PATHS_PER_PIXEL) -> Stage:
         record = self.record
-        return Stage(backend, self.surfels, record.frame, self.settings.transport, record.gain, samples)
+        return Stage(
+            backend, self.surfels, record.frame, self.settings.transport, record.gain, samples
+        )
 
 
 def open_run(path: Path, **changes: object) -> SavedRun:
@@ -29,5 +31,8 @@ def open_run(path: Path, **changes: object) -> SavedRun:
     folder = RunFolder(path)
     folder.require_surfels()
     settings = Settings().changed(read_settings(folder.settings), folder.settings)
-    given = {name: value for name, value in changes.items() if value is not None}
-    return SavedRun(settings.changed(given, "the command line"), read_record(folder.record), load_surfels(folder.surfels))
+    return SavedRun(
+        settings.overridden("the command line", **changes),
+        read_record(folder.record),
+        load_surfels(folder.surfels),
+    )

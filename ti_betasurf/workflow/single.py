@@ -10,9 +10,9 @@ from typing import Any
 from trimesh import Trimesh
 
 from ti_betasurf.errors import BetasurfError
-from ti_betasurf.fit.loop import Fitting
-from ti_betasurf.fit.result import Fit
-from ti_betasurf.fit.settings import Settings
+from ti_betasurf.fitting.loop import Fitting
+from ti_betasurf.fitting.result import Fit
+from ti_betasurf.fitting.settings import Settings
 from ti_betasurf.io.checkpoint import load_checkpoint, save_checkpoint
 from ti_betasurf.io.json_file import write_json
 from ti_betasurf.io.meshes import read_mesh, write_mesh
@@ -21,8 +21,8 @@ from ti_betasurf.io.run_record import RunRecord, write_record
 from ti_betasurf.io.scene_folder import load_scene, load_test_views, reference_path
 from ti_betasurf.io.settings_file import read_settings, write_settings
 from ti_betasurf.io.surfel_ply import save_surfels
-from ti_betasurf.render.backend import Backend
-from ti_betasurf.render.stage import Stage
+from ti_betasurf.rendering.backend import Backend
+from ti_betasurf.rendering.stage import Stage
 from ti_betasurf.report.page import write_report
 from ti_betasurf.report.preview import write_preview
 from ti_betasurf.scene.camera import up_axis
@@ -68,7 +68,9 @@ def fit_to_folder(
         state = None
         if request.resume and folder.checkpoint.exists():
             state = load_checkpoint(folder.checkpoint)
-            settings = request.settings(Settings().changed(read_settings(folder.settings), folder.settings))
+            settings = request.settings(
+                Settings().changed(read_settings(folder.settings), folder.settings)
+            )
         elif not request.overwrite:
             folder.require_unused()
         if not settings.watertight:
@@ -92,7 +94,11 @@ def _stage(backend: Backend, fit: Fit) -> Stage:
 
 
 def _optimise(
-    fitting: Fitting, scene: Scene, folder: RunFolder, painter: Backend, on_step: Callable[[Fitting], None]
+    fitting: Fitting,
+    scene: Scene,
+    folder: RunFolder,
+    painter: Backend,
+    on_step: Callable[[Fitting], None],
 ) -> None:
     last_saved = time.perf_counter()
     with deferred_signals() as received:
@@ -107,7 +113,8 @@ def _optimise(
     if received:
         raise Interrupted(
             received[0],
-            f"Stopped at step {fitting.step}, and saved {folder.checkpoint}. Add --resume to continue.",
+            f"Stopped at step {fitting.step}, and saved {folder.checkpoint}. "
+            "Add --resume to continue.",
         )
 
 
@@ -116,7 +123,9 @@ def _held_out(scene: Scene, request: Request) -> tuple[tuple[View, ...], Trimesh
     test_views: tuple[View, ...] = ()
     reference = None
     try:
-        test_views = load_test_views(scene, color_space=request.color_space, max_size=request.max_size)
+        test_views = load_test_views(
+            scene, color_space=request.color_space, max_size=request.max_size
+        )
     except BetasurfError as error:
         log.warning("There is no PSNR. %s", error)
     try:
@@ -130,7 +139,11 @@ def _finish(
     fit: Fit, scene: Scene, folder: RunFolder, backend: Backend, request: Request, began: float
 ) -> dict[str, Any]:
     if fit.gain != 1:
-        cause = "they give an implausible albedo as stated" if scene.intensity_known else "their intensity is unknown"
+        cause = (
+            "they give an implausible albedo as stated"
+            if scene.intensity_known
+            else "their intensity is unknown"
+        )
         log.info("gain: the lights were scaled by an estimated %.3g, because %s", fit.gain, cause)
     setups, stage = tuple(view.setup for view in scene.views), _stage(backend, fit)
     mesh = mesh_of(stage, setups, fit.settings.watertight, fit.settings.voxel)

@@ -5,10 +5,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from ti_betasurf.render.backend import CHANNELS, Backend
-from ti_betasurf.render.transport import Transport
-from ti_betasurf.render.shot import make_shot, pack_lights
-from ti_betasurf.render.tree import place_surfels
+from ti_betasurf.rendering.backend import CHANNELS, Backend
+from ti_betasurf.rendering.shot import make_shot, pack_lights
+from ti_betasurf.rendering.transport import Transport
+from ti_betasurf.rendering.tree import place_surfels
 from ti_betasurf.scene.camera import Camera
 from ti_betasurf.scene.frame import Frame
 from ti_betasurf.scene.lights import Light
@@ -21,7 +21,13 @@ class Stage:
     """Takes over a backend. All that goes in and comes out is in the user's frame and units."""
 
     def __init__(
-        self, backend: Backend, surfels: Surfels, frame: Frame, transport: Transport, gain: float = 1.0, samples: int = PATHS_PER_PIXEL
+        self,
+        backend: Backend,
+        surfels: Surfels,
+        frame: Frame,
+        transport: Transport,
+        gain: float = 1.0,
+        samples: int = PATHS_PER_PIXEL,
     ) -> None:
         self.backend, self.frame, self.gain = backend, frame, gain
         self.transport = replace(transport, samples=samples)
@@ -31,7 +37,10 @@ class Stage:
         """Images of colour, coverage, median depth, albedo (over black) and unit normal."""
         transport = self.transport if lights else replace(self.transport, bounces=0)
         packed = pack_lights([self.frame.light(light) for light in lights])
-        self.backend.trace(make_shot(self.frame.camera(camera), len(lights), transport), self.backend.upload(packed))
+        self.backend.trace(
+            make_shot(self.frame.camera(camera), len(lights), transport),
+            self.backend.upload(packed),
+        )
         image = self.backend.image()
         normal = image[CHANNELS["normal_sum"]]
         planes = {
@@ -41,4 +50,7 @@ class Stage:
             "albedo": image[CHANNELS["albedo_sum"]].copy(),
             "normal": normal / np.sqrt(np.square(normal).sum(axis=0) + 1e-20),
         }
-        return {name: one[0] if len(one) == 1 else np.moveaxis(one, 0, 2) for name, one in planes.items()}
+        return {
+            name: one[0] if len(one) == 1 else np.moveaxis(one, 0, 2)
+            for name, one in planes.items()
+        }

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ti_betasurf.render.backend import Backend
+from ti_betasurf.rendering.backend import Backend
 
 BRANCHING = 8
 
@@ -16,7 +16,7 @@ class Tree(NamedTuple):
 
 
 def build_tree(positions: np.ndarray) -> Tree:
-    """Split (3, N) positions along their longest axis, over and over, filling slots from the left."""
+    """Split (3, N) positions along their longest axis, again and again, filling from the left."""
     count = positions.shape[1]
     leaf_count = BRANCHING * max(1, -(-count // BRANCHING**2))
     first_leaf, capacity = 1, BRANCHING

@@ -6,11 +6,11 @@ from itertools import product
 
 import numpy as np
 
-from ti_betasurf.fit.schedule import Moment
-from ti_betasurf.fit.settings import Settings
-from ti_betasurf.fit.shadows import chance_of_black
-from ti_betasurf.render.backend import Backend, Objective, Shot
-from ti_betasurf.render.shot import make_shot, pack_lights
+from ti_betasurf.fitting.schedule import Moment
+from ti_betasurf.fitting.settings import Settings
+from ti_betasurf.fitting.shadows import chance_of_black
+from ti_betasurf.rendering.backend import Backend, Objective, Shot
+from ti_betasurf.rendering.shot import make_shot, pack_lights
 from ti_betasurf.scene.foreground import foreground
 from ti_betasurf.scene.views import View
 
@@ -46,7 +46,12 @@ class Target:
     """One view in the normalised frame, on a backend's device."""
 
     def __init__(
-        self, view: View, backend: Backend, settings: Settings, exposure: float, half_box: np.ndarray
+        self,
+        view: View,
+        backend: Backend,
+        settings: Settings,
+        exposure: float,
+        half_box: np.ndarray,
     ) -> None:
         self.view, self.backend, self.settings, self.exposure = view, backend, settings, exposure
         shown = foreground(view)
@@ -55,7 +60,9 @@ class Target:
         window_pixels = len(self._window.rows) * len(self._window.columns)
         self.object_pixels = max(int(shown.sum()), window_pixels // 8, 1)
         self._distance = float(np.linalg.norm(view.camera.position))
-        self.pixels = backend.upload(np.dstack([exposure * view.image, *_wanted_coverage(view, shown)]))
+        self.pixels = backend.upload(
+            np.dstack([exposure * view.image, *_wanted_coverage(view, shown)])
+        )
         self.set_gain(1.0)
 
     def set_gain(self, gain: float) -> None:
@@ -72,11 +79,16 @@ class Target:
         def every(step: int, span: range, shift: float) -> range:
             return span[min(int(shift * step), len(span) - 1) :: step]
 
-        return Lattice(every(column_step, self._window.columns, offset[0]), every(row_step, self._window.rows, offset[1]))
+        return Lattice(
+            every(column_step, self._window.columns, offset[0]),
+            every(row_step, self._window.rows, offset[1]),
+        )
 
     def shot(self, lattice: Lattice, seed: int) -> Shot:
         view, transport = self.view, self.settings.transport
-        return make_shot(view.camera, len(view.lights), transport, seed, lattice.columns, lattice.rows)
+        return make_shot(
+            view.camera, len(view.lights), transport, seed, lattice.columns, lattice.rows
+        )
 
     def objective(self, lattice: Lattice, moment: Moment) -> Objective:
         """Weights that make each loss a mean over the whole image."""

@@ -5,11 +5,13 @@ from collections.abc import Sequence
 import numpy as np
 import torch
 
-from ti_betasurf.fit.survey import survey
-from ti_betasurf.fit.targets import Target
+from ti_betasurf.fitting.survey import survey
+from ti_betasurf.fitting.targets import Target
 
 SURVEY_RAYS = 2000
-USUAL_ALBEDO = 0.8  # what the brighter parts of an object are taken to have, if nothing else is known
+USUAL_ALBEDO = (
+    0.8  # what the brighter parts of an object are taken to have, if nothing else is known
+)
 # Beyond these the stated intensities cannot be right. The hull gives only a rough estimate.
 PLAUSIBLE_AT_START, PLAUSIBLE_AT_END = (0.01, 2.0), (0.04, 1.05)
 
@@ -22,7 +24,9 @@ def apparent_albedo(targets: Sequence[Target]) -> torch.Tensor:
     """
     shown = survey(targets, lambda _, photographed: photographed, SURVEY_RAYS)
     shading = survey(targets, lambda rendered, photo: rendered * photo.any(axis=0), SURVEY_RAYS)
-    overall = (shown.sum(dim=1, keepdim=True) + 1e-30) / (shading.sum(dim=1, keepdim=True) + 1e-9 * shading.sum() + 1e-30)
+    overall = (shown.sum(dim=1, keepdim=True) + 1e-30) / (
+        shading.sum(dim=1, keepdim=True) + 1e-9 * shading.sum() + 1e-30
+    )
     doubt = 0.02 * shading.mean() + 1e-30
     hue = (shown + doubt * overall) / (shading + doubt)
     return hue / hue.mean(dim=0) * overall.mean()

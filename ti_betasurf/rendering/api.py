@@ -8,10 +8,10 @@ import torch
 
 from ti_betasurf.errors import BetasurfError
 from ti_betasurf.limits import require_within_limit
-from ti_betasurf.render.backend import CHANNELS, Backend
-from ti_betasurf.render.choice import open_backend
-from ti_betasurf.render.function import render_channels
-from ti_betasurf.render.transport import Transport
+from ti_betasurf.rendering.backend import CHANNELS, Backend
+from ti_betasurf.rendering.choice import open_backend
+from ti_betasurf.rendering.function import render_channels
+from ti_betasurf.rendering.transport import Transport
 from ti_betasurf.scene.camera import Camera
 from ti_betasurf.scene.frame import frame_around
 from ti_betasurf.scene.lights import Light

@@ -5,8 +5,8 @@ from collections.abc import Callable, Sequence
 import numpy as np
 import torch
 
-from ti_betasurf.fit.targets import Target
-from ti_betasurf.render.backend import CHANNELS
+from ti_betasurf.fitting.targets import Target
+from ti_betasurf.rendering.backend import CHANNELS
 from ti_betasurf.scene.surfels import ROWS
 
 
@@ -27,5 +27,7 @@ def survey(
         d_image = np.zeros_like(image)
         d_image[CHANNELS["albedo_sum"]] = measure(image[CHANNELS["colour"]], photographed)
         backend.set_image_gradient(d_image)
-        total = total + lattice.area / target.object_pixels * backend.adjoint(seed=0)[ROWS["albedo"]]
+        total = (
+            total + lattice.area / target.object_pixels * backend.adjoint(seed=0)[ROWS["albedo"]]
+        )
     return torch.tensor(total, dtype=torch.float32)

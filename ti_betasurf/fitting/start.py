@@ -5,16 +5,15 @@ from collections.abc import Sequence
 import numpy as np
 import torch
 
-from ti_betasurf.fit.hull import carve
-from ti_betasurf.fit.settings import Settings
+from ti_betasurf.fitting.hull import carve_box
+from ti_betasurf.fitting.settings import Settings
 from ti_betasurf.scene.surfels import Surfels, rotation_to
 from ti_betasurf.scene.views import View
 
-HULL_VOXEL = 0.009
 OVERLAP = 1.5  # a surfel's radius over the distance to its neighbours
 
 
-def _discs(
+def discs_at(
     position: np.ndarray, normal: np.ndarray, radius: float, opacity: float, beta: float
 ) -> Surfels:
     count = len(position)
@@ -34,17 +33,17 @@ def grid_start(views: Sequence[View], half_box: np.ndarray, settings: Settings) 
     grid = (np.indices((side,) * 3).reshape(3, -1).T + 0.5) / side * 2 - 1
     position = half_box * grid[np.argsort(np.linalg.norm(grid, axis=1))[: settings.start_surfels]]
     facing_first_camera = np.eye(3)[np.abs(views[0].camera.forward).argmax()]
-    return _discs(position, np.tile(facing_first_camera, (len(position), 1)), 0.1, 0.5, 0.0)
+    return discs_at(position, np.tile(facing_first_camera, (len(position), 1)), 0.1, 0.5, 0.0)
 
 
 def hull_start(views: Sequence[View], half_box: np.ndarray, settings: Settings) -> Surfels:
     """Surfels that tile the visual hull, one for each cell of a grid that its surface crosses."""
-    corner = half_box + 3 * HULL_VOXEL
-    points, normals = carve(views, -corner, corner, HULL_VOXEL).surface()
-    area = len(points) * HULL_VOXEL**2
+    hull = carve_box(views, half_box)
+    points, normals = hull.surface()
+    area = len(points) * hull.voxel**2
     spacing = np.sqrt(1.4 * area / settings.start_surfels)  # about right for a grid's cells
     while True:
-        cell = np.floor((points + corner) / spacing).astype(np.int64) @ [1, 1 << 12, 1 << 24]
+        cell = np.floor((points - hull.low) / spacing).astype(np.int64) @ [1, 1 << 12, 1 << 24]
         _, cell, sizes = np.unique(cell, return_inverse=True, return_counts=True)
         if len(sizes) <= settings.start_surfels:
             break
@@ -55,7 +54,7 @@ def hull_start(views: Sequence[View], half_box: np.ndarray, settings: Settings) 
     by_distance = np.argsort(np.linalg.norm(points - means[cell], axis=1))
     chosen = by_distance[np.unique(cell[by_distance], return_index=True)[1]]
     radius = OVERLAP * np.sqrt(area / len(chosen))
-    return _discs(points[chosen], normals[chosen], float(radius), 0.9, -1.0)
+    return discs_at(points[chosen], normals[chosen], float(radius), 0.9, -1.0)
 
 
 STARTS = {"grid": grid_start, "hull": hull_start}

@@ -4,8 +4,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ti_betasurf.render.backend import Shot
-from ti_betasurf.render.transport import Transport
+from ti_betasurf.rendering.backend import Shot
+from ti_betasurf.rendering.transport import Transport
 from ti_betasurf.scene.camera import Camera
 from ti_betasurf.scene.lights import DistantLight, Light
 
@@ -37,7 +37,9 @@ def make_shot(
     rows = range(camera.height) if rows is None else rows
     right, up, back, origin = camera.to_world[:3].T
     across, down = right / camera.fx, up / -camera.fy
-    corner = (columns.start + 0.5 - camera.cx) * across + (rows.start + 0.5 - camera.cy) * down - back
+    corner = (
+        (columns.start + 0.5 - camera.cx) * across + (rows.start + 0.5 - camera.cy) * down - back
+    )
     return Shot(
         origin=tuple(origin.tolist()),
         corner=tuple(corner.tolist()),

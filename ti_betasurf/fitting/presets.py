@@ -1,7 +1,7 @@
 """Named settings. None of them depends on the scene."""
 
 from ti_betasurf.errors import BetasurfError
-from ti_betasurf.fit.settings import Settings
+from ti_betasurf.fitting.settings import Settings
 
 PRESETS = {
     "default": Settings(),

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ti_betasurf.render.shot import pack_lights
+from ti_betasurf.rendering.shot import pack_lights
 from ti_betasurf.scene.views import View
 
 CHANCE_OF_SHADOW = 0.15  # that something blocks a light which a point faces

@@ -5,11 +5,11 @@ from collections.abc import Sequence
 import numpy as np
 import torch
 
-from ti_betasurf.fit.population import Population
-from ti_betasurf.fit.schedule import Moment, densify_round
-from ti_betasurf.fit.settings import Settings
-from ti_betasurf.fit.survey import survey
-from ti_betasurf.fit.targets import Target
+from ti_betasurf.fitting.population import Population
+from ti_betasurf.fitting.schedule import Moment, densify_round
+from ti_betasurf.fitting.settings import Settings
+from ti_betasurf.fitting.survey import survey
+from ti_betasurf.fitting.targets import Target
 from ti_betasurf.scene.surfels import ROWS, axes
 
 MOST_GROWTH = 1 / 3  # in one round
@@ -17,11 +17,13 @@ CHILD_LENGTH, CHILD_SHIFT = 0.7, 0.35  # of the parent's longer radius
 
 
 def prune_small(population: Population, settings: Settings) -> Population:
-    large = population.parameters[ROWS["scale"]].amin(dim=0) > settings.prune_scale
+    large = population.parameters[ROWS["scale"]].prod(dim=0) > settings.prune_scale**2
     return population if large.all() else population.select(large.nonzero()[:, 0])
 
 
-def split_by_error(population: Population, targets: Sequence[Target], step: int, settings: Settings) -> Population:
+def split_by_error(
+    population: Population, targets: Sequence[Target], step: int, settings: Settings
+) -> Population:
     """Drop the surfels that no view sees, and split those that show the most error."""
 
     def presence_and_error(rendered: np.ndarray, photographed: np.ndarray) -> np.ndarray:

@@ -8,7 +8,7 @@ from typing import Any, Literal, get_args
 
 from ti_betasurf.errors import BetasurfError
 from ti_betasurf.limits import LIMITS
-from ti_betasurf.render.transport import Transport
+from ti_betasurf.rendering.transport import Transport
 
 
 def _number(default: float, low: float = 0, high: float = math.inf) -> Any:
@@ -33,8 +33,8 @@ class Settings:
     densify_rounds: int = _number(14)
     densify_until: float = _number(0.7, 0, 1)
     clone_gradient: float = _number(7e-4)
-    prune_scale: float = _number(0.002)
-    prune_visibility: float = _number(0.02, 0, 1)
+    prune_scale: float = _number(0.004)
+    prune_visibility: float = _number(0.05, 0, 1)
 
     normalise_exposure: bool = True
     absolute_weight: float = _number(0.05)
@@ -86,6 +86,12 @@ class Settings:
                 raise BetasurfError(f'{source}: there is no setting "{name}". {cure}')
             _require_valid(known[name], value, source)
         return replace(self, **values)
+
+    def overridden(self, source: object, **options: Any) -> "Settings":
+        """`changed`, by the options that are not None."""
+        return self.changed(
+            {name: value for name, value in options.items() if value is not None}, source
+        )
 
 
 def _require_valid(setting: "Field[Any]", value: Any, source: object) -> None:

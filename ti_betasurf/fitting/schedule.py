@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from ti_betasurf.fit.settings import Settings
+from ti_betasurf.fitting.settings import Settings
 
 SMOOTH_FROM = 0.6  # the share of the fit after which the surface losses have their full weight
 RETREAT_UNTIL = 0.5

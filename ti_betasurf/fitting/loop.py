@@ -11,18 +11,18 @@ import numpy as np
 import torch
 
 from ti_betasurf.errors import BetasurfError
-from ti_betasurf.fit import density, gain
-from ti_betasurf.fit.hull import find_frame
-from ti_betasurf.fit.neighbours import Neighbours
-from ti_betasurf.fit.optimiser import Adam
-from ti_betasurf.fit.population import Population
-from ti_betasurf.fit.result import Fit
-from ti_betasurf.fit.schedule import Moment, densify_round
-from ti_betasurf.fit.settings import Settings
-from ti_betasurf.fit.start import STARTS
-from ti_betasurf.fit.targets import Target, find_exposure
-from ti_betasurf.render.backend import Backend
-from ti_betasurf.render.tree import place_surfels
+from ti_betasurf.fitting import density, gain
+from ti_betasurf.fitting.hull import find_frame
+from ti_betasurf.fitting.neighbours import Neighbours
+from ti_betasurf.fitting.optimiser import Adam
+from ti_betasurf.fitting.population import Population
+from ti_betasurf.fitting.result import Fit
+from ti_betasurf.fitting.schedule import Moment, densify_round
+from ti_betasurf.fitting.settings import Settings
+from ti_betasurf.fitting.start import STARTS
+from ti_betasurf.fitting.targets import Target, find_exposure
+from ti_betasurf.rendering.backend import Backend
+from ti_betasurf.rendering.tree import place_surfels
 from ti_betasurf.scene.surfels import ROWS, from_matrix, to_matrix
 from ti_betasurf.scene.views import Scene
 
@@ -45,7 +45,12 @@ class Fitting:
     """A fit under way, in the normalised frame. `state` is what an earlier one's `state()` gave."""
 
     def __init__(
-        self, scene: Scene, settings: Settings, backend: Backend, state: Mapping[str, np.ndarray] | None = None, source: object = "state"
+        self,
+        scene: Scene,
+        settings: Settings,
+        backend: Backend,
+        state: Mapping[str, np.ndarray] | None = None,
+        source: object = "state",
     ) -> None:
         began = time.perf_counter()
         self.name, self.settings, self.backend = scene.name, settings, backend
@@ -90,8 +95,12 @@ class Fitting:
             self.step += 1
             self._maintain()
         self.seconds += time.perf_counter() - began
-        if self.is_done or len(self._recent_losses) >= max(len(self.targets), self.settings.iterations / HISTORY_ROWS):
-            self._history.append([self.step, float(np.mean(self._recent_losses)), self.surfel_count, self.seconds])
+        if self.is_done or len(self._recent_losses) >= max(
+            len(self.targets), self.settings.iterations / HISTORY_ROWS
+        ):
+            self._history.append(
+                [self.step, float(np.mean(self._recent_losses)), self.surfel_count, self.seconds]
+            )
             self._recent_losses.clear()
 
     def result(self) -> Fit:
@@ -123,12 +132,18 @@ class Fitting:
 
     def _restore(self, state: Mapping[str, np.ndarray], source: object) -> None:
         try:
-            arrays = [torch.tensor(state[field.name], dtype=torch.float32) for field in fields(Population)]
+            arrays = [
+                torch.tensor(state[field.name], dtype=torch.float32) for field in fields(Population)
+            ]
             self.population, self._history = Population(*arrays), state["history"].tolist()
-            self.step, self._gain, self.seconds = (state[key].item() for key in ("step", "gain", "seconds"))
+            self.step, self._gain, self.seconds = (
+                state[key].item() for key in ("step", "gain", "seconds")
+            )
             poses = state["poses"]
         except KeyError as error:
-            raise BetasurfError(f"{source}: lacks {error}. Start again with --overwrite.") from error
+            raise BetasurfError(
+                f"{source}: lacks {error}. Start again with --overwrite."
+            ) from error
         if poses.shape != self._poses.shape or not np.allclose(poses, self._poses):
             raise BetasurfError(
                 f"{source}: was saved for other cameras than {self.name} has. Give the scene that "
@@ -136,9 +151,11 @@ class Fitting:
             )
 
     def _gradient(self, moment: Moment) -> torch.Tensor:
-        # Each view comes once an epoch. The draws depend on the step alone, so they survive a resume.
+        # Each view comes once an epoch. The draws depend on the step alone, for resuming.
         epoch, turn = divmod(self.step, len(self.targets))
-        order, *offsets, seeds = np.random.default_rng([self.settings.seed, epoch]).random((4, len(self.targets)))
+        order, *offsets, seeds = np.random.default_rng([self.settings.seed, epoch]).random(
+            (4, len(self.targets))
+        )
         target, backend = self.targets[order.argsort()[turn]], self.backend
         lattice = target.lattice(moment.rays, [shifts[turn] for shifts in offsets])
         shot = target.shot(lattice, seed=int(seeds[turn] * 2**31))

@@ -13,7 +13,7 @@ import numpy as np
 from scipy import ndimage
 
 from ti_betasurf.errors import BetasurfError
-from ti_betasurf.fit.shadows import chance_of_black
+from ti_betasurf.fitting.shadows import chance_of_black
 from ti_betasurf.scene.foreground import foreground
 from ti_betasurf.scene.frame import Frame
 from ti_betasurf.scene.subject import find_subject, touches_border
@@ -22,7 +22,7 @@ from ti_betasurf.scene.views import View
 # A view's vote is minus the log of the chance that the object itself is black there.
 TOLERATED_VOTES = 2.0
 HOPELESS_VOTES = 9.0
-COARSE_VOXELS = 56
+COARSE_VOXEL, FINE_VOXEL = 0.018, 0.009
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,7 +52,9 @@ class Hull:
 def carve(views: Sequence[View], low: np.ndarray, high: np.ndarray, voxel: float) -> Hull:
     """The hull within a box, for views of an object near the origin."""
     shape = tuple(np.ceil((high - low) / voxel).astype(int) + 1)
-    points = np.indices(shape, np.float32).reshape(3, -1) * np.float32(voxel) + np.float32(low)[:, None]
+    points = (
+        np.indices(shape, np.float32).reshape(3, -1) * np.float32(voxel) + np.float32(low)[:, None]
+    )
     cells, votes = np.arange(points.shape[1]), np.zeros(points.shape[1], np.float32)
     trusts = np.array([-np.log(chance_of_black(view)) for view in views], np.float32)
     silhouettes = [_Silhouette(view, voxel) for view in views]
@@ -92,7 +94,9 @@ class _Silhouette:
         coarse = padded.reshape(self.height, step, self.width, step).any(axis=(1, 3))
         self.is_black = np.append(shown.any() and not touches_border(shown), ~coarse)
         self.is_deep_inside = np.append(False, ndimage.binary_erosion(coarse, iterations=2))
-        intrinsics = np.array([[camera.fx, 0, -camera.cx], [0, -camera.fy, -camera.cy], [0, 0, -step]])
+        intrinsics = np.array(
+            [[camera.fx, 0, -camera.cx], [0, -camera.fy, -camera.cy], [0, 0, -step]]
+        )
         self.projection = np.float32(intrinsics @ np.linalg.inv(camera.to_world)[:3])
 
     def pixel_of(self, points: np.ndarray) -> np.ndarray:
@@ -109,7 +113,13 @@ def find_frame(views: Sequence[View]) -> tuple[Frame, np.ndarray]:
     subject = find_subject(views)
     rough = Frame(subject.centre, 2 * subject.radius)
     corner = np.full(3, 0.5)
-    low, high = carve([rough.view(view) for view in views], -corner, corner, 1 / COARSE_VOXELS).bounds()
+    low, high = carve([rough.view(view) for view in views], -corner, corner, COARSE_VOXEL).bounds()
     side = float((high - low).max())
     frame = Frame(rough.inverse().points((low + high) / 2), rough.size * side)
     return frame, (high - low) / (2 * side)
+
+
+def carve_box(views: Sequence[View], half_box: np.ndarray) -> Hull:
+    """The fine hull, for views and a box in the normalised frame."""
+    corner = half_box + 3 * FINE_VOXEL
+    return carve(views, -corner, corner, FINE_VOXEL)

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ti_betasurf.fit.settings import Settings
+from ti_betasurf.fitting.settings import Settings
 from ti_betasurf.scene.frame import Frame
 from ti_betasurf.scene.surfels import Surfels
 

@@ -2,9 +2,9 @@
 
 import torch
 
-from ti_betasurf.fit.neighbours import Neighbours
-from ti_betasurf.fit.population import Population
-from ti_betasurf.fit.settings import Settings
+from ti_betasurf.fitting.neighbours import Neighbours
+from ti_betasurf.fitting.population import Population
+from ti_betasurf.fitting.settings import Settings
 from ti_betasurf.scene.surfels import PARAMETER_COUNT, ROWS
 
 LARGEST_SCALE = 0.25
@@ -28,7 +28,12 @@ class Adam:
         self.highest = _column(1e3, scale=LARGEST_SCALE, albedo=albedo, opacity=1, beta=2)
 
     def update(
-        self, population: Population, gradient: torch.Tensor, step: int, rate: float, neighbours: Neighbours
+        self,
+        population: Population,
+        gradient: torch.Tensor,
+        step: int,
+        rate: float,
+        neighbours: Neighbours,
     ) -> None:
         # torch's own kernel, run on zeros, gives Adam's move; each row then takes its own rate.
         # torch.optim.Adam would need a group for each, and spends a second on imports.

@@ -7,10 +7,10 @@ from weakref import WeakKeyDictionary
 import numpy as np
 import torch
 
-from ti_betasurf.render.backend import Backend, Shot
-from ti_betasurf.render.transport import Transport
-from ti_betasurf.render.shot import make_shot, pack_lights
-from ti_betasurf.render.tree import place_surfels
+from ti_betasurf.rendering.backend import Backend, Shot
+from ti_betasurf.rendering.shot import make_shot, pack_lights
+from ti_betasurf.rendering.transport import Transport
+from ti_betasurf.rendering.tree import place_surfels
 from ti_betasurf.scene.camera import Camera
 from ti_betasurf.scene.lights import Light
 

@@ -8,7 +8,7 @@ from sycl_backend.device import Device, find_devices
 from sycl_backend.runtime import SyclError
 from ti_betasurf.cache import cache_folder
 from ti_betasurf.errors import BetasurfError
-from ti_betasurf.render.backend import Backend
+from ti_betasurf.rendering.backend import Backend
 
 BACKENDS = ("auto", "sycl", "taichi")
 

@@ -1,0 +1,85 @@
+"""The public functions that join several parts of the library."""
+
+import logging
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+from trimesh import Trimesh
+
+from ti_betasurf.fitting.loop import Fitting
+from ti_betasurf.fitting.presets import preset_named
+from ti_betasurf.fitting.result import Fit
+from ti_betasurf.fitting.settings import Settings
+from ti_betasurf.rendering.choice import open_backend
+from ti_betasurf.rendering.stage import Stage
+from ti_betasurf.scene.diagnosis import require_fittable
+from ti_betasurf.scene.frame import frame_around
+from ti_betasurf.scene.surfels import Surfels
+from ti_betasurf.scene.views import Scene
+from ti_betasurf.surface.extract import mesh_of
+
+log = logging.getLogger(__name__)
+
+
+@dataclass(frozen=True)
+class Progress:
+    """What a fit's callback is given. `snapshot()` copies the fit as it stands when called."""
+
+    step: int
+    iterations: int
+    loss: float
+    surfel_count: int
+    snapshot: Callable[[], Fit]
+
+
+def fit(
+    scene: Scene,
+    preset: str | Settings = "default",
+    *,
+    callback: Callable[[Progress], object] | None = None,
+    backend: str = "auto",
+    device: str | None = None,
+    **changes: Any,
+) -> Fit:
+    """Fit surfels to a scene. `changes` are settings, such as `iterations=500`.
+
+    `callback` is called after each step, and ends the fit early by returning True.
+    """
+    settings = (preset if isinstance(preset, Settings) else preset_named(preset)).changed(
+        changes, "fit"
+    )
+    for warning in require_fittable(scene):
+        log.warning("%s", warning)
+    fitting = Fitting(scene, settings, open_backend(backend, device))
+    while not fitting.is_done:
+        fitting.advance()
+        progress = Progress(
+            fitting.step, settings.iterations, fitting.loss, fitting.surfel_count, fitting.result
+        )
+        if callback and callback(progress) is True:
+            break
+    return fitting.result()
+
+
+def extract_mesh(
+    source: Fit | Surfels,
+    scene: Scene,
+    *,
+    watertight: bool | None = None,
+    voxel: float | None = None,
+    backend: str = "auto",
+    device: str | None = None,
+) -> Trimesh:
+    """The surface that the scene's cameras see, with the albedo as sRGB vertex colours.
+
+    `voxel` is a share of the object's longest side. What is left out is as the fit's settings say.
+    """
+    if isinstance(source, Fit):
+        surfels, frame, settings = source.surfels, source.frame, source.settings
+    else:
+        source.require_finite("extract_mesh")
+        surfels, frame, settings = source, frame_around(source, None), Settings()
+    settings = settings.overridden("extract_mesh", watertight=watertight, voxel=voxel)
+    stage = Stage(open_backend(backend, device), surfels, frame, settings.transport)
+    return mesh_of(stage, [view.setup for view in scene.views], settings.watertight, settings.voxel)

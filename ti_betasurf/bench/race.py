@@ -1,0 +1,74 @@
+"""Chamfer distance against optimisation time, for our fit and for Mitsuba's."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from pathlib import Path
+
+from matplotlib.figure import Figure
+from trimesh import Trimesh
+from trimesh.creation import icosphere
+
+from ti_betasurf.api import extract_mesh, fit
+from ti_betasurf.bench.baseline import hull_mesh, reference_of
+from ti_betasurf.fitting.hull import find_frame
+from ti_betasurf.io.files import replacing
+from ti_betasurf.scene.views import Scene
+from ti_betasurf.surface.chamfer import chamfer
+
+Curve = list[tuple[float, float]]  # seconds, and Chamfer distance ×100
+
+STEPS = (50, 200, 750)  # each a whole fit, since the schedules scale with the steps
+SPHERE_RADIUS = 0.35
+SNAPSHOTS = 4
+
+
+def _score(mesh: Trimesh, reference: Trimesh) -> float:
+    return 100 * chamfer(mesh, reference, to_surface=False).chamfer / float(reference.extents.max())
+
+
+def our_curve(scene: Scene, backend: str, device: str | None) -> Curve:
+    """The clock includes carving the hull, which Mitsuba is given for nothing."""
+    reference = reference_of(scene)
+    fits = (fit(scene, "fast", iterations=steps, backend=backend, device=device) for steps in STEPS)
+    return [
+        (one.seconds, _score(extract_mesh(one, scene, backend=backend, device=device), reference))
+        for one in fits
+    ]
+
+
+def mitsuba_curve(scene: Scene, start: str, seconds: float) -> Curve:
+    from ti_betasurf.bench.mitsuba_peer import fit_with_mitsuba  # optional, and slow to import
+
+    frame, _ = find_frame(scene.views)
+    reference, hull = reference_of(scene), hull_mesh(scene)
+    reference.vertices, hull.vertices = (
+        frame.points(reference.vertices),
+        frame.points(hull.vertices),
+    )
+    normalised = replace(scene, views=tuple(map(frame.view, scene.views)))
+    mesh = hull if start == "hull" else icosphere(4, SPHERE_RADIUS)
+    return [
+        (when, _score(found, reference))
+        for when, found in fit_with_mitsuba(normalised, mesh, seconds, SNAPSHOTS)
+    ]
+
+
+def time_to_reach(curve: Curve, distance: float) -> float | None:
+    return next((seconds for seconds, reached in curve if reached <= distance), None)
+
+
+def draw_race(
+    curves: Mapping[str, Mapping[str, Sequence[tuple[float, float]]]], path: Path
+) -> None:
+    """A panel for each scene, with a line for each contestant."""
+    figure = Figure(figsize=(1 + 2.6 * len(curves), 3.2), layout="constrained")
+    panels = figure.subplots(1, len(curves), sharey=True, squeeze=False)[0]
+    for panel, (scene, lines) in zip(panels, curves.items(), strict=True):
+        for label, curve in lines.items():
+            panel.loglog(*zip(*curve, strict=True), marker="o", label=label)
+        panel.set(title=scene.replace("$", r"\$"), xlabel="optimisation seconds")
+        panel.grid(alpha=0.3, which="both")
+    panels[0].set_ylabel("Chamfer distance ×100")
+    panels[0].legend(fontsize="small")
+    with replacing(path) as partial:
+        figure.savefig(partial, dpi=100)

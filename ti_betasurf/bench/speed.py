@@ -1,0 +1,58 @@
+"""The figures that `bench speed` prints."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from functools import partial
+from pathlib import Path
+
+from ti_betasurf.bench.baseline import hull_mesh
+from ti_betasurf.bench.process import run_command
+from ti_betasurf.bench.steps import RAYS, time_steps
+from ti_betasurf.io.scene_folder import load_scene
+from ti_betasurf.rendering.backend import Backend
+from ti_betasurf.rendering.choice import open_backend
+
+Figure = tuple[str, str]
+
+
+def step_figures(path: Path, backend: Backend) -> Iterator[Figure]:
+    scene = load_scene(path)
+    surface = hull_mesh(scene)
+    measure = partial(time_steps, backend, scene, surface)
+    # With one surfel and one ray, the backend's time is all launches, copies and Python.
+    launching = measure(1, rays=1).in_backend
+    steps = {}
+    for count in (300, 3000):
+        step = steps[count] = measure(count)
+        outside = (step.milliseconds - step.in_backend + launching) / step.milliseconds
+        yield f"step with {count:,} surfels, {backend.name}", f"{step.milliseconds:.1f} ms"
+        yield "of that, outside the kernels", f"{outside:.0%}"
+        if backend.name == "sycl":
+            slower = time_steps(open_backend("taichi"), scene, surface, count).milliseconds
+            yield "the same on Taichi's CPU", f"{slower:.1f} ms, {slower / step.milliseconds:.1f}×"
+
+    larger = {
+        "surfels": measure(30_000),
+        "rays": measure(3000, rays=10 * RAYS),
+        "views": time_steps(backend, replace(scene, views=10 * scene.views), surface, 3000),
+    }
+    for what, step in larger.items():
+        yield f"ten times the {what}", f"{step.milliseconds / steps[3000].milliseconds:.1f}× a step"
+
+
+def process_figures(path: Path, out: Path, options: list[str]) -> Iterator[Figure]:
+    fit = ["fit", path, "--out", out / "short", "--overwrite", *options]
+    yield "`--help`", f"{min(run_command(['--help']).seconds for _ in range(3)):.2f} s"
+    yield (
+        "until the first step",
+        f"{run_command([*fit, '--iterations', 1]).seconds_to_first_step:.1f} s",
+    )
+    # The schedules scale with the steps, so a short fit has a full one's surfels and rays.
+    yield (
+        "peak memory, default settings",
+        f"{run_command([*fit, '--iterations', 200]).megabytes:.0f} MB",
+    )
+    yield (
+        "`--preset fast`, whole process",
+        f"{run_command([*fit, '--preset', 'fast']).seconds:.1f} s",
+    )

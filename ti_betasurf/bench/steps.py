@@ -1,0 +1,83 @@
+"""What one step of a fit costs, and how that grows."""
+
+import time
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from typing import Any, cast
+
+import numpy as np
+import torch
+from trimesh import Trimesh
+from trimesh.sample import sample_surface
+
+from ti_betasurf.fitting.loop import REBUILD_EVERY, Fitting
+from ti_betasurf.fitting.population import Population
+from ti_betasurf.fitting.settings import Settings
+from ti_betasurf.fitting.start import OVERLAP, discs_at
+from ti_betasurf.rendering.backend import Backend
+from ti_betasurf.scene.surfels import ROWS, to_matrix
+from ti_betasurf.scene.views import Scene
+
+RAYS = Settings().last_rays
+WARM_UP = 10
+
+
+@dataclass(frozen=True)
+class StepTime:
+    milliseconds: float
+    in_backend: float  # of those
+
+
+class _Stopwatch:
+    """A backend that notes how long its methods take."""
+
+    def __init__(self, backend: Backend) -> None:
+        self.backend, self.seconds = backend, 0.0
+
+    def __getattr__(self, name: str) -> Any:
+        member = getattr(self.backend, name)
+        return self._timed(member) if callable(member) else member
+
+    def _timed(self, method: Callable[..., Any]) -> Callable[..., Any]:
+        def timed(*arguments: Any, **keywords: Any) -> Any:
+            began = time.perf_counter()
+            result = method(*arguments, **keywords)
+            self.seconds += time.perf_counter() - began
+            return result
+
+        return timed
+
+
+def time_steps(
+    backend: Backend, scene: Scene, surface: Trimesh, surfels: int, rays: int = RAYS
+) -> StepTime:
+    """The mean over as many steps as hold one rebuild of the tree, with surfels strewn on `surface`.
+
+    The rates are zero, so each step does all its work and every backend meets the same surfels.
+    """
+    still = {f"{group}_rate": 0.0 for group in ROWS}
+    settings = Settings(first_rays=rays, last_rays=rays, densify_rounds=0, prune_scale=0).changed(
+        still
+    )
+    template = Fitting(scene, replace(settings, start="grid", start_surfels=1), backend)
+    points, faces = sample_surface(surface, surfels, seed=0)[:2]
+    radius = OVERLAP * float(np.sqrt(surface.area / surfels)) / template.frame.size
+    strewn = discs_at(template.frame.points(points), surface.face_normals[faces], radius, 0.9, -1.0)
+    state = {
+        name: torch.as_tensor(x).numpy()
+        for name, x in vars(Population.of(to_matrix(strewn))).items()
+    }
+
+    stopwatch = _Stopwatch(backend)
+    fitting = Fitting(scene, settings, cast(Backend, stopwatch), template.state() | state)
+    for _ in range(WARM_UP):
+        fitting.advance()
+    began, stopwatch.seconds = time.perf_counter(), 0.0
+    for _ in range(REBUILD_EVERY):
+        fitting.advance()
+    return StepTime(
+        *(
+            1e3 * seconds / REBUILD_EVERY
+            for seconds in (time.perf_counter() - began, stopwatch.seconds)
+        )
+    )

@@ -1,0 +1,143 @@
+"""`betasurf bench`."""
+
+from pathlib import Path
+from statistics import geometric_mean
+from typing import Any
+
+import click
+
+from ti_betasurf.commands.options import PATH, backend_options, settings_from, settings_options
+from ti_betasurf.commands.table import format_table
+
+scenes_argument = click.argument("scenes", metavar="SCENE...", nargs=-1, required=True, type=PATH)
+out_option = click.option(
+    "--out",
+    type=PATH,
+    default="runs/bench",
+    show_default=True,
+    metavar="DIR",
+    help="Earlier benchmark runs here are replaced.",
+)
+
+
+def _fit_options(backend: str, device: str | None) -> list[str]:
+    return ["--backend", backend, *(["--device", device] if device else [])]
+
+
+@click.group("bench")
+def command() -> None:
+    """Measure accuracy or speed on scenes that have a reference.ply."""
+
+
+@command.command()
+@scenes_argument
+@out_option
+@settings_options
+@backend_options
+def accuracy(
+    scenes: tuple[Path, ...], out: Path, backend: str, device: str | None, **setting_options: Any
+) -> None:
+    """Fit and score each SCENE. Distances are ×100, for an object of size 1."""
+    from ti_betasurf.bench.accuracy import COLUMNS, mean_scores, score_scenes
+    from ti_betasurf.rendering.choice import open_backend
+
+    settings = settings_from(None, **setting_options)
+    opened = open_backend(backend, device)  # so that no scene's time includes compiling
+    click.echo(f"{opened.name} on {opened.device}")
+    names, fits, hulls = [], [], []
+    for name, fitted, hull in score_scenes(
+        scenes, settings, out, _fit_options(opened.name, device)
+    ):
+        click.echo(f"{name}: {fitted[0]:.3f}", err=True)
+        names, fits, hulls = [*names, name], [*fits, fitted], [*hulls, hull]
+    rows = [[name, *fitted, hull[0]] for name, fitted, hull in zip(names, fits, hulls, strict=True)]
+    rows += [
+        ["mean", *mean_scores(fits), mean_scores(hulls)[0]],
+        ["visual hull", *mean_scores(hulls), None],
+    ]
+    click.echo(format_table(["scene", *COLUMNS, "hull CD"], rows))
+
+
+@command.command()
+@scenes_argument
+@out_option
+@click.option(
+    "--mitsuba",
+    "starts",
+    multiple=True,
+    type=click.Choice(["hull", "sphere"]),
+    help="Race Mitsuba from this start; may be repeated.",
+)
+@click.option(
+    "--seconds",
+    type=click.FloatRange(min=1),
+    default=120,
+    show_default=True,
+    help="For each Mitsuba fit.",
+)
+@backend_options
+def speed(
+    scenes: tuple[Path, ...],
+    out: Path,
+    starts: tuple[str, ...],
+    seconds: float,
+    backend: str,
+    device: str | None,
+) -> None:
+    """Time steps and start-up on the first SCENE, and draw Chamfer distance against time for all."""
+    from ti_betasurf.bench import race
+    from ti_betasurf.bench.baseline import reference_of
+    from ti_betasurf.bench.speed import process_figures, step_figures
+    from ti_betasurf.io.scene_folder import load_scene
+    from ti_betasurf.rendering.choice import open_backend
+
+    loaded = [load_scene(path) for path in scenes]
+    for scene in loaded:
+        reference_of(scene)
+    if starts:
+        from ti_betasurf.bench.mitsuba_peer import load_mitsuba
+
+        load_mitsuba()
+    opened = open_backend(backend, device)
+    click.echo(f"{opened.name} on {opened.device}, with {loaded[0].name}")
+    figures = [
+        *step_figures(scenes[0], opened),
+        *process_figures(scenes[0], out, _fit_options(opened.name, device)),
+    ]
+    click.echo(format_table(["measure", "result"], figures))
+
+    curves = {}
+    for scene in loaded:
+        curves[scene.name] = {"betasurf": race.our_curve(scene, opened.name, device)}
+        for start in starts:
+            curves[scene.name][f"Mitsuba from a {start}"] = race.mitsuba_curve(
+                scene, start, seconds
+            )
+        for label, curve in curves[scene.name].items():
+            click.echo(
+                f"{scene.name}, {label}: "
+                + ", ".join(f"{cd:.2f} at {when:.1f} s" for when, cd in curve)
+            )
+    race.draw_race(curves, out / "race.png")
+    if starts:
+        _tabulate_race(curves, seconds)
+    click.echo(f"drawing: {out / 'race.png'}")
+
+
+def _tabulate_race(curves: dict[str, dict[str, list[tuple[float, float]]]], seconds: float) -> None:
+    from ti_betasurf.bench.race import time_to_reach
+
+    rows, leads = [], []
+    for name, lines in curves.items():
+        ours, *theirs = lines.values()
+        best = min(curve[-1][1] for curve in theirs)
+        needed = time_to_reach(ours, best)
+        leads += [seconds / needed] if needed else []
+        rows.append([name, best, needed, leads[-1] if needed else None])
+    click.echo(
+        format_table(
+            ["scene", f"Mitsuba's CD at {seconds:g} s", "our seconds to it", "times sooner"], rows
+        )
+    )
+    if len(leads) == len(rows):
+        click.echo(f"geometric mean: {geometric_mean(leads):.0f} times sooner")
