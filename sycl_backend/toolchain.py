@@ -85,7 +85,13 @@ def build_bridge(toolchain: Toolchain, folder: Path, announce: Callable[[str], N
             return library
         announce(f"Compiling the SYCL backend with {toolchain.compiler.name}; this happens once.")
         partial, log = folder / f"partial-{os.getpid()}.so", folder / "build.log"
-        command = [toolchain.compiler, "-std=c++17", "-shared", "-fPIC", SOURCES / "bridge.cpp"]
+        command: list[str | Path] = [
+            toolchain.compiler,
+            "-std=c++17",
+            "-shared",
+            "-fPIC",
+            SOURCES / "bridge.cpp",
+        ]
         with log.open("w") as output:
             built = subprocess.run(
                 [*command, *toolchain.flags, "-o", partial], stdout=output, stderr=output

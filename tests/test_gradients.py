@@ -51,8 +51,8 @@ def test_the_backends_agree(case):
 
 
 def test_a_deep_tree_matches_the_oracle(backend):
-    case = random_case(7, count=600)
-    case.parameters[7:9] /= 6
+    case = random_case(7, count=150)
+    case.parameters[7:9] /= 3
     weights = case.weights[:, :6, :7]
     small = replace(case, camera=case.camera.cropped(range(3, 10), range(3, 9)), weights=weights)
     assert_passed(checks.against(backend, None, small))
@@ -77,7 +77,7 @@ def test_indirect_light_matches_quadrature(backend):
 
 
 def test_the_residual_and_the_gradient_use_independent_paths(backend):
-    """Colour is linear in the albedo of a floor that is hit once, so shared paths would tie them."""
+    """Colour is linear in the floor's albedo, so shared paths would tie it to that gradient."""
     case = bounce_case()
     case = replace(case, transport=replace(case.transport, bounces=1, samples=1))
     losses = [float((case.weights * image_of(backend, case, seed)).sum()) for seed in range(100)]

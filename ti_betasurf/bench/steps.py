@@ -51,7 +51,7 @@ class _Stopwatch:
 def time_steps(
     backend: Backend, scene: Scene, surface: Trimesh, surfels: int, rays: int = RAYS
 ) -> StepTime:
-    """The mean over as many steps as hold one rebuild of the tree, with surfels strewn on `surface`.
+    """The mean over enough steps to rebuild the tree once, with surfels strewn on `surface`.
 
     The rates are zero, so each step does all its work and every backend meets the same surfels.
     """

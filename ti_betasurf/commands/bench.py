@@ -44,13 +44,15 @@ def accuracy(
     settings = settings_from(None, **setting_options)
     opened = open_backend(backend, device)  # so that no scene's time includes compiling
     click.echo(f"{opened.name} on {opened.device}")
-    names, fits, hulls = [], [], []
+    rows: list[list[object]] = []
+    fits, hulls = [], []
     for name, fitted, hull in score_scenes(
         scenes, settings, out, _fit_options(opened.name, device)
     ):
         click.echo(f"{name}: {fitted[0]:.3f}", err=True)
-        names, fits, hulls = [*names, name], [*fits, fitted], [*hulls, hull]
-    rows = [[name, *fitted, hull[0]] for name, fitted, hull in zip(names, fits, hulls, strict=True)]
+        rows.append([name, *fitted, hull[0]])
+        fits.append(fitted)
+        hulls.append(hull)
     rows += [
         ["mean", *mean_scores(fits), mean_scores(hulls)[0]],
         ["visual hull", *mean_scores(hulls), None],
@@ -84,7 +86,7 @@ def speed(
     backend: str,
     device: str | None,
 ) -> None:
-    """Time steps and start-up on the first SCENE, and draw Chamfer distance against time for all."""
+    """Time steps and start-up on the first SCENE, and draw accuracy against time for all."""
     from ti_betasurf.bench import race
     from ti_betasurf.bench.baseline import reference_of
     from ti_betasurf.bench.speed import process_figures, step_figures

@@ -58,7 +58,7 @@ def _open3d() -> Iterator[str]:
 
 def _extras() -> Iterator[str]:
     for module, purpose, cure in (
-        ("bpy", "Blender, for `synth`", 'pip install --no-deps "bpy==4.5.*"'),
+        ("bpy", "Blender, for `synth`", 'pip install ".[synth]"'),
         ("mitsuba", "Mitsuba, for `bench speed --mitsuba`", 'pip install ".[mitsuba]"'),
     ):
         yield f"{purpose}: {'installed' if find_spec(module) else f'missing; {cure}'}"

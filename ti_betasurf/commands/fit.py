@@ -30,7 +30,7 @@ if TYPE_CHECKING:
     "--out",
     type=PATH,
     metavar="DIR",
-    help="The run's folder; with several scenes, the folder that holds theirs.  [default: runs/NAME]",
+    help="The run's folder; with several scenes, the parent of theirs.  [default: runs/NAME]",
 )
 @settings_options
 @backend_options

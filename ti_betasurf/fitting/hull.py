@@ -53,7 +53,8 @@ def carve(views: Sequence[View], low: np.ndarray, high: np.ndarray, voxel: float
     """The hull within a box, for views of an object near the origin."""
     shape = tuple(np.ceil((high - low) / voxel).astype(int) + 1)
     points = (
-        np.indices(shape, np.float32).reshape(3, -1) * np.float32(voxel) + np.float32(low)[:, None]
+        np.indices(shape, np.float32).reshape(3, -1) * np.float32(voxel)
+        + low.astype(np.float32)[:, None]
     )
     cells, votes = np.arange(points.shape[1]), np.zeros(points.shape[1], np.float32)
     trusts = np.array([-np.log(chance_of_black(view)) for view in views], np.float32)
@@ -97,7 +98,7 @@ class _Silhouette:
         intrinsics = np.array(
             [[camera.fx, 0, -camera.cx], [0, -camera.fy, -camera.cy], [0, 0, -step]]
         )
-        self.projection = np.float32(intrinsics @ np.linalg.inv(camera.to_world)[:3])
+        self.projection = (intrinsics @ np.linalg.inv(camera.to_world)[:3]).astype(np.float32)
 
     def pixel_of(self, points: np.ndarray) -> np.ndarray:
         x, y, depth = self.projection[:, :3] @ points + self.projection[:, 3:]

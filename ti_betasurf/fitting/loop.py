@@ -5,7 +5,6 @@ import time
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import fields
-from typing import Any
 
 import numpy as np
 import torch
@@ -114,10 +113,10 @@ class Fitting:
         history = np.array(self._history).reshape(-1, 4)
         return Fit(surfels, self._gain * factor, self.settings, self.frame, history, self.seconds)
 
-    def state(self) -> dict[str, Any]:
+    def state(self) -> dict[str, np.ndarray]:
         arrays = {name: values.numpy() for name, values in vars(self.population).items()}
-        progress = {"step": self.step, "gain": self._gain, "seconds": self.seconds}
-        return {**arrays, **progress, "history": np.array(self._history), "poses": self._poses}
+        progress = {"step": self.step, "gain": self._gain, "seconds": self.seconds, "history": self._history, "poses": self._poses}
+        return arrays | {name: np.array(value) for name, value in progress.items()}
 
     def _begin(self, parameters: torch.Tensor) -> None:
         self.population, self.step, self.seconds = Population.of(parameters), 0, 0.0
@@ -188,8 +187,8 @@ class Fitting:
     def _rebuild(self) -> None:
         if not self.surfel_count:
             raise BetasurfError(
-                f"{self.name}: every surfel was pruned by step {self.step}. Run `betasurf check` on "
-                "the scene, and lower prune_scale or any rate that you raised."
+                f"{self.name}: every surfel was pruned by step {self.step}. Run `betasurf check` "
+                "on the scene, and lower prune_scale or any rate that you raised."
             )
         parameters = self.population.parameters
         parameters[ROWS["rotation"]] /= parameters[ROWS["rotation"]].norm(dim=0)

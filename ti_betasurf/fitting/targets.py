@@ -128,8 +128,8 @@ def _window(view: View, shown: np.ndarray, half_box: np.ndarray) -> Lattice:
     """The pixels that show the box or any of the foreground."""
     columns, rows = view.camera.window_around(half_box * list(product((-1, 1), repeat=3)))
 
-    def widened(span: range, lit: np.ndarray) -> range:
-        ends = np.append(np.flatnonzero(lit), [span[0], span[-1]])
+    def widened(span: range, axis: int) -> range:
+        ends = np.append(np.flatnonzero(shown.any(axis)), [span[0], span[-1]])
         return range(ends.min(), ends.max() + 1)
 
-    return Lattice(widened(columns, shown.any(axis=0)), widened(rows, shown.any(axis=1)))
+    return Lattice(widened(columns, axis=0), widened(rows, axis=1))

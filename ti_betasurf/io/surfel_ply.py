@@ -55,9 +55,10 @@ def load_surfels(path: str | Path) -> Surfels:
             header = file.read(4096).partition(b"end_header")[0].decode(errors="replace")
             count = _read_header(header, path)
             file.seek(0)
-            table = load_ply(file)["metadata"]["_ply_raw"]["vertex"]["data"] if count else None
-        columns = [table[name] if table is not None else [] for name in PARAMETERS]
-        matrix = torch.tensor(np.array(columns, float).reshape(len(PARAMETERS), count))
+            matrix = torch.zeros(len(PARAMETERS), 0)
+            if count:
+                table = load_ply(file)["metadata"]["_ply_raw"]["vertex"]["data"]
+                matrix = torch.tensor(np.array([table[name].ravel() for name in PARAMETERS], float))
     except OSError as error:
         raise BetasurfError(
             f"{path}: cannot be read ({error.strerror}). Check the path."

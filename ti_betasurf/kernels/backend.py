@@ -49,7 +49,7 @@ class TaichiBackend:
 
     def set_parameters(self, parameters: np.ndarray) -> None:
         # Taichi takes no empty array.
-        self._parameters = np.zeros((PARAMETER_COUNT, max(self._count, 1)), self.dtype)
+        self._parameters: np.ndarray = np.zeros((PARAMETER_COUNT, max(self._count, 1)), self.dtype)
         self._parameters[:, : self._count] = parameters
         self._run(surfel.make_discs, self._parameters, self._order, self._count, self._discs)
         self._run(bvh.fit_boxes, self._discs, self._boxes, self._first_leaf)
@@ -86,7 +86,7 @@ class TaichiBackend:
         height, width = self._size
         stencil = self._planes("stencil", loss.STENCIL_PLANES, height * width)
         d_image = self._planes("d_image", CHANNEL_COUNT, height * width)
-        self._losses = np.empty(height, self.dtype)
+        self._losses: np.ndarray = np.empty(height, self.dtype)
         weights, image = loss.Objective(**objective), self._arrays["image"]
         self._run(loss.score, self._shot, weights, target, image, stencil, d_image, self._losses)
 

@@ -1,15 +1,22 @@
 """What the kernels are given, and how they share out the pixels."""
 
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple, TypeAlias, TypeVar, dataclass_transform
 
 import taichi as ti
 
 from ti_betasurf.rendering.backend import CHANNELS
 from ti_betasurf.scene.surfels import ROWS
 
-Vec3 = ti.math.vec3
-Array = ti.types.ndarray()
-Ref = ti.template()  # a record, an array or a constant, by reference
+if TYPE_CHECKING:
+    Vec3: TypeAlias = Any
+    Array: TypeAlias = Any
+    Ref: TypeAlias = Any
+else:
+    Vec3 = ti.math.vec3
+    Array = ti.types.ndarray()
+    Ref = ti.template()  # a record, an array or a constant, by reference
+
+T = TypeVar("T")
 
 FAR = 1e18
 
@@ -27,7 +34,13 @@ POSITION, ROTATION, SCALE, ALBEDO, OPACITY, BETA = (rows.start for rows in ROWS.
 ) = (planes.start for planes in CHANNELS.values())
 
 
-@ti.dataclass
+@dataclass_transform()
+def argument(fields: type[T]) -> type[T]:
+    """A record that the host passes to a kernel by value."""
+    return ti.dataclass(fields)
+
+
+@argument
 class Shot:
     origin: Vec3
     corner: Vec3
@@ -44,7 +57,7 @@ class Shot:
     seed: ti.u32
 
 
-@ti.dataclass
+@argument
 class Layout:
     """Each worker takes runs of `run` pixels, and has a slab of gradients if there are enough."""
 

@@ -16,6 +16,7 @@ from ti_betasurf.kernels.job import (
     Array,
     Ref,
     Shot,
+    argument,
     load3,
     pixel_direction,
     store3,
@@ -32,7 +33,7 @@ MISALIGNMENT, STENCIL_PLANES = 7, 8
 SOLID = 0.5  # the coverage from which a pixel's mean depth is a surface's
 
 
-@ti.dataclass
+@argument
 class Objective:
     first: ti.i32
     column_step: ti.i32

@@ -34,9 +34,8 @@ def for_display(
 def shrunk(image: np.ndarray, camera: Camera) -> np.ndarray:
     """A linear image at a smaller camera's size."""
     planes = (Image.fromarray(np.ascontiguousarray(image[..., k])) for k in range(3))
-    return np.dstack(
-        [plane.resize((camera.width, camera.height), Image.Resampling.BOX) for plane in planes]
-    )
+    size = camera.width, camera.height
+    return np.dstack([np.asarray(plane.resize(size, Image.Resampling.BOX)) for plane in planes])
 
 
 def display_exposure(views: Sequence[View]) -> float:

@@ -15,7 +15,7 @@ FIRM_SUPPORT = 0.5  # points seen only at a glance do not shape the envelope
 # Lengths in voxels.
 TRUNCATION = 2.0
 TRUST_BEFORE = 2.0  # the height above the surface at which a measurement's weight falls to 1/e
-TRUST_BEHIND = 0.7  # the same below it: short, because the wall may be thin
+TRUST_BEHIND = 0.6  # the same below it: short, because the wall may be thin
 GUESS_SLOPE = 12.0  # the distance that one unit of winding number stands for
 CARVING = 0.5  # what one view adds to the guess by seeing through a point
 

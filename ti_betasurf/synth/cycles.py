@@ -20,8 +20,8 @@ from ti_betasurf.synth.rig import Shot
 
 WORKER = Path(__file__).with_name("blender_worker.py")
 HOW_TO_INSTALL = (
-    'On Python 3.11, run `pip install --no-deps "bpy==4.5.*"` (without --no-deps it would replace '
-    "NumPy 2). Or install bpy in another environment, and name that one's python with --bpy-python."
+    'On Python 3.11, run `pip install ".[synth]"` in the checkout; bpy takes NumPy back to 1.26. '
+    "Or install bpy==4.5.* in another environment, and name that one's python with --bpy-python."
 )
 
 

@@ -1,7 +1,7 @@
 """Small scenes, each built so that one term of the adjoint carries much of the gradient."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import torch
@@ -117,15 +117,22 @@ def direct_cases() -> list[Case]:
 
 
 def bounce_case() -> Case:
-    """A floor that sees a lit wall through a veil, and a shade that half covers the wall."""
+    """A floor and a ceiling with a veil between them. A second veil hangs before the camera."""
     discs = [
-        disc((0.05, 0, 0), (-0.1, 0.05, 1), 0.4, 0.9, -0.9),
-        disc((-0.75, 0.05, 0.6), (1, 0.1, -0.5), 0.55, 0.9, -0.9, (0.7, 0.9, 0.8)),
-        disc((-0.22, 0.03, 0.38), (1, -0.1, -0.7), 0.25, 0.5, -0.5, (0.5, 0.4, 0.9)),
-        disc((0.3, 0.15, 1.05), (1, 0.1, 0.1), 0.3, 0.6, -0.3),
+        disc((0.05, 0, 0), (-0.06, 0.05, 1), 0.7, 0.95, -0.9),
+        disc((0.1, 0.2, 0.7), (0.1, 0.15, 1), 0.9, 0.95, -0.9, (0.7, 0.9, 0.8)),
+        disc((0.2, 0.1, 0.4), (0.1, -0.1, 1), 0.4, 0.5, -0.5, (0.5, 0.4, 0.9)),
+        disc((0.02, -0.33, 0.3), (0, -0.3, 1), 0.16, 0.4, -0.5),
     ]
-    light = PointLight(np.array([1.2, 0.1, 1.3]), np.array([20.0, 16.0, 12.0]))
-    transport = Transport(clearance=1e-3, cutoff=0.0, bounces=2, samples=192)
+    light = PointLight(np.array([0.6, 0.15, 0.22]), np.array([2.0, 1.6, 1.2]))
+    transport = Transport(clearance=1e-3, cutoff=0.0, bounces=2, samples=256)
+    pose = look_at(np.array([0.0, -0.55, 0.5]), np.zeros(3), np.eye(3)[2])
+    weights = _weights(["colour"], lowest=0.3)
     return Case(
-        "indirect bounce", _matrix(discs), _weights(["colour"], lowest=0.3), (light,), transport
+        "indirect bounce",
+        _matrix(discs),
+        weights,
+        (light,),
+        transport,
+        replace(ABOVE, to_world=pose),
     )

@@ -1,0 +1,63 @@
+"""What a release stored must open in every later one. The fixtures are never rewritten."""
+
+import shutil
+from pathlib import Path
+
+import numpy as np
+import pytest
+import torch
+import trimesh
+from commands import metrics_of, run
+
+import ti_betasurf as bs
+from ti_betasurf.scene.frame import Frame
+from ti_betasurf.scene.surfels import to_matrix
+from ti_betasurf.surface.open3d_library import load_open3d
+
+FIXTURES = Path(__file__).parent / "fixtures"
+SURFELS = FIXTURES / "run_v1" / "surfels.ply"
+
+
+def test_version_1_run_is_meshed_and_rendered(tmp_path):
+    run("mesh", FIXTURES / "run_v1", "--out", tmp_path / "mesh.ply")
+    extents = trimesh.load(tmp_path / "mesh.ply").extents
+    np.testing.assert_allclose(extents, [0.82, 0.81, 0.71], atol=0.1)
+    assert "2 images" in run("render", FIXTURES / "run_v1", "--views", "test", "--out", tmp_path)
+    assert len(bs.load_surfels(SURFELS)) == metrics_of(FIXTURES / "run_v1")["surfels"]
+
+
+def test_version_1_checkpoint_resumes(scene_folder, tmp_path):
+    out = shutil.copytree(FIXTURES / "checkpoint_v1", tmp_path / "run")
+    assert "resuming at step 50" in run("fit", scene_folder, "--out", out, "--resume")
+    assert metrics_of(out)["chamfer"] < 0.02
+
+
+@pytest.mark.parametrize("offset", [0, 1e7])
+def test_surfels_survive_a_round_trip(tmp_path, offset):
+    surfels = Frame(np.full(3, offset), 1.0).surfels(bs.load_surfels(SURFELS))
+    bs.save_surfels(surfels, tmp_path / "s.ply")
+    assert torch.equal(to_matrix(bs.load_surfels(tmp_path / "s.ply")).double(), to_matrix(surfels))
+
+
+def test_other_readers_open_surfels():
+    positions = bs.load_surfels(SURFELS).position
+    cloud = load_open3d().io.read_point_cloud(str(SURFELS))
+    assert cloud.has_normals() and cloud.has_colors()
+    for points in (np.asarray(cloud.points), trimesh.load(SURFELS, process=False).vertices):
+        np.testing.assert_allclose(points, positions, atol=1e-6)
+
+
+@pytest.mark.parametrize(
+    ("damage", "cause"),
+    [
+        (lambda data: data[:-100], "cut short"),
+        (lambda data: data.replace(b"surfels 1", b"surfels 2"), "Upgrade betasurf"),
+        (lambda data: data.replace(b" beta\n", b" gamma\n"), "lacks beta"),
+        (lambda data: data.replace(b"vertex ", b"vertex 99999", 1), "limit"),
+        (lambda _: b"", "not a surfel file"),
+    ],
+)
+def test_a_bad_surfel_file_is_named(tmp_path, damage, cause):
+    (tmp_path / "s.ply").write_bytes(damage(SURFELS.read_bytes()))
+    with pytest.raises(bs.BetasurfError, match=rf"s\.ply.*{cause}"):
+        bs.load_surfels(tmp_path / "s.ply")

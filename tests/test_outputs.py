@@ -1,0 +1,123 @@
+"""`mesh`, `render`, `bench` and `doctor`."""
+
+import json
+import shutil
+
+import captures
+import numpy as np
+import pytest
+import trimesh
+from commands import SMALL, metrics_of, refusal, run
+from PIL import Image
+
+from ti_betasurf.bench.baseline import hull_mesh
+from ti_betasurf.bench.race import draw_race, time_to_reach
+from ti_betasurf.bench.steps import time_steps
+from ti_betasurf.io.images import read_raster
+from ti_betasurf.rendering.choice import open_backend
+
+
+def exr(path):
+    return np.dstack(read_raster(path).channels).astype(float)
+
+
+def rendered(run_folder, out, *options):
+    run("render", run_folder, "--out", out, "--format", "exr", *options)
+    return exr(sorted(out.glob("*_000.exr"))[0])
+
+
+def test_mesh_repeats_the_fits_own(finished_run, tmp_path):
+    run("mesh", finished_run, "--out", tmp_path / "again.ply")
+    again, first = (
+        trimesh.load(path) for path in (tmp_path / "again.ply", finished_run / "mesh.ply")
+    )
+    assert again.volume == pytest.approx(first.volume, rel=1e-3)
+    assert "--overwrite" in refusal("mesh", finished_run, "--out", finished_run / "mesh.ply")
+
+
+@pytest.mark.parametrize("suffix", ["ply", "obj", "glb", "stl"])
+def test_mesh_simplifies_into_each_format(finished_run, tmp_path, suffix):
+    assert "closed" in run("mesh", finished_run, "--out", tmp_path / f"m.{suffix}", "--faces", 800)
+    assert 700 < len(trimesh.load(tmp_path / f"m.{suffix}", force="mesh").faces) <= 800
+
+
+def test_an_open_mesh_holds_only_what_was_seen(finished_run, tmp_path):
+    assert "open" in run("mesh", finished_run, "--out", tmp_path / "m.ply", "--no-watertight")
+    assert trimesh.load(tmp_path / "m.ply").area < trimesh.load(finished_run / "mesh.ply").area
+
+
+def test_render_matches_the_photographs(finished_run, scene_folder, tmp_path):
+    for views, photograph in (("input", "000.exr"), ("test", "test/000.exr")):
+        image = rendered(finished_run, tmp_path / views, "--views", views)
+        assert np.abs(image - exr(scene_folder / photograph)).mean() < 0.1 * image.mean()
+
+
+def test_render_gives_depth_and_normals_in_the_scenes_frame(finished_run, tmp_path):
+    toward_camera = captures.fittable_scene().views[0].camera.position / 4
+    depth, normal = (
+        rendered(finished_run, tmp_path / name, "--channel", name) for name in ("depth", "normal")
+    )
+    assert depth[40, 44, 0] == pytest.approx(3.72, abs=0.03) and depth[0, 0, 0] == 0
+    assert normal[40, 44] @ toward_camera > 0.85
+
+
+def test_relighting_and_bounces(finished_run, tmp_path):
+    doubled = [light | {"intensity": 30} for light in captures.describe_lights(captures.LIGHTS)]
+    (tmp_path / "lights.json").write_text(json.dumps({"lights": doubled}))
+    plain = rendered(finished_run, tmp_path / "plain")
+    relit = rendered(finished_run, tmp_path / "relit", "--lights", tmp_path / "lights.json")
+    np.testing.assert_allclose(relit, 2 * plain, atol=2e-3)
+    bounced = rendered(finished_run, tmp_path / "bounced", "--bounces", 1, "--samples", 2)
+    assert (bounced >= plain).all() and bounced.sum() > 1.005 * plain.sum()
+
+
+def test_a_turntable_is_an_animation(finished_run, tmp_path):
+    run(
+        "render",
+        finished_run,
+        "--views",
+        "turntable",
+        "--frames",
+        5,
+        "--channel",
+        "normal",
+        "--out",
+        tmp_path,
+    )
+    assert Image.open(tmp_path / "normal.gif").n_frames == 5
+
+
+def test_a_folder_that_is_no_run_is_refused(tmp_path, finished_run):
+    assert "not a finished run" in refusal("render", tmp_path)
+    damaged = shutil.copytree(finished_run, tmp_path / "run")
+    (damaged / "run.json").write_text('{"version": 1}')
+    assert "run.json: is damaged" in refusal("mesh", damaged)
+
+
+def test_bench_accuracy_scores_the_fit_beside_the_hull(scene_folder, tmp_path):
+    table = run("bench", "accuracy", scene_folder, "--out", tmp_path, *SMALL)
+    rows = {
+        cells[1].strip(): cells[2:]
+        for line in table.splitlines()
+        if len(cells := line.split("|")) > 3
+    }
+    size = captures.true_mesh().extents.max()
+    assert float(rows["spheres"][0]) == pytest.approx(
+        100 * metrics_of(tmp_path / "spheres")["chamfer"] / size, abs=1e-3
+    )
+    assert float(rows["mean"][0]) < float(rows["visual hull"][0])
+
+
+def test_the_parts_of_bench_speed(tmp_path):
+    scene = captures.fittable_scene()
+    step = time_steps(open_backend("sycl"), scene, hull_mesh(scene), surfels=50, rays=100)
+    assert 0 < step.in_backend < step.milliseconds
+    curve = [(1.0, 2.0), (3.0, 0.9), (9.0, 0.7)]
+    assert (time_to_reach(curve, 1.0), time_to_reach(curve, 0.5)) == (3.0, None)
+    draw_race({"spheres": {"betasurf": curve}}, tmp_path / "race.png")
+    assert Image.open(tmp_path / "race.png").width > 300
+
+
+def test_doctor_lists_both_backends():
+    output = run("doctor")
+    assert "--device 0: " in output and "--device cpu" in output

@@ -1,0 +1,131 @@
+"""A run is never lost: interruptions, full disks, and folders that are already in use."""
+
+import errno
+import shutil
+import signal
+
+import numpy as np
+import pytest
+from commands import SMALL, metrics_of, refusal, run, start
+
+from ti_betasurf.errors import BetasurfError
+from ti_betasurf.fitting.loop import Fitting
+from ti_betasurf.io.checkpoint import load_checkpoint, save_checkpoint
+from ti_betasurf.io.run_folder import RunFolder
+
+LONGER = [*SMALL, "--iterations", "400"]
+
+
+def stop_midway(scene, out, signal_number, *options):
+    """Returns the exit code and what was printed."""
+    process = start("fit", scene, "--out", out, *LONGER, *options)
+    for line in process.stdout:
+        if "step 80/" in line:
+            process.send_signal(signal_number)
+            break
+    output = process.communicate(timeout=120)[0]
+    return process.returncode, output
+
+
+@pytest.fixture(scope="module")
+def uninterrupted(scene_folder, tmp_path_factory):
+    out = tmp_path_factory.mktemp("whole")
+    run("fit", scene_folder, "--out", out, *LONGER)
+    return metrics_of(out)["chamfer"]
+
+
+@pytest.fixture(scope="module")
+def killed_run(scene_folder, tmp_path_factory):
+    out = tmp_path_factory.mktemp("killed")
+    stop_midway(scene_folder, out, signal.SIGKILL, "--set", "checkpoint_seconds=0.05")
+    return out
+
+
+@pytest.fixture
+def unfinished(killed_run, tmp_path):
+    return shutil.copytree(killed_run, tmp_path / "run")
+
+
+@pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM])
+def test_a_signal_saves_and_exits(scene_folder, tmp_path, uninterrupted, number):
+    code, output = stop_midway(scene_folder, tmp_path, number)
+    assert code == 128 + number and "--resume" in output and "Traceback" not in output
+    assert not (tmp_path / "mesh.ply").exists()
+    assert "resuming at step" in run("fit", scene_folder, "--out", tmp_path, "--resume")
+    assert metrics_of(tmp_path)["chamfer"] == pytest.approx(uninterrupted, rel=0.1)
+
+
+def test_a_killed_run_resumes_on_either_backend(
+    backend_name, scene_folder, unfinished, uninterrupted
+):
+    assert 0 < load_checkpoint(unfinished / "checkpoint.npz")["step"] < 400
+    assert (unfinished / "preview.png").exists()
+    run("fit", scene_folder, "--out", unfinished, "--resume", "--backend", backend_name)
+    assert metrics_of(unfinished)["chamfer"] == pytest.approx(uninterrupted, rel=0.1)
+
+
+def test_an_unfinished_run_is_kept_unless_told(scene_folder, unfinished, tmp_path):
+    assert "--resume" in refusal("fit", scene_folder, "--out", unfinished)
+    assert "(seed)" in refusal("fit", scene_folder, "--out", unfinished, "--resume", "--seed", 4)
+    assert "fit --resume" in refusal("mesh", unfinished)
+    other = shutil.copytree(scene_folder, tmp_path / "other")
+    text = (other / "transforms_train.json").read_text()
+    (other / "transforms_train.json").write_text(text.replace("3.9", "3.91"))
+    assert "other cameras" in refusal("fit", other, "--out", unfinished, "--resume")
+
+
+def test_a_damaged_checkpoint_is_named(scene_folder, unfinished):
+    checkpoint = unfinished / "checkpoint.npz"
+    checkpoint.write_bytes(checkpoint.read_bytes()[:2000])
+    assert str(checkpoint) in refusal("fit", scene_folder, "--out", unfinished, "--resume")
+
+
+def test_a_checkpoint_with_a_pickle_is_refused(tmp_path):
+    np.savez(tmp_path / "c.npz", version=1, step=np.array([{}], object))
+    with pytest.raises(BetasurfError, match="not a readable checkpoint"):
+        load_checkpoint(tmp_path / "c.npz")
+
+
+def test_a_full_disk_leaves_the_last_checkpoint_whole(tmp_path, monkeypatch):
+    def fill_disk(path, **_):
+        path.write_bytes(b"half")
+        raise OSError(errno.ENOSPC, "No space left on device")
+
+    path = tmp_path / "checkpoint.npz"
+    save_checkpoint({"step": 7}, path)
+    monkeypatch.setattr(np, "savez", fill_disk)
+    with pytest.raises(BetasurfError, match="No space left"):
+        save_checkpoint({"step": 8}, path)
+    assert load_checkpoint(path)["step"] == 7 and list(tmp_path.iterdir()) == [path]
+
+
+def test_a_finished_run_is_replaced_only_on_request(scene_folder, finished_run, tmp_path):
+    out = shutil.copytree(finished_run, tmp_path / "run")
+    for option in ([], ["--resume"]):
+        assert "--overwrite" in refusal("fit", scene_folder, "--out", out, *option)
+    run("fit", scene_folder, "--out", out, "--overwrite", *SMALL, "--iterations", 3)
+    assert metrics_of(out)["iterations"] == 3
+
+
+def test_a_folder_that_cannot_be_used_fails_before_the_fit(scene_folder, tmp_path, monkeypatch):
+    monkeypatch.setattr(Fitting, "__init__", lambda *_: pytest.fail("the fit began"))
+    (tmp_path / "file").touch()
+    assert "cannot be written" in refusal("fit", scene_folder, "--out", tmp_path / "file" / "run")
+    with RunFolder(tmp_path).claimed():
+        assert "another fit" in refusal("fit", scene_folder, "--out", tmp_path)
+    (tmp_path / "mesh.ply").touch()
+    assert "already holds mesh.ply" in refusal("fit", scene_folder, "--out", tmp_path)
+
+
+@pytest.mark.parametrize(
+    ("settings", "cause"),
+    [
+        (["absolute_weight=1e300"], "not finite"),
+        (["prune_scale=1"], "every surfel was pruned"),
+        (["iterations=0", "start=grid", "start_surfels=1"], "surface"),
+    ],
+)
+def test_a_failed_fit_leaves_no_result(scene_folder, tmp_path, settings, cause):
+    options = [word for setting in settings for word in ("--set", setting)]
+    assert cause in refusal("fit", scene_folder, "--out", tmp_path, *SMALL, *options)
+    assert not any(path.exists() for path in RunFolder(tmp_path).results)
