@@ -11,9 +11,9 @@ from ti_betasurf.commands.main import main
 
 ROOT = Path(__file__).parent.parent
 SMALL_SETTINGS = {
-    "iterations": 150,
-    "start_surfels": 300,
-    "max_surfels": 400,
+    "iterations": 250,
+    "start_surfels": 900,
+    "max_surfels": 1200,
     "first_rays": 600,
     "last_rays": 1200,
     "voxel": 0.02,

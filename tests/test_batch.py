@@ -20,7 +20,7 @@ def test_a_batch_skips_the_finished_and_outlives_the_bad(scene_folder, finished_
     shutil.copytree(finished_run, out / "spheres")
     message = refusal("fit", scene_folder, tmp_path / "absent", second, "--out", out, *SHORT)
     assert "1 of 3 scenes failed" in message and "absent" in message
-    assert [metrics_of(out / name)["iterations"] for name in ("spheres", "second")] == [150, 10]
+    assert [metrics_of(out / name)["iterations"] for name in ("spheres", "second")] == [250, 10]
     assert run("fit", scene_folder, second, "--out", out, *SHORT).count("skipped") == 2
 
 

@@ -34,9 +34,9 @@ def clean_distance():
 def test_a_fit_recovers_the_shape_and_the_colours(backend_name, scene_folder, tmp_path):
     device = ["--device", DEVICE] if DEVICE else []
     output = run("fit", scene_folder, "--out", tmp_path, "--backend", backend_name, *device, *SMALL)
-    assert re.search(r"step 150/150, loss [\d.e-]+, \d+ surfels, \d\d:\d\d left", output)
+    assert re.search(r"step 250/250, loss [\d.e-]+, \d+ surfels, \d\d:\d\d left", output)
     metrics = metrics_of(tmp_path)
-    assert (metrics["backend"], metrics["iterations"], metrics["gain"]) == (backend_name, 150, 1)
+    assert (metrics["backend"], metrics["iterations"], metrics["gain"]) == (backend_name, 250, 1)
     assert metrics["chamfer"] < GOOD and metrics["psnr"] > 25 and metrics["seconds"] > 0
     assert len(bs.load_surfels(tmp_path / "surfels.ply")) == metrics["surfels"]
     assert np.asarray(Image.open(tmp_path / "preview.png")).any()

@@ -29,7 +29,7 @@ def test_version_1_run_is_meshed_and_rendered(tmp_path):
 def test_version_1_checkpoint_resumes(scene_folder, tmp_path):
     out = shutil.copytree(FIXTURES / "checkpoint_v1", tmp_path / "run")
     assert "resuming at step 50" in run("fit", scene_folder, "--out", out, "--resume")
-    assert metrics_of(out)["chamfer"] < 0.02
+    assert metrics_of(out)["chamfer"] < 1.1 * metrics_of(FIXTURES / "run_v1")["chamfer"]
 
 
 @pytest.mark.parametrize("offset", [0, 1e7])

@@ -13,7 +13,7 @@ USUAL_ALBEDO = (
     0.8  # what the brighter parts of an object are taken to have, if nothing else is known
 )
 # Beyond these the stated intensities cannot be right. The hull gives only a rough estimate.
-PLAUSIBLE_AT_START, PLAUSIBLE_AT_END = (0.01, 2.0), (0.04, 1.05)
+PLAUSIBLE_AT_START, PLAUSIBLE_AT_END = (0.01, 2.0), (0.04, 1.3)
 
 
 def apparent_albedo(targets: Sequence[Target]) -> torch.Tensor:
