@@ -40,13 +40,12 @@ def torch_losses(image, target, rays):
     )
     counts &= -(from_depth * rays[1:-1, 1:-1]).sum(2) >= GATE
     misalignment = coverage[1:-1, 1:-1] - (shown["normal_sum"][1:-1, 1:-1] * from_depth).sum(2)
-    misfit = ((error**2 + SMOOTHING**2).sqrt() - SMOOTHING).sum(2)
+    misfit = error.detach().abs().sum(2)
     mean_depth = shown["depth_sum"][..., 0] / coverage.clamp(min=0.5)
     return {
-        "absolute": misfit.sum(),
-        "retreat": (
-            misfit - 0.7 * solid * misfit.detach() * (mean_depth - mean_depth.detach())
-        ).sum(),
+        "absolute": ((error**2 + SMOOTHING**2).sqrt() - SMOOTHING).sum(),
+        # A force, so its value is zero.
+        "retreat": (solid * misfit / (misfit + 0.12) * (mean_depth.detach() - mean_depth)).sum(),
         "squared": (error**2).sum() / 2,
         "coverage": (target[..., 4] * (coverage - target[..., 3]) ** 2).sum(),
         "distortion": shown["distortion"].sum(),
@@ -73,13 +72,11 @@ def test_a_loss_and_its_gradient_match_torch(backend, term):
     backend.trace(shot, backend.upload(pack_lights(case.lights)))
     layout = {"first": camera.width + 1, "column_step": 1, "row_step": 2 * camera.width}
     weights = {name: 0.7 * (name == term) for name in TERMS}
-    weights["absolute"] += weights["retreat"]  # which is in proportion to the misfit
     backend.score(
         backend.upload(target),
         {**layout, **weights, "white_level": WHITE, "smoothing": SMOOTHING, "normal_gate": GATE},
     )
 
-    assert expected > 0
     assert backend.loss() == pytest.approx(0.7 * expected.item(), rel=1e-3)
     gradient = 0.7 * parameters.grad.numpy()
     assert np.linalg.norm(backend.adjoint(0) - gradient) < 1e-3 * np.linalg.norm(gradient)

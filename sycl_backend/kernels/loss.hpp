@@ -18,6 +18,8 @@ enum StencilPlane {
   kMisalignment = kByOwnNormal + 3
 };
 
+constexpr float kLargeError =
+    0.12f;                      // beyond it the retreat levels off, or it would feed on itself
 constexpr float kSolid = 0.5f;  // the coverage from which a pixel's mean depth is a surface's
 
 // Deals out the rows to the work-groups. Whole runs of pixels take a path of their own, since a
@@ -82,7 +84,7 @@ DEVICE void compare_normals(const Item& item, const Job& job) {
 }
 
 struct Penalty {
-  float value, slope;
+  float error, value, slope;
 };
 
 // A clipped photograph only says that the true value is at least what it shows.
@@ -90,7 +92,8 @@ DEVICE Penalty colour_penalty(const Objective& weights, float rendered, float wa
   const bool clipped = (wanted >= weights.white_level) & (rendered > wanted);
   const float error = clipped ? 0 : rendered - wanted;
   const float smooth = sycl::sqrt(error * error + weights.smoothing * weights.smoothing);
-  return {weights.absolute * (smooth - weights.smoothing) + 0.5f * weights.squared * error * error,
+  return {error,
+          weights.absolute * (smooth - weights.smoothing) + 0.5f * weights.squared * error * error,
           weights.absolute * error / smooth + weights.squared * error};
 }
 
@@ -117,9 +120,10 @@ DEVICE float score_pixel(const Job& job, int i, int j, size_t index) {
 
   Channels d{};
   d.colour = {red.slope, green.slope, blue.slope};
-  const float misfit = red.value + green.value + blue.value;
   // Retreat is a force and not a loss: it pushes a surface back where that fits badly.
-  const float retreat = shown.coverage >= kSolid ? weights.retreat * misfit : 0;
+  const float misfit = sum(magnitude(Vec3{red.error, green.error, blue.error}));
+  const float retreat =
+      shown.coverage >= kSolid ? weights.retreat * misfit / (misfit + kLargeError) : 0;
   d.depth = (weights.normal * d_mean_depth - retreat) / solid;
   d.normal = weights.normal * by_own_normal;
   d.coverage = 2 * gap_weight * gap - d.depth * shown.depth / solid +
@@ -128,9 +132,9 @@ DEVICE float score_pixel(const Job& job, int i, int j, size_t index) {
   d.thickness = weights.thickness;
   d.opacity_prior = weights.opacity;
   store_channels(job.d_image + index, plane, d);
-  return misfit + gap_weight * gap * gap + weights.normal * stencil[kMisalignment * plane] +
-         weights.distortion * shown.distortion + weights.thickness * shown.thickness +
-         weights.opacity * shown.opacity_prior;
+  return red.value + green.value + blue.value + gap_weight * gap * gap +
+         weights.normal * stencil[kMisalignment * plane] + weights.distortion * shown.distortion +
+         weights.thickness * shown.thickness + weights.opacity * shown.opacity_prior;
 }
 
 // Kernel. Each item leaves the sum of its pixels' losses.

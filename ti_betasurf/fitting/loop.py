@@ -115,7 +115,13 @@ class Fitting:
 
     def state(self) -> dict[str, np.ndarray]:
         arrays = {name: values.numpy() for name, values in vars(self.population).items()}
-        progress = {"step": self.step, "gain": self._gain, "seconds": self.seconds, "history": self._history, "poses": self._poses}
+        progress = {
+            "step": self.step,
+            "gain": self._gain,
+            "seconds": self.seconds,
+            "history": self._history,
+            "poses": self._poses,
+        }
         return arrays | {name: np.array(value) for name, value in progress.items()}
 
     def _begin(self, parameters: torch.Tensor) -> None:

@@ -19,7 +19,7 @@ def _number(default: float, low: float = 0, high: float = math.inf) -> Any:
 class Settings:
     """The defaults are the `default` preset. Lengths are shares of the object's longest side."""
 
-    iterations: int = _number(3600, 0, 10**9)
+    iterations: int = _number(3400, 0, 10**9)
     seed: int = _number(0, 0, 2**32 - 1)
     first_rays: int = _number(1200, 1)
     last_rays: int = _number(5000, 1)
@@ -32,7 +32,7 @@ class Settings:
     densify: Literal["split", "clone"] = "split"
     densify_rounds: int = _number(14)
     densify_until: float = _number(0.7, 0, 1)
-    clone_gradient: float = _number(7e-4)
+    clone_gradient: float = _number(1e-3)
     prune_scale: float = _number(0.004)
     prune_visibility: float = _number(0.05, 0, 1)
 
@@ -45,7 +45,7 @@ class Settings:
     normal_weight: float = _number(0.012)
     opacity_weight: float = _number(0.02)
     first_smoothness: float = _number(0.07, 1e-6, 1)
-    retreat: float = _number(2.0)
+    retreat: float = _number(0.1)
 
     position_rate: float = _number(2.5e-3)
     rotation_rate: float = _number(2e-2)

@@ -108,7 +108,7 @@ class Target:
             thickness=share * settings.thickness_weight * moment.smoothness,
             normal=share * settings.normal_weight * moment.smoothness,
             opacity=share * settings.opacity_weight,
-            retreat=moment.retreat,
+            retreat=share * moment.retreat,
         )
 
 

@@ -185,9 +185,7 @@ def path_key(shot: Ref, pixel: int, sample: int) -> ti.u32:
 
 
 @ti.kernel
-def indirect(
-    discs: Array, boxes: Array, lights: Array, shot: Shot, layout: Layout, image: Array
-):
+def indirect(discs: Array, boxes: Array, lights: Array, shot: Shot, layout: Layout, image: Array):
     """Adds to the colour that `direct` has left."""
     for worker in range(layout.workers):
         job = ti.static(Job(discs, boxes, lights, None, shot, layout, worker))

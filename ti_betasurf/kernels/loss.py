@@ -30,6 +30,7 @@ WANTED_COVERAGE, COVERAGE_TRUST = 3, 4
 BY_LEFT, BY_RIGHT, BY_UP, BY_DOWN, BY_OWN_NORMAL = range(5)
 MISALIGNMENT, STENCIL_PLANES = 7, 8
 
+LARGE_ERROR = 0.12  # beyond it the retreat levels off, or it would feed on itself
 SOLID = 0.5  # the coverage from which a pixel's mean depth is a surface's
 
 
@@ -93,8 +94,6 @@ def score_pixel(
     error = shown.colour - wanted
     error = ti.select(wanted >= weights.white_level, ti.min(error, 0.0), error)
     smooth = ti.sqrt(error * error + weights.smoothing**2)
-    misfit = weights.absolute * (smooth - weights.smoothing).sum()
-    misfit += weights.squared * error.norm_sqr() / 2
     gap = shown.coverage - target[source, WANTED_COVERAGE]
     gap_weight = weights.coverage * target[source, COVERAGE_TRUST]
 
@@ -108,7 +107,10 @@ def score_pixel(
     solid, by_own_normal = ti.max(shown.coverage, SOLID), load3(stencil, BY_OWN_NORMAL, pixel)
 
     # Retreat is a force and not a loss: it pushes a surface back where that fits badly.
-    retreat = ti.select(shown.coverage >= SOLID, weights.retreat * misfit, 0.0)
+    misfit = ti.abs(error).sum()
+    retreat = ti.select(
+        shown.coverage >= SOLID, weights.retreat * misfit / (misfit + LARGE_ERROR), 0.0
+    )
     d_depth = (weights.normal * d_mean_depth - retreat) / solid
 
     store3(d_image, COLOUR, pixel, weights.absolute * error / smooth + weights.squared * error)
@@ -120,7 +122,8 @@ def score_pixel(
     d_image[DISTORTION, pixel], d_image[THICKNESS, pixel] = weights.distortion, weights.thickness
     d_image[OPACITY_PRIOR, pixel] = weights.opacity
     return (
-        misfit
+        weights.absolute * (smooth - weights.smoothing).sum()
+        + weights.squared * error.norm_sqr() / 2
         + gap_weight * gap * gap
         + weights.normal * stencil[MISALIGNMENT, pixel]
         + weights.distortion * shown.distortion
