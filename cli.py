@@ -1,6 +1,6 @@
 """The `betasurf` command, for use in a checkout."""
 
-from ti_betasurf.commands.main import main
+from ti_betasurf.commands.main import run
 
 if __name__ == "__main__":
-    main()
+    run()

@@ -1,5 +1,5 @@
 """`python -m ti_betasurf`, which is also what `torchrun -m ti_betasurf` runs."""
 
-from ti_betasurf.commands.main import main
+from ti_betasurf.commands.main import run
 
-main(prog_name="betasurf")
+run()

@@ -62,7 +62,9 @@ def command(
 
     settings = partial(settings_from, **setting_options)
     opener = partial(open_backend, backend, device, debug)
-    request = Request(settings, opener, color_space, max_size, resume, overwrite)
+    request = Request(
+        settings, opener, {"color_space": color_space, "max_size": max_size}, resume, overwrite
+    )
     rank, world = rank_and_world()
     try:
         with closing(ProgressDisplay(may_draw=world == 1)) as display:

@@ -3,6 +3,8 @@
 Command modules import the library inside their functions, so that `--help` answers at once.
 """
 
+import atexit
+import gc
 import logging
 from importlib import import_module
 from typing import Any
@@ -44,3 +46,12 @@ def main() -> None:
     log = logging.getLogger("ti_betasurf")
     log.handlers, log.propagate = [_Echo()], False
     log.setLevel(logging.INFO)
+
+
+def run() -> None:
+    """The process's entry point."""
+    # Importing torch and SciPy makes a million objects that live to the end. Collecting seldom,
+    # and not at all on the way out, saves a second.
+    gc.set_threshold(100_000)
+    atexit.register(gc.freeze)
+    main()

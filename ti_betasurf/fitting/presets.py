@@ -6,7 +6,7 @@ from ti_betasurf.fitting.settings import Settings
 PRESETS = {
     "default": Settings(),
     "fast": Settings(
-        iterations=750,
+        iterations=550,
         last_rays=3000,
         max_surfels=4000,
         densify_rounds=8,

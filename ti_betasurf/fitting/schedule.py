@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from ti_betasurf.fitting.settings import Settings
 
 SMOOTH_FROM = 0.6  # the share of the fit after which the surface losses have their full weight
-RETREAT_UNTIL = 0.5
+RETREAT_STEPS = 450  # not a share of the fit: kept up for long, retreat wears through thin parts
 
 
 @dataclass(frozen=True)
@@ -23,7 +23,7 @@ class Moment:
             rays=settings.first_rays * (settings.last_rays / settings.first_rays) ** done,
             rate=settings.final_rate**late,
             smoothness=settings.first_smoothness ** max(1 - done / SMOOTH_FROM, 0),
-            retreat=settings.retreat * max(1 - done / RETREAT_UNTIL, 0),
+            retreat=settings.retreat * max(1 - max(step / RETREAT_STEPS, 2 * done), 0),
         )
 
 

@@ -19,7 +19,7 @@ def _number(default: float, low: float = 0, high: float = math.inf) -> Any:
 class Settings:
     """The defaults are the `default` preset. Lengths are shares of the object's longest side."""
 
-    iterations: int = _number(3400, 0, 10**9)
+    iterations: int = _number(3000, 0, 10**9)
     seed: int = _number(0, 0, 2**32 - 1)
     first_rays: int = _number(1200, 1)
     last_rays: int = _number(5000, 1)
@@ -45,7 +45,7 @@ class Settings:
     normal_weight: float = _number(0.012)
     opacity_weight: float = _number(0.02)
     first_smoothness: float = _number(0.07, 1e-6, 1)
-    retreat: float = _number(0.1)
+    retreat: float = _number(0.09)
 
     position_rate: float = _number(2.5e-3)
     rotation_rate: float = _number(2e-2)
