@@ -57,7 +57,7 @@ def score_scenes(
             metrics.get("psnr"),
             metrics["surfels"],
             cost.seconds,
-            round(cost.megabytes),
+            cost.megabytes,
         ]
         yield name, fitted, [*_distances(hull_mesh(load_scene(path)), reference), *[None] * 4]
 

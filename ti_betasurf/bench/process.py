@@ -1,6 +1,7 @@
 """Timing `betasurf` as a user meets it: a whole process, from a cold interpreter."""
 
 import os
+import re
 import subprocess
 import sys
 import time
@@ -15,14 +16,23 @@ from ti_betasurf.errors import BetasurfError
 @dataclass(frozen=True)
 class Cost:
     seconds: float
-    megabytes: float
+    megabytes: int | None  # known on Linux only
     seconds_to_first_step: float | None
+
+
+def _peak_megabytes(process_id: int) -> int | None:
+    """Read while the process lives: getrusage would count what its parent held at the fork."""
+    try:
+        found = re.search(r"VmHWM:\s+(\d+) kB", Path(f"/proc/{process_id}/status").read_text())
+    except OSError:
+        return None
+    return int(found[1]) // 1024 if found else None
 
 
 def run_command(arguments: Sequence[object]) -> Cost:
     root = str(Path(ti_betasurf.__file__).parent.parent)
     path = os.pathsep.join(filter(None, [root, os.environ.get("PYTHONPATH")]))
-    began, first_step, last_line = time.perf_counter(), None, ""
+    began, first_step, peak, last_line = time.perf_counter(), None, None, ""
     with subprocess.Popen(
         [sys.executable, "-m", "ti_betasurf", *map(str, arguments)],
         stdout=subprocess.PIPE,
@@ -33,9 +43,7 @@ def run_command(arguments: Sequence[object]) -> Cost:
         for last_line in process.stdout or ():
             if first_step is None and ": step 1/" in last_line:
                 first_step = time.perf_counter() - began
-        _, status, usage = os.wait4(process.pid, 0)
-        process.returncode = os.waitstatus_to_exitcode(status)
+            peak = _peak_megabytes(process.pid) or peak
     if process.returncode:
         raise BetasurfError(last_line.strip().removeprefix("Error: "))
-    megabytes = usage.ru_maxrss / (2**20 if sys.platform == "darwin" else 2**10)
-    return Cost(time.perf_counter() - began, megabytes, first_step)
+    return Cost(time.perf_counter() - began, peak, first_step)

@@ -17,7 +17,7 @@ from ti_betasurf.surface.chamfer import chamfer
 
 Curve = list[tuple[float, float]]  # seconds, and Chamfer distance ×100
 
-STEPS = (40, 150, 550)  # each a whole fit, since the schedules scale with the steps
+STEPS = (40, 150, 420)  # each a whole fit, since the schedules scale with the steps
 SPHERE_RADIUS = 0.35
 SNAPSHOTS = 4
 

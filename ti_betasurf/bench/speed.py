@@ -50,7 +50,7 @@ def process_figures(path: Path, out: Path, options: list[str]) -> Iterator[Figur
     # The schedules scale with the steps, so a short fit has a full one's surfels and rays.
     yield (
         "peak memory, default settings",
-        f"{run_command([*fit, '--iterations', 200]).megabytes:.0f} MB",
+        f"{run_command([*fit, '--iterations', 200]).megabytes} MB",
     )
     yield (
         "`--preset fast`, whole process",

@@ -64,8 +64,11 @@ def carve(views: Sequence[View], low: np.ndarray, high: np.ndarray, voxel: float
         pixel = silhouettes[index].pixel_of(points)
         votes += trusts[index] * silhouettes[index].is_black[pixel]
         framed += pixel > 0
-        alive = votes < HOPELESS_VOTES
-        points, cells, votes, framed = points[:, alive], cells[alive], votes[alive], framed[alive]
+        alive = np.flatnonzero(votes < HOPELESS_VOTES)
+        if len(alive) < len(votes):
+            points, cells, votes, framed = (
+                x.take(alive, -1) for x in (points, cells, votes, framed)
+            )
     votes[framed < max(2, len(views) / 2)] = np.inf
 
     kept = votes < TOLERATED_VOTES

@@ -6,7 +6,7 @@ from ti_betasurf.fitting.settings import Settings
 PRESETS = {
     "default": Settings(),
     "fast": Settings(
-        iterations=550,
+        iterations=420,
         last_rays=3000,
         max_surfels=4000,
         densify_rounds=8,
@@ -24,7 +24,7 @@ PRESETS = {
         min_beta=-2.0,
     ),
     "best": Settings(
-        iterations=9000,
+        iterations=7000,
         last_rays=12000,
         max_surfels=20000,
         densify_rounds=30,
