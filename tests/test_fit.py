@@ -55,7 +55,17 @@ def test_a_fit_improves_on_its_start(clean_distance):
 
 def test_the_papers_start_finds_the_object():
     scene = captures.fittable_scene()
-    fit = bs.fit(scene, "paper", iterations=1500, densify_rounds=10, voxel=0.02)
+    fit = bs.fit(
+        scene,
+        "paper",
+        iterations=1500,
+        densify_rounds=20,
+        clone_gradient=2e-4,
+        position_rate=4e-3,
+        scale_rate=3e-3,
+        opacity_rate=1e-2,
+        voxel=0.02,
+    )
     assert fit.history[0, 2] == 25 < len(fit.surfels)
     assert fit.history[-1, 1] < 0.2 * fit.history[0, 1]
     assert bs.chamfer(bs.extract_mesh(fit, scene), captures.true_mesh()).surface_accuracy < 0.04

@@ -11,9 +11,10 @@ from PIL import Image, PngImagePlugin
 
 from ti_betasurf import limits
 from ti_betasurf.errors import BetasurfError
-from ti_betasurf.io.images import to_srgb8, write_image
+from ti_betasurf.io.images import write_image
 from ti_betasurf.io.scene_folder import load_scene
 from ti_betasurf.scene.foreground import foreground
+from ti_betasurf.scene.srgb import to_srgb8
 
 CAMERA = cameras(1, width=128, height=96)[0]
 IMAGE, MASK = render(CAMERA)

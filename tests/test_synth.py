@@ -17,7 +17,7 @@ from ti_betasurf.errors import BetasurfError
 from ti_betasurf.io.scene_folder import load_scene
 from ti_betasurf.scene.camera import Camera
 from ti_betasurf.scene.lights import PointLight
-from ti_betasurf.surface.colours import linear_colours
+from ti_betasurf.scene.srgb import from_srgb8
 from ti_betasurf.synth import dataset
 from ti_betasurf.synth.cycles import CyclesSettings, running_cycles
 from ti_betasurf.synth.model import all_corners, load_model, normalised, painted
@@ -108,9 +108,9 @@ def test_static_lights_are_distinct_and_do_not_overexpose(count):
 @pytest.mark.parametrize(
     ("suffix", "colouring", "expected"),
     [
-        ("ply", "vertex_colors", linear_colours(ORANGE[:3])),
-        ("ply", "face_colors", linear_colours(ORANGE[:3])),
-        ("obj", "vertex_colors", linear_colours(ORANGE[:3])),
+        ("ply", "vertex_colors", from_srgb8(ORANGE[:3])),
+        ("ply", "face_colors", from_srgb8(ORANGE[:3])),
+        ("obj", "vertex_colors", from_srgb8(ORANGE[:3])),
         ("glb", "vertex_colors", ORANGE[:3] / 255),
         ("glb", "material", ORANGE[:3] / 255),
         ("obj", "material", ORANGE[:3] / 255),
@@ -254,7 +254,7 @@ def test_a_textured_square_renders_as_the_closed_form(tmp_path):
             distance = np.linalg.norm(light.position - points, axis=-1, keepdims=True)
             irradiance += light.intensity * light.position[2] / distance**3
         colours, clear = quadrant_colours(points)
-        expected = linear_colours(colours) / np.pi * irradiance
+        expected = from_srgb8(colours) / np.pi * irradiance
         assert clear.sum() > 100 and np.allclose(view.image[clear], expected[clear], rtol=0.005)
         assert not view.image[np.abs(points).max(axis=-1) > 0.6].any()
 

@@ -23,7 +23,7 @@ from ti_betasurf.fitting.targets import Target, find_exposure
 from ti_betasurf.rendering.backend import Backend
 from ti_betasurf.rendering.tree import place_surfels
 from ti_betasurf.scene.surfels import ROWS, from_matrix, to_matrix
-from ti_betasurf.scene.views import Scene
+from ti_betasurf.scene.views import Scene, View
 
 REBUILD_EVERY = 100  # steps between new trees; the boxes follow the surfels at every step
 HISTORY_ROWS = 400
@@ -38,6 +38,12 @@ def _torch_on_one_thread() -> Iterator[None]:
         yield
     finally:
         torch.set_num_threads(threads)
+
+
+def _fingerprint(view: View) -> list[float]:
+    """Enough to tell whether a checkpoint belongs to this view."""
+    camera, brightness = view.camera, np.log(view.image[::4, ::4].mean() + 1e-30)
+    return [*camera.to_world.ravel(), camera.width, camera.height, camera.fx, brightness]
 
 
 class Fitting:
@@ -57,7 +63,7 @@ class Fitting:
         views = [self.frame.view(view) for view in scene.views]
         exposure = find_exposure(views) if settings.normalise_exposure else 1.0
         self.targets = [Target(view, backend, settings, exposure, half_box) for view in views]
-        self._poses = np.array([view.camera.to_world for view in scene.views])
+        self._fingerprint = np.array([_fingerprint(view) for view in scene.views])
         self._intensity_known, self._adam = scene.intensity_known, Adam(settings)
         self._recent_losses: list[float] = []
         with _torch_on_one_thread():
@@ -120,7 +126,7 @@ class Fitting:
             "gain": self._gain,
             "seconds": self.seconds,
             "history": self._history,
-            "poses": self._poses,
+            "fingerprint": self._fingerprint,
         }
         return arrays | {name: np.array(value) for name, value in progress.items()}
 
@@ -144,15 +150,17 @@ class Fitting:
             self.step, self._gain, self.seconds = (
                 state[key].item() for key in ("step", "gain", "seconds")
             )
-            poses = state["poses"]
+            saved = state["fingerprint"]
         except KeyError as error:
             raise BetasurfError(
                 f"{source}: lacks {error}. Start again with --overwrite."
             ) from error
-        if poses.shape != self._poses.shape or not np.allclose(poses, self._poses):
+        if saved.shape != self._fingerprint.shape or not np.allclose(
+            saved, self._fingerprint, atol=1e-4
+        ):
             raise BetasurfError(
-                f"{source}: was saved for other cameras than {self.name} has. Give the scene that "
-                "the run began with, or start again with --overwrite."
+                f"{source}: was saved for other cameras or images. Give the scene, --color-space "
+                "and --max-size that the run began with, or start again with --overwrite."
             )
 
     def _gradient(self, moment: Moment) -> torch.Tensor:

@@ -12,6 +12,7 @@ import numpy as np
 from ti_betasurf.errors import BetasurfError
 from ti_betasurf.io.files import replacing
 from ti_betasurf.limits import require_within_limit
+from ti_betasurf.scene.srgb import srgb_to_linear, to_srgb8
 
 COLOR_SPACES = ("srgb", "linear")
 _EXR_MAGIC = b"v/1\x01"
@@ -63,18 +64,6 @@ class Raster:
 
         alpha = None if self.alpha is None else turn(self.alpha)
         return replace(self, channels=tuple(map(turn, self.channels)), alpha=alpha, orientation=1)
-
-
-def srgb_to_linear(encoded: np.ndarray) -> np.ndarray:
-    curve = ((np.maximum(encoded, 0.04045) + 0.055) / 1.055) ** 2.4
-    return np.where(encoded <= 0.04045, encoded / 12.92, curve)
-
-
-def to_srgb8(linear: np.ndarray) -> np.ndarray:
-    """Linear values as 8-bit sRGB codes, clipped to [0, 1]."""
-    linear = np.clip(np.nan_to_num(np.asarray(linear, np.float32)), 0, 1)
-    encoded = np.where(linear <= 0.0031308, 12.92 * linear, 1.055 * linear ** (1 / 2.4) - 0.055)
-    return np.rint(255 * encoded).astype(np.uint8)
 
 
 def to_linear(samples: np.ndarray, color_space: str = "linear") -> np.ndarray:

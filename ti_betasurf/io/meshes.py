@@ -12,7 +12,8 @@ from trimesh.visual.material import PBRMaterial
 
 from ti_betasurf.errors import BetasurfError
 from ti_betasurf.io.files import replacing
-from ti_betasurf.surface.colours import linear_colours, vertex_colours
+from ti_betasurf.scene.srgb import from_srgb8
+from ti_betasurf.surface.colours import vertex_colours
 
 SUFFIXES = (".ply", ".obj", ".glb", ".stl")
 TOLERANCE = 1e-6  # the rounding of a coordinate that goes unnoticed, as a share of the mesh's size
@@ -112,7 +113,7 @@ def _glb(mesh: Trimesh, up: np.ndarray) -> bytes:
     upright = Trimesh(vertices - offset, mesh.faces, process=False)
     upright.visual = TextureVisuals(material=PBRMaterial(metallicFactor=0.0, roughnessFactor=1.0))
     # Eight bits are too few for dark linear colours.
-    upright.vertex_attributes["_COLOR"] = linear_colours(vertex_colours(mesh)).astype(np.float32)
+    upright.vertex_attributes["_COLOR"] = from_srgb8(vertex_colours(mesh)).astype(np.float32)
 
     def name_colours(tree: dict[str, Any]) -> None:
         attributes = tree["meshes"][0]["primitives"][0]["attributes"]

@@ -10,9 +10,9 @@ from trimesh.exchange.ply import load_ply
 
 from ti_betasurf.errors import BetasurfError
 from ti_betasurf.io.files import replacing
-from ti_betasurf.io.images import to_srgb8
 from ti_betasurf.io.versions import require_version
 from ti_betasurf.limits import require_within_limit
+from ti_betasurf.scene.srgb import to_srgb8
 from ti_betasurf.scene.surfels import Surfels, axes, from_matrix, to_matrix
 
 VERSION = 1

@@ -11,9 +11,9 @@ from trimesh import Trimesh
 from trimesh.sample import sample_surface
 
 from ti_betasurf.fitting.result import Fit
-from ti_betasurf.io.images import to_srgb8
 from ti_betasurf.scene.camera import up_axis
 from ti_betasurf.scene.lights import PointLight
+from ti_betasurf.scene.srgb import to_srgb8
 from ti_betasurf.scene.surfels import axes
 from ti_betasurf.scene.views import View
 from ti_betasurf.surface.colours import vertex_colours

@@ -16,10 +16,10 @@ from trimesh import Trimesh
 
 from ti_betasurf.fitting.result import Fit
 from ti_betasurf.io.files import replacing
-from ti_betasurf.io.images import to_srgb8
 from ti_betasurf.rendering.stage import Stage
 from ti_betasurf.report.figures import scene_figure
 from ti_betasurf.report.preview import display_exposure, shrunk
+from ti_betasurf.scene.srgb import to_srgb8
 from ti_betasurf.scene.views import Scene, View
 
 VIEW_SIDE = 250

@@ -10,10 +10,10 @@ from matplotlib.figure import Figure
 from matplotlib.patches import Circle
 
 from ti_betasurf.io.files import replacing
-from ti_betasurf.io.images import to_srgb8
 from ti_betasurf.scene.camera import Camera
 from ti_betasurf.scene.foreground import foreground
 from ti_betasurf.scene.lights import DistantLight, PointLight
+from ti_betasurf.scene.srgb import to_srgb8
 from ti_betasurf.scene.subject import Subject
 from ti_betasurf.scene.views import Scene, View
 

@@ -9,7 +9,7 @@ from scipy.spatial import KDTree
 from skimage.measure import marching_cubes
 from trimesh import Trimesh
 
-from ti_betasurf.surface.colours import srgb_bytes
+from ti_betasurf.scene.srgb import to_srgb8
 from ti_betasurf.surface.depth_map import DepthMap
 from ti_betasurf.surface.grid import Grid
 from ti_betasurf.surface.parts import no_surface, real_parts, submesh
@@ -19,7 +19,7 @@ from ti_betasurf.surface.witness import Witness
 
 MARGIN = 0.02  # room for unseen parts beyond the seen ones, as a share of the longest side
 SHEET_PROBES = (0.7, 1.7)  # voxels behind a sample; if both are outside, the field has missed it
-SHEET_SUPPORT = 0.3  # samples seen only edge-on are too noisy to insist on
+SHEET_SUPPORT = 0.45  # samples seen only edge-on are too noisy to insist on
 SHEET_DEPTH = 0.3  # voxels behind such a sample, where a node is put inside
 SHEET_VALUE = 0.2  # how far inside: a little, so that the surface hugs the node
 OFF_NODE = 0.02  # keeps vertices apart, so that a reader which merges them changes nothing
@@ -95,4 +95,4 @@ def _colours(vertices: np.ndarray, samples: Samples) -> np.ndarray:
     tree = KDTree(samples.points, balanced_tree=False, compact_nodes=False)
     # An approximate search: an exact one is slow from unseen parts, far from every sample.
     nearest = tree.query(vertices, k=3, eps=2, workers=-1)[1]
-    return srgb_bytes(samples.albedo.take(nearest, axis=0, mode="clip").mean(axis=1))
+    return to_srgb8(samples.albedo.take(nearest, axis=0, mode="clip").mean(axis=1))

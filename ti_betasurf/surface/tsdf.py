@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from trimesh import Trimesh
 
-from ti_betasurf.surface.colours import srgb_bytes
+from ti_betasurf.scene.srgb import to_srgb8
 from ti_betasurf.surface.depth_map import DepthMap
 from ti_betasurf.surface.grid import Grid
 from ti_betasurf.surface.open3d_library import load_open3d
@@ -42,7 +42,7 @@ def _open3d_frame(view: DepthMap) -> tuple[Any, Any, np.ndarray]:
     """The image, intrinsics and extrinsics that Open3D integrates."""
     open3d, camera = load_open3d(), view.camera
     image = open3d.geometry.RGBDImage.create_from_color_and_depth(
-        open3d.geometry.Image(np.ascontiguousarray(srgb_bytes(view.albedo))),
+        open3d.geometry.Image(np.ascontiguousarray(to_srgb8(view.albedo))),
         open3d.geometry.Image(np.ascontiguousarray(view.depth, np.float32)),
         depth_scale=1.0,
         depth_trunc=np.inf,

@@ -11,7 +11,7 @@ from trimesh.visual import ColorVisuals, TextureVisuals
 from trimesh.visual.material import PBRMaterial, SimpleMaterial
 
 from ti_betasurf.errors import BetasurfError
-from ti_betasurf.surface.colours import linear_colours
+from ti_betasurf.scene.srgb import from_srgb8
 
 PLAIN_ALBEDO = (0.7, 0.7, 0.7)
 USUAL_UP_AXIS = {".ply": "z", ".stl": "z", ".obj": "y", ".glb": "y", ".gltf": "y"}
@@ -93,7 +93,7 @@ def _coloured(
     def linear(colours: np.ndarray) -> np.ndarray:
         # glTF stores linear vertex colours; other formats hold what the screen shows.
         unit = trimesh.visual.color.to_float(colours)[..., :3]
-        return unit if is_gltf else linear_colours(255 * unit)
+        return unit if is_gltf else from_srgb8(255 * unit)
 
     visual = mesh.visual
     if isinstance(visual, ColorVisuals) and visual.kind == "vertex":
@@ -110,7 +110,7 @@ def _coloured(
     if image is None or visual.uv is None:
         return painted(corners, albedo if tint is None else tint)
     texels = np.asarray(image.convert("RGB"))[::-1]
-    decoded = linear_colours(np.arange(256)).astype(np.float32)
+    decoded = from_srgb8(np.arange(256)).astype(np.float32)
     part = painted(corners, np.ones(3) if tint is None else tint)
     return replace(part, uv=visual.uv[mesh.faces], texture=decoded[texels])
 

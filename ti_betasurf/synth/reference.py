@@ -7,7 +7,7 @@ import numpy as np
 import trimesh
 from scipy.ndimage import map_coordinates
 
-from ti_betasurf.surface.colours import srgb_bytes
+from ti_betasurf.scene.srgb import to_srgb8
 from ti_betasurf.surface.open3d_library import load_open3d
 from ti_betasurf.synth.model import Part, all_corners
 from ti_betasurf.synth.rig import spiral
@@ -37,7 +37,7 @@ def reference_mesh(parts: Sequence[Part]) -> trimesh.Trimesh:
         faces = _visible_pieces(np.concatenate([part.corners, part.colours, uv], -1), occluders)
         if part.texture is not None:
             faces = _baked(faces, part.texture)
-        srgb = srgb_bytes(faces[..., COLOUR])
+        srgb = to_srgb8(faces[..., COLOUR])
         rows.append(np.concatenate([faces[..., POSITION], srgb], -1).reshape(-1, 6))
     welded, index = np.unique(np.concatenate(rows).astype(np.float32), axis=0, return_inverse=True)
     colours = welded[:, 3:].astype(np.uint8)

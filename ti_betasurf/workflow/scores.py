@@ -4,8 +4,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ti_betasurf.io.images import to_srgb8
 from ti_betasurf.rendering.stage import Stage
+from ti_betasurf.scene.srgb import to_srgb8
 from ti_betasurf.scene.views import View
 
 

@@ -68,6 +68,7 @@ def fit_to_folder(
             log.info("resuming at step %d", fitting.step)
             began -= float(state["seconds"])
         write_settings(settings, folder.settings)
+        save_checkpoint(fitting.state(), folder.checkpoint)
         _optimise(fitting, scene, folder, backend.sibling(), on_step)
 
         from ti_betasurf.workflow.finish import finish  # its imports would delay the first step
