@@ -59,7 +59,8 @@ const char* open_session(size_t device_index, const char* source_folder, Session
 
 const char* allocate(Session* session, size_t bytes, void** memory) {
   return guarded([&] {
-    *memory = sycl::aligned_alloc_device(64, bytes, session->queue);
+    constexpr size_t kLine = 64;  // AdaptiveCpp allocates only whole multiples of the alignment
+    *memory = sycl::aligned_alloc_device(kLine, (bytes / kLine + 1) * kLine, session->queue);
     if (!*memory) throw std::runtime_error("out of device memory");
   });
 }

@@ -123,7 +123,7 @@ class Buffer:
 
     def __init__(self, queue: Queue, size: int) -> None:
         self.size, self._queue, pointer = size, queue, c_void_p()
-        queue.bridge.allocate(queue.session, 4 * max(size, 1), byref(pointer))
+        queue.bridge.allocate(queue.session, 4 * size, byref(pointer))
         self.address = pointer.value
         weakref.finalize(self, queue.bridge.release, queue.session, pointer).atexit = False
 

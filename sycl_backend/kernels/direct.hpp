@@ -79,7 +79,7 @@ DEVICE float weigh_hits(const Packet& packet, const Job& job, Tape& tape, float&
     const float in_front = tape.hit(index, kWeight);
     const float weight = in_front < job.shot.cutoff ? 0 : in_front * alpha;
     nearest = lesser(nearest, weight > 0 ? depth : kFar);
-    median = (in_front > 0.5f) & (in_front - weight <= 0.5f) ? depth : median;
+    median = ((in_front > 0.5f) & (in_front - weight <= 0.5f)) ? depth : median;
     tape.hit(kept, kSlot) = tape.hit(index, kSlot);
     tape.hit(kept, kDepth) = depth;
     tape.hit(kept, kAlpha) = alpha;
@@ -92,7 +92,7 @@ DEVICE float weigh_hits(const Packet& packet, const Job& job, Tape& tape, float&
 
 DEVICE float weight_in_layer(const Job& job, const Tape& tape, int index, float start) {
   const float depth = tape.hit(index, kDepth), weight = tape.hit(index, kWeight);
-  return (depth >= start) & (depth - start <= job.shot.layer_depth) ? weight : 0;
+  return ((depth >= start) & (depth - start <= job.shot.layer_depth)) ? weight : 0;
 }
 
 // 1 / depth − 1 / nearest, without the cancellation.

@@ -164,7 +164,7 @@ DEVICE float log_kernel(const Disc& disc, const Hit& hit) {
 
 DEVICE float alpha_at(const Disc& disc, const Hit& hit) {
   const float alpha = disc.opacity * inline_exp(greater(log_kernel(disc, hit), -80.0f));
-  return hit.found & (alpha > kMinAlpha) ? lesser(alpha, kMaxAlpha) : 0;
+  return (hit.found & (alpha > kMinAlpha)) ? lesser(alpha, kMaxAlpha) : 0;
 }
 
 // The adjoint of a hit that slides along a fixed ray, given the derivatives by log α, by t and by
