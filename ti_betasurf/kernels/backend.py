@@ -13,6 +13,7 @@ from ti_betasurf.scene.surfels import PARAMETER_COUNT
 
 TAPE_ROWS_PER_RAY = 48  # a first guess, which doubles as needed
 GPU_WORKERS = 65536
+GPU_SAMPLES = 8  # in one launch: drivers cut short a shader that loops for long
 CPU_RUN = 32  # pixels: enough that two threads seldom write to one cache line
 
 
@@ -72,8 +73,8 @@ class TaichiBackend:
             if not self._run(direct.direct, *scene, self._tape, image):
                 break
             rows *= 2
-        if shot["bounces"]:
-            self._run(indirect.indirect, *scene, image)
+        for batch in self._sample_batches():
+            self._run(indirect.indirect, *scene, image, batch)
 
     def image(self) -> np.ndarray:
         height, width = self._size
@@ -100,8 +101,8 @@ class TaichiBackend:
             self._arrays["d_image"],
         )
         self._run(direct.direct_adjoint, self._discs, *shared, self._tape, d_image)
-        if self._shot.bounces:
-            self._run(indirect.indirect_adjoint, self._discs, self._boxes, *shared, d_image)
+        for batch in self._sample_batches():
+            self._run(indirect.indirect_adjoint, self._discs, self._boxes, *shared, d_image, batch)
         gradient = np.empty_like(self._parameters)
         self._run(
             surfel.make_discs_adjoint,
@@ -112,6 +113,11 @@ class TaichiBackend:
             gradient,
         )
         return gradient[:, : self._count]
+
+    def _sample_batches(self) -> list[tuple[int, int]]:
+        samples = self._shot.samples if self._shot.bounces else 0
+        step = GPU_SAMPLES if self.is_gpu else self._shot.samples
+        return [(first, min(first + step, samples)) for first in range(0, samples, step)]
 
     def _records(self, width: int, shape: int | tuple[int, int]) -> Any:
         return ti.ndarray(ti.types.vector(width, self._real), shape)

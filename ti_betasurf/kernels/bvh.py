@@ -23,7 +23,7 @@ def make_box(low: Vec3, high: Vec3) -> Ref:
 
 @ti.kernel
 def fit_boxes(discs: Array, boxes: Array, first_leaf: int):
-    for leaf in range(discs.shape[0] // 8):
+    for leaf in range(boxes.shape[0] - first_leaf):
         low, high = zero3() + FAR, zero3() - FAR
         for slot in range(8 * leaf, 8 * leaf + 8):
             disc = load_disc(discs, slot)

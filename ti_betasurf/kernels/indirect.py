@@ -19,6 +19,7 @@ from ti_betasurf.kernels.job import (
     Layout,
     Ref,
     Shot,
+    Span,
     Vec3,
     load3,
     nth_pixel,
@@ -185,13 +186,15 @@ def path_key(shot: Ref, pixel: int, sample: int) -> ti.u32:
 
 
 @ti.kernel
-def indirect(discs: Array, boxes: Array, lights: Array, shot: Shot, layout: Layout, image: Array):
-    """Adds to the colour that `direct` has left."""
+def indirect(
+    discs: Array, boxes: Array, lights: Array, shot: Shot, layout: Layout, image: Array, batch: Span
+):
+    """Adds a batch of the samples to the colour that `direct` has left."""
     for worker in range(layout.workers):
         job = ti.static(Job(discs, boxes, lights, None, shot, layout, worker))
         for n in range(pixel_count(job)):
             pixel, total = nth_pixel(job, n), zero3()
-            for sample in range(shot.samples):
+            for sample in range(batch[0], batch[1]):
                 total += trace_path(job, pixel, path_key(shot, pixel, sample))
             store3(image, COLOUR, pixel, load3(image, COLOUR, pixel) + total / shot.samples)
 
@@ -205,11 +208,12 @@ def indirect_adjoint(
     shot: Shot,
     layout: Layout,
     d_image: Array,
+    batch: Span,
 ):
     for worker in range(layout.workers):
         job = ti.static(Job(discs, boxes, lights, slabs, shot, layout, worker))
         for n in range(pixel_count(job)):
             pixel = nth_pixel(job, n)
             d_radiance = load3(d_image, COLOUR, pixel) / shot.samples
-            for sample in range(shot.samples):
+            for sample in range(batch[0], batch[1]):
                 trace_path_adjoint(job, pixel, path_key(shot, pixel, sample), d_radiance)

@@ -9,10 +9,12 @@ from ti_betasurf.scene.surfels import ROWS
 
 if TYPE_CHECKING:
     Vec3: TypeAlias = Any
+    Span: TypeAlias = Any
     Array: TypeAlias = Any
     Ref: TypeAlias = Any
 else:
     Vec3 = ti.math.vec3
+    Span = ti.math.ivec2  # from, and up to
     Array = ti.types.ndarray()
     Ref = ti.template()  # a record, an array or a constant, by reference
 
