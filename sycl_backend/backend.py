@@ -91,11 +91,12 @@ class SyclBackend:
     def loss(self) -> float:
         return float(self._buffers["losses"].read((self._groups * self._group_size,)).sum())
 
-    def adjoint(self, seed: int) -> np.ndarray:
+    def adjoint(self, seed: int | None) -> np.ndarray:
         job = self._job
-        job.adjoint, job.shot.seed = 1, seed
+        job.adjoint = 1
         self._for_each_packet(b"direct")
-        if job.shot.bounces:
+        if job.shot.bounces and seed is not None:
+            job.shot.seed = seed
             self._for_each_packet(b"indirect_adjoint")
         self._for_each(b"make_discs_adjoint", job.surfel_count)
         return self._buffers["d_parameters"].read((PARAMETERS, job.surfel_count))

@@ -19,6 +19,14 @@ def bowl() -> list[Part]:
     return as_parts(paint(CrossSection.even_odd([profile]).revolve(144), (0.9, 0.88, 0.85)))
 
 
+def spool() -> list[Part]:
+    """Bright discs on one axis, with deep grooves between them that light each other."""
+    heights = np.linspace(0, 1, 7)
+    ridges = np.stack([np.resize([0.45, 0.15], 7), heights], axis=1)
+    profile = np.vstack([[(0, 0)], ridges, [(0, 1)]])
+    return as_parts(paint(CrossSection.even_odd([profile]).revolve(144), (0.9, 0.88, 0.85)))
+
+
 def knot() -> list[Part]:
     """A trefoil whose colour changes at every scale."""
     t = np.linspace(0, 2 * np.pi, 721)

@@ -96,7 +96,7 @@ class Fitting:
             gradient = self._gradient(moment)
             if self.settings.densify == "clone":
                 density.tally_gradient(self.population, gradient)
-            self._adam.update(self.population, gradient, self.step, moment.rate, self._neighbours)
+            self._adam.update(self.population, gradient, self.step, moment, self._neighbours)
             self.step += 1
             self._maintain()
         self.seconds += time.perf_counter() - began
@@ -171,12 +171,14 @@ class Fitting:
         )
         target, backend = self.targets[order.argsort()[turn]], self.backend
         lattice = target.lattice(moment.rays, [shifts[turn] for shifts in offsets])
-        shot = target.shot(lattice, seed=int(seeds[turn] * 2**31))
+        shot = target.shot(lattice, moment.with_bounces, seed=int(seeds[turn] * 2**31))
 
         backend.set_parameters(self.population.parameters.numpy())
         backend.trace(shot, target.lights)
         backend.score(target.pixels, target.objective(lattice, moment))
         gradient, loss = backend.adjoint(shot["seed"] + 1), backend.loss()
+        if moment.with_bounces:
+            gradient = self._calmed(gradient, direct=backend.adjoint(None))
         if not math.isfinite(loss + gradient.sum()):
             raise BetasurfError(
                 f"{self.name}: the loss or its gradient is not finite at step {self.step}, in the "
@@ -185,6 +187,12 @@ class Fitting:
             )
         self._recent_losses.append(loss)
         return torch.from_numpy(np.ascontiguousarray(gradient, np.float32))
+
+    def _calmed(self, gradient: np.ndarray, direct: np.ndarray) -> np.ndarray:
+        """Indirect light's gradient by the geometry is unbiased but mostly noise, so it is damped."""
+        calmed = direct + self.settings.indirect_geometry * (gradient - direct)
+        calmed[ROWS["albedo"]] = gradient[ROWS["albedo"]]
+        return calmed
 
     def _maintain(self) -> None:
         settings, step = self.settings, self.step

@@ -4,6 +4,7 @@ import torch
 
 from ti_betasurf.fitting.neighbours import Neighbours
 from ti_betasurf.fitting.population import Population
+from ti_betasurf.fitting.schedule import Moment
 from ti_betasurf.fitting.settings import Settings
 from ti_betasurf.scene.surfels import PARAMETER_COUNT, ROWS
 
@@ -23,16 +24,17 @@ class Adam:
     def __init__(self, settings: Settings) -> None:
         self.settings = settings
         self.rates = _column(0.0, **{group: getattr(settings, f"{group}_rate") for group in ROWS})
-        albedo = 1.0 if settings.bounces else LARGEST_DIRECT_ALBEDO
         self.lowest = _column(-1e3, scale=1e-4, albedo=0, opacity=0, beta=settings.min_beta)
-        self.highest = _column(1e3, scale=LARGEST_SCALE, albedo=albedo, opacity=1, beta=2)
+        self.highest = _column(
+            1e3, scale=LARGEST_SCALE, albedo=LARGEST_DIRECT_ALBEDO, opacity=1, beta=2
+        )
 
     def update(
         self,
         population: Population,
         gradient: torch.Tensor,
         step: int,
-        rate: float,
+        moment: Moment,
         neighbours: Neighbours,
     ) -> None:
         # torch's own kernel, run on zeros, gives Adam's move; each row then takes its own rate.
@@ -45,7 +47,7 @@ class Adam:
             [population.second_moment],
             [],
             [torch.tensor(step + 1.0)],
-            lr=rate,
+            lr=moment.rate,
             beta1=0.9,
             beta2=0.999,
             weight_decay=0.0,
@@ -62,3 +64,5 @@ class Adam:
             shift = move[ROWS["position"]]
             shift.add_(neighbours.blur(shift), alpha=self.settings.shared_motion)
         parameters.addcmul_(move, self.rates).clamp_(self.lowest, self.highest)
+        if moment.with_bounces:
+            parameters[ROWS["albedo"]].clamp_(max=1)

@@ -14,6 +14,7 @@ class Moment:
     rate: float  # times each learning rate
     smoothness: float  # times the normal and thickness weights
     retreat: float
+    with_bounces: bool  # their noise would slow the early steps, which have far to go
 
     @staticmethod
     def at(step: int, settings: Settings) -> "Moment":
@@ -24,6 +25,7 @@ class Moment:
             rate=settings.final_rate**late,
             smoothness=settings.first_smoothness ** max(1 - done / SMOOTH_FROM, 0),
             retreat=settings.retreat * max(1 - max(step / RETREAT_STEPS, 2 * done), 0),
+            with_bounces=settings.bounces > 0 and done >= settings.bounces_from,
         )
 
 

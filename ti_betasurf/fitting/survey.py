@@ -21,13 +21,13 @@ def survey(
     total: np.ndarray | float = 0.0
     for target in targets:
         backend, lattice = target.backend, target.lattice(rays)
-        backend.trace({**target.shot(lattice, seed=0), "bounces": 0}, target.lights)
+        backend.trace(target.shot(lattice), target.lights)
         image = backend.image()
         photographed = target.exposure * lattice.of(target.view.image).transpose(2, 0, 1)
         d_image = np.zeros_like(image)
         d_image[CHANNELS["albedo_sum"]] = measure(image[CHANNELS["colour"]], photographed)
         backend.set_image_gradient(d_image)
         total = (
-            total + lattice.area / target.object_pixels * backend.adjoint(seed=0)[ROWS["albedo"]]
+            total + lattice.area / target.object_pixels * backend.adjoint(seed=None)[ROWS["albedo"]]
         )
     return torch.tensor(total, dtype=torch.float32)

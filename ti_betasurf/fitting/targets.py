@@ -1,7 +1,7 @@
 """The photographs as the kernels score them, and which of their pixels a step looks at."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import product
 
 import numpy as np
@@ -59,6 +59,7 @@ class Target:
         # A view that is nearly all black still has rays to trace.
         window_pixels = len(self._window.rows) * len(self._window.columns)
         self.object_pixels = max(int(shown.sum()), window_pixels // 8, 1)
+        self._transports = replace(settings.transport, bounces=0), settings.transport
         self._distance = float(np.linalg.norm(view.camera.position))
         self.pixels = backend.upload(
             np.dstack([exposure * view.image, *_wanted_coverage(view, shown)])
@@ -84,8 +85,8 @@ class Target:
             every(row_step, self._window.rows, offset[1]),
         )
 
-    def shot(self, lattice: Lattice, seed: int) -> Shot:
-        view, transport = self.view, self.settings.transport
+    def shot(self, lattice: Lattice, with_bounces: bool = False, seed: int = 0) -> Shot:
+        view, transport = self.view, self._transports[with_bounces]
         return make_shot(
             view.camera, len(view.lights), transport, seed, lattice.columns, lattice.rows
         )

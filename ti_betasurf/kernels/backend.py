@@ -94,14 +94,14 @@ class TaichiBackend:
     def loss(self) -> float:
         return float(self._losses.sum())
 
-    def adjoint(self, seed: int) -> np.ndarray:
-        self._shot.seed = seed
+    def adjoint(self, seed: int | None) -> np.ndarray:
+        self._shot.seed = seed or 0
         shared, d_image = (
             (self._lights, self._slabs, self._shot, self._layout),
             self._arrays["d_image"],
         )
         self._run(direct.direct_adjoint, self._discs, *shared, self._tape, d_image)
-        for batch in self._sample_batches():
+        for batch in self._sample_batches() if seed is not None else ():
             self._run(indirect.indirect_adjoint, self._discs, self._boxes, *shared, d_image, batch)
         gradient = np.empty_like(self._parameters)
         self._run(

@@ -93,5 +93,5 @@ class Backend(Protocol):
     def loss(self) -> float:
         """What `score` summed."""
 
-    def adjoint(self, seed: int) -> np.ndarray:
-        """The (14, N) gradient. Indirect light is sampled anew with `seed`."""
+    def adjoint(self, seed: int | None) -> np.ndarray:
+        """The (14, N) gradient. Indirect light is sampled anew with `seed`, or left out if None."""
