@@ -60,9 +60,9 @@ class Settings:
     min_beta: float = _number(-1.386, -20, 0)
 
     bounces: int = _number(0, 0, 64)
-    bounces_from: float = _number(0.5, 0, 1)
-    samples: int = _number(3, 1, 4096)
-    indirect_geometry: float = _number(0.03, 0, 1)
+    bounces_from: float = _number(0.15, 0, 1)
+    samples: int = _number(4, 1, 4096)
+    indirect_geometry: float = _number(0.01, 0, 1)
     layer_depth: float = _number(0.05)
     clearance: float = _number(0.012, 1e-5)
     cutoff: float = _number(0.03, 0, 0.4)

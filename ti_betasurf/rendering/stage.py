@@ -33,9 +33,13 @@ class Stage:
         self.transport = replace(transport, samples=samples)
         place_surfels(backend, to_matrix(frame.surfels(surfels)).detach().cpu().numpy())
 
-    def look(self, camera: Camera, lights: Sequence[Light] = ()) -> dict[str, np.ndarray]:
+    def look(
+        self, camera: Camera, lights: Sequence[Light] = (), direct_only: bool = False
+    ) -> dict[str, np.ndarray]:
         """Images of colour, coverage, median depth, albedo (over black) and unit normal."""
-        transport = self.transport if lights else replace(self.transport, bounces=0)
+        transport = (
+            self.transport if lights and not direct_only else replace(self.transport, bounces=0)
+        )
         packed = pack_lights([self.frame.light(light) for light in lights])
         self.backend.trace(
             make_shot(self.frame.camera(camera), len(lights), transport),

@@ -25,7 +25,7 @@ def depth_map(stage: Stage, camera: Camera, lights: Sequence[Light], voxel: floa
     camera = _cropped(
         stage, camera.resized(round(zoom * camera.width), round(zoom * camera.height))
     )
-    seen = stage.look(camera, lights)
+    seen = stage.look(camera, lights, direct_only=True)
     hit, unlit = seen["depth"] > 0, None
     if lights and hit.any():
         shading = seen["colour"].sum(axis=2) / (seen["albedo"].sum(axis=2) + 1e-9)
@@ -45,12 +45,11 @@ def _cropped(stage: Stage, camera: Camera) -> Camera:
 def mesh_of(stage: Stage, setups: Sequence[Setup], watertight: bool, voxel: float) -> Trimesh:
     """The surface that the cameras see, in the user's frame. `voxel` is a share of its size.
 
-    Nothing holds a surfel in place where the photographs are black, unless a mask does or light
-    bounces in. So a closed mesh is guessed there afresh.
+    Little holds a surfel in place where no light reaches it directly, unless a mask does. So a
+    closed mesh is guessed there afresh.
     """
-    doubts_unlit = watertight and not stage.transport.bounces
     maps = [
-        depth_map(stage, one.camera, one.lights if doubts_unlit and not one.masked else (), voxel)
+        depth_map(stage, one.camera, one.lights if watertight and not one.masked else (), voxel)
         for one in setups
     ]
     mesh = (fuse_closed if watertight else fuse_open)(maps, voxel)
