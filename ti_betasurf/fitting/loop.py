@@ -11,6 +11,7 @@ import torch
 
 from ti_betasurf.errors import BetasurfError
 from ti_betasurf.fitting import density, gain
+from ti_betasurf.fitting.history import History
 from ti_betasurf.fitting.hull import find_frame
 from ti_betasurf.fitting.neighbours import Neighbours
 from ti_betasurf.fitting.optimiser import Adam
@@ -26,7 +27,6 @@ from ti_betasurf.scene.surfels import ROWS, from_matrix, to_matrix
 from ti_betasurf.scene.views import Scene, View
 
 REBUILD_EVERY = 100  # steps between new trees; the boxes follow the surfels at every step
-HISTORY_ROWS = 400
 
 
 @contextmanager
@@ -65,10 +65,10 @@ class Fitting:
         self.targets = [Target(view, backend, settings, exposure, half_box) for view in views]
         self._fingerprint = np.array([_fingerprint(view) for view in scene.views])
         self._intensity_known, self._adam = scene.intensity_known, Adam(settings)
-        self._recent_losses: list[float] = []
+        self._history = History(settings.iterations, len(views), (state or {}).get("history"))
         with _torch_on_one_thread():
             if state is None:
-                self._begin(to_matrix(STARTS[settings.start](views, half_box, settings)))
+                self._begin(to_matrix(STARTS[settings.start](views, half_box, settings)).float())
             else:
                 self._restore(state, source)
             for target in self.targets:
@@ -87,26 +87,20 @@ class Fitting:
     @property
     def loss(self) -> float:
         """The mean over recent steps."""
-        return self._history[-1][1] if self._history else math.nan
+        return self._history.loss
 
     def advance(self) -> None:
         began = time.perf_counter()
         with _torch_on_one_thread():
             moment = Moment.at(self.step, self.settings)
-            gradient = self._gradient(moment)
+            loss, gradient = self._loss_and_gradient(moment)
             if self.settings.densify == "clone":
                 density.tally_gradient(self.population, gradient)
             self._adam.update(self.population, gradient, self.step, moment, self._neighbours)
             self.step += 1
             self._maintain()
         self.seconds += time.perf_counter() - began
-        if self.is_done or len(self._recent_losses) >= max(
-            len(self.targets), self.settings.iterations / HISTORY_ROWS
-        ):
-            self._history.append(
-                [self.step, float(np.mean(self._recent_losses)), self.surfel_count, self.seconds]
-            )
-            self._recent_losses.clear()
+        self._history.note(self.step, loss, self.surfel_count, self.seconds)
 
     def result(self) -> Fit:
         """The surfels as they are now."""
@@ -116,7 +110,7 @@ class Fitting:
             factor = gain.find_gain(parameters[ROWS["albedo"]], believed, gain.PLAUSIBLE_AT_END)
             parameters[ROWS["albedo"]] /= factor
         surfels = self.frame.inverse().surfels(from_matrix(parameters))
-        history = np.array(self._history).reshape(-1, 4)
+        history = self._history.rows()
         return Fit(surfels, self._gain * factor, self.settings, self.frame, history, self.seconds)
 
     def state(self) -> dict[str, np.ndarray]:
@@ -125,14 +119,13 @@ class Fitting:
             "step": self.step,
             "gain": self._gain,
             "seconds": self.seconds,
-            "history": self._history,
+            "history": self._history.rows(),
             "fingerprint": self._fingerprint,
         }
         return arrays | {name: np.array(value) for name, value in progress.items()}
 
     def _begin(self, parameters: torch.Tensor) -> None:
         self.population, self.step, self.seconds = Population.of(parameters), 0, 0.0
-        self._history: list[list[float]] = []
         self._rebuild()
         albedo = gain.apparent_albedo(self.targets)
         self._gain = gain.find_gain(albedo, self._intensity_known, gain.PLAUSIBLE_AT_START)
@@ -142,33 +135,24 @@ class Fitting:
             self._gain = 1.0
 
     def _restore(self, state: Mapping[str, np.ndarray], source: object) -> None:
-        try:
-            arrays = [
-                torch.tensor(state[field.name], dtype=torch.float32) for field in fields(Population)
-            ]
-            self.population, self._history = Population(*arrays), state["history"].tolist()
-            self.step, self._gain, self.seconds = (
-                state[key].item() for key in ("step", "gain", "seconds")
-            )
-            saved = state["fingerprint"]
-        except KeyError as error:
-            raise BetasurfError(
-                f"{source}: lacks {error}. Start again with --overwrite."
-            ) from error
-        if saved.shape != self._fingerprint.shape or not np.allclose(
-            saved, self._fingerprint, atol=1e-4
-        ):
+        arrays = [field.name for field in fields(Population)]
+        numbers = ("step", "gain", "seconds")
+        if missing := {*arrays, *numbers, "history", "fingerprint"} - set(state):
+            raise BetasurfError(f"{source}: lacks {min(missing)}. Start again with --overwrite.")
+        saved, own = state["fingerprint"], self._fingerprint
+        if saved.shape != own.shape or not np.allclose(saved, own, atol=1e-4):
             raise BetasurfError(
                 f"{source}: was saved for other cameras or images. Give the scene, --color-space "
                 "and --max-size that the run began with, or start again with --overwrite."
             )
+        self.population = Population(*(torch.tensor(state[name]).float() for name in arrays))
+        self.step, self._gain, self.seconds = (state[name].item() for name in numbers)
 
-    def _gradient(self, moment: Moment) -> torch.Tensor:
+    def _loss_and_gradient(self, moment: Moment) -> tuple[float, torch.Tensor]:
         # Each view comes once an epoch. The draws depend on the step alone, for resuming.
         epoch, turn = divmod(self.step, len(self.targets))
-        order, *offsets, seeds = np.random.default_rng([self.settings.seed, epoch]).random(
-            (4, len(self.targets))
-        )
+        random = np.random.default_rng([self.settings.seed, epoch])
+        order, *offsets, seeds = random.random((4, len(self.targets)))
         target, backend = self.targets[order.argsort()[turn]], self.backend
         lattice = target.lattice(moment.rays, [shifts[turn] for shifts in offsets])
         shot = target.shot(lattice, moment.with_bounces, seed=int(seeds[turn] * 2**31))
@@ -185,11 +169,10 @@ class Fitting:
                 f"view {target.view.name}. Check the lights' intensities, lower any rate or weight "
                 "that you raised, or find the surfel with --backend taichi --debug."
             )
-        self._recent_losses.append(loss)
-        return torch.from_numpy(np.ascontiguousarray(gradient, np.float32))
+        return loss, torch.from_numpy(np.ascontiguousarray(gradient, np.float32))
 
     def _calmed(self, gradient: np.ndarray, direct: np.ndarray) -> np.ndarray:
-        """Indirect light's gradient by the geometry is unbiased but mostly noise, so it is damped."""
+        """Damps indirect light's gradient by the geometry, which is unbiased but mostly noise."""
         calmed = direct + self.settings.indirect_geometry * (gradient - direct)
         calmed[ROWS["albedo"]] = gradient[ROWS["albedo"]]
         return calmed

@@ -14,7 +14,7 @@ LARGEST_DIRECT_ALBEDO = 3.0
 
 
 def _column(default: float, **groups: float) -> torch.Tensor:
-    column = torch.full((PARAMETER_COUNT, 1), default)
+    column = torch.full((PARAMETER_COUNT, 1), default, dtype=torch.float32)
     for group, value in groups.items():
         column[ROWS[group]] = value
     return column
@@ -46,7 +46,7 @@ class Adam:
             [population.first_moment],
             [population.second_moment],
             [],
-            [torch.tensor(step + 1.0)],
+            [torch.tensor(step + 1.0, dtype=torch.float32)],
             lr=moment.rate,
             beta1=0.9,
             beta2=0.999,

@@ -17,7 +17,7 @@ class Population:
     @staticmethod
     def of(parameters: torch.Tensor) -> "Population":
         moments = torch.zeros_like(parameters), torch.zeros_like(parameters)
-        return Population(parameters, *moments, torch.zeros(2, parameters.shape[1]))
+        return Population(parameters, *moments, torch.zeros_like(parameters[:2]))
 
     def __len__(self) -> int:
         return self.parameters.shape[1]

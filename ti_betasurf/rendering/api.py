@@ -62,7 +62,9 @@ def render(
         seed = int(torch.randint(2**31, ())) if bounces else 0
     image = render_channels(
         _shared_backend(backend, device),
-        to_matrix(frame.surfels(surfels)).to(surfels.scale.dtype),
+        to_matrix(frame.surfels(surfels)).to(
+            torch.promote_types(surfels.scale.dtype, torch.float32)
+        ),
         frame.camera(camera),
         [frame.light(light) for light in lights],
         Transport(bounces=bounces, samples=samples),
