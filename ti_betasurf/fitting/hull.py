@@ -66,9 +66,8 @@ def carve(views: Sequence[View], low: np.ndarray, high: np.ndarray, voxel: float
         framed += pixel > 0
         alive = np.flatnonzero(votes < HOPELESS_VOTES)
         if len(alive) < len(votes):
-            points, cells, votes, framed = (
-                x.take(alive, -1) for x in (points, cells, votes, framed)
-            )
+            points, cells = points.take(alive, axis=1), cells[alive]
+            votes, framed = votes[alive], framed[alive]
     votes[framed < max(2, len(views) / 2)] = np.inf
 
     kept = votes < TOLERATED_VOTES
