@@ -1,12 +1,12 @@
 """Forms of a capture that lose information must still give the clean scene's mesh."""
 
+import captures
 import cv2
 import numpy as np
 import pytest
-
-import captures
-import ti_betasurf as bs
 from commands import SMALL_SETTINGS
+
+import ti_betasurf as bs
 from ti_betasurf.scene.srgb import to_srgb8
 
 RIG = captures.cameras(8, width=192, height=144)

@@ -262,31 +262,34 @@ DEVICE void layer_adjoint(const Packet& packet, const Job& job, const Ray& ray, 
 }
 
 // A hit's α raises its own weight and lowers that of every hit behind it.
-DEVICE void hit_adjoint(const Packet& packet, const Job& job, const Ray& ray, const Tape& tape,
-                        int index, const Channels& d, bool& median_pending) {
-  const float depth = tape.hit(index, kDepth), alpha = tape.hit(index, kAlpha);
-  const float weight = tape.hit(index, kWeight);
-  float hidden = 0;
-  for (int other = 0; other < index; ++other) {
-    const float worth = tape.hit(other, kWorth);
-    hidden += tape.hit(other, kDepth) > depth ? worth : 0;
-  }
-  for (int other = index + 1; other < tape.hits; ++other) {
-    const float worth = tape.hit(other, kWorth);
-    hidden += tape.hit(other, kDepth) >= depth ? worth : 0;
-  }
-  const float d_log_alpha = tape.hit(index, kWorth) - hidden * alpha / (1 - alpha);
-  const bool is_median = median_pending & (weight > 0) & (depth == tape.header(kMedian));
-  median_pending &= !is_median;
+DEVICE void hits_adjoint(const Packet& packet, const Job& job, const Ray& ray, const Tape& tape,
+                         const Channels& d) {
+  bool median_pending = true;
+  for (int index = 0; index < tape.hits; ++index) {
+    const float depth = tape.hit(index, kDepth), alpha = tape.hit(index, kAlpha);
+    const float weight = tape.hit(index, kWeight);
+    float hidden = 0;
+    for (int other = 0; other < index; ++other) {
+      const float worth = tape.hit(other, kWorth);
+      hidden += tape.hit(other, kDepth) > depth ? worth : 0;
+    }
+    for (int other = index + 1; other < tape.hits; ++other) {
+      const float worth = tape.hit(other, kWorth);
+      hidden += tape.hit(other, kDepth) >= depth ? worth : 0;
+    }
+    const float d_log_alpha = tape.hit(index, kWorth) - hidden * alpha / (1 - alpha);
+    const bool is_median = median_pending & (weight > 0) & (depth == tape.header(kMedian));
+    median_pending &= !is_median;
 
-  const int slot = tape.slot(packet, index);
-  const Disc& disc = job.discs[slot];
-  const Hit hit = intersect(disc, ray, {kNearPlane, kFar, 0});
-  DiscGradient gradient = intersect_adjoint(disc, ray, hit, alpha, d_log_alpha,
-                                            tape.hit(index, kDDepth) + (is_median ? d.median : 0),
-                                            load(&tape.hit(index, kDNormal), tape.stride));
-  gradient.log_opacity -= 2 * d.opacity_prior * weight * (1 - disc.opacity) * disc.opacity;
-  deposit(packet, job, slot, gradient);
+    const int slot = tape.slot(packet, index);
+    const Disc& disc = job.discs[slot];
+    const Hit hit = intersect(disc, ray, {kNearPlane, kFar, 0});
+    DiscGradient gradient = intersect_adjoint(disc, ray, hit, alpha, d_log_alpha,
+                                              tape.hit(index, kDDepth) + (is_median ? d.median : 0),
+                                              load(&tape.hit(index, kDNormal), tape.stride));
+    gradient.log_opacity -= 2 * d.opacity_prior * weight * (1 - disc.opacity) * disc.opacity;
+    deposit(packet, job, slot, gradient);
+  }
 }
 
 DEVICE void trace_direct_adjoint(const Packet& packet, const Job& job, const Pixel& pixel,
@@ -301,10 +304,7 @@ DEVICE void trace_direct_adjoint(const Packet& packet, const Job& job, const Pix
     for (int left = packet.first(tape.header(kLayerCount)); left > 0; --left) {
       layer_adjoint(packet, job, pixel.ray, tape, d);
     }
-    bool median_pending = true;
-    for (int index = 0; index < tape.hits; ++index) {
-      hit_adjoint(packet, job, pixel.ray, tape, index, d, median_pending);
-    }
+    hits_adjoint(packet, job, pixel.ray, tape, d);
   }
   tape.next_packet();
 }
