@@ -23,10 +23,10 @@ from captures import (
 )
 
 from ti_betasurf.errors import BetasurfError
-from ti_betasurf.io import scene_folder
 from ti_betasurf.io.json_file import read_json
 from ti_betasurf.io.lights import load_lights
 from ti_betasurf.io.scene_folder import load_scene, load_test_views, reference_path
+from ti_betasurf.limits import LIMITS
 from ti_betasurf.scene.views import Scene
 
 INTRINSICS = ("w", "h", "fl_x", "fl_y", "cx", "cy")
@@ -287,6 +287,6 @@ def test_parent_folder_points_to_the_scene(tmp_path, native):
 
 
 def test_too_many_working_pixels(tmp_path, native, monkeypatch):
-    monkeypatch.setattr(scene_folder, "MAX_WORKING_PIXELS", 10_000)
+    monkeypatch.setitem(LIMITS, "pixels in all views", 10_000)
     with pytest.raises(BetasurfError, match="Lower --max-size"):
         load_scene(save(tmp_path, native))

@@ -4,6 +4,7 @@ from ti_betasurf.errors import BetasurfError
 
 LIMITS = {
     "pixels in an image": 200_000_000,
+    "pixels in all views": 400_000_000,  # at the working size: about 6 GB with masks
     "pixels in a render": 4096**2,
     "views": 2_000,
     "lights in a view": 256,

@@ -1,6 +1,7 @@
 """Typed access to a JSON object, with errors that say where the bad value is."""
 
 import json
+import math
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass
 from difflib import get_close_matches
@@ -9,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from ti_betasurf.errors import BetasurfError
+from ti_betasurf.io.versions import require_version
 
 FORMAT_VERSION = 1
 # Some programs write NaN as null. For these keys, a default in its place would be a misreading.
@@ -111,12 +113,8 @@ class Fields:
                     )
 
     def require_known_version(self) -> None:
-        version = self.positive("version") or FORMAT_VERSION
-        if version > FORMAT_VERSION:
-            raise self.error(
-                f"the file is in version {version:g} of the format, and this betasurf reads up "
-                f"to version {FORMAT_VERSION}. Upgrade betasurf."
-            )
+        version = math.ceil(self.positive("version") or FORMAT_VERSION)
+        require_version(version, FORMAT_VERSION, self.where)
 
 
 def _show(value: Any) -> str:

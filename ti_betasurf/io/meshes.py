@@ -12,6 +12,7 @@ from trimesh.visual.material import PBRMaterial
 
 from ti_betasurf.errors import BetasurfError
 from ti_betasurf.io.files import replacing
+from ti_betasurf.io.ply import COLOUR, encode_ply
 from ti_betasurf.scene.srgb import from_srgb8
 from ti_betasurf.surface.colours import vertex_colours
 
@@ -69,23 +70,9 @@ def _rows(template: str, table: np.ndarray) -> str:
 
 
 def _ply(mesh: Trimesh) -> bytes:
-    """Written here because trimesh rounds PLY vertices to single precision."""
-    name, code = ("double", "<f8") if _needs_doubles(mesh) else ("float", "<f4")
-    vertices = np.empty(len(mesh.vertices), [("position", code, 3), ("colour", "u1", 3)])
-    vertices["position"], vertices["colour"] = mesh.vertices, vertex_colours(mesh)
-    faces = np.empty(len(mesh.faces), [("count", "u1"), ("corners", "<i4", 3)])
-    faces["count"], faces["corners"] = 3, mesh.faces
-    header = [
-        "ply",
-        "format binary_little_endian 1.0",
-        f"element vertex {len(vertices)}",
-        *(f"property {name} {axis}" for axis in "xyz"),
-        *(f"property uchar {channel}" for channel in ("red", "green", "blue")),
-        f"element face {len(faces)}",
-        "property list uchar int vertex_indices",
-        "end_header\n",
-    ]
-    return "\n".join(header).encode() + vertices.tobytes() + faces.tobytes()
+    position = [(axis, "<f8" if _needs_doubles(mesh) else "<f4") for axis in "xyz"]
+    table = np.hstack([mesh.vertices, vertex_colours(mesh)])
+    return encode_ply([*position, *COLOUR], table, mesh.faces)
 
 
 def _obj(mesh: Trimesh) -> bytes:

@@ -10,10 +10,10 @@ from ti_betasurf.io.colmap import MODEL_FOLDERS, find_model, read_colmap
 from ti_betasurf.io.images import COLOR_SPACES
 from ti_betasurf.io.photographs import Developed, develop
 from ti_betasurf.io.transforms import read_test_transforms, read_transforms
+from ti_betasurf.limits import require_within_limit
 from ti_betasurf.scene.lights import PointLight
 from ti_betasurf.scene.views import Scene, View
 
-MAX_WORKING_PIXELS = 400_000_000  # in all views together: about 6 GB with masks
 _TRAINING_FILES = ("transforms_train.json", "transforms.json")
 
 
@@ -97,12 +97,12 @@ def _develop_all(capture: Capture, color_space: str | None, max_size: int) -> li
     for shot in capture.shots:
         developed.append(develop(shot, color_space, max_size))
         camera = developed[-1].view.camera
-        if camera.width * camera.height * len(capture.shots) > MAX_WORKING_PIXELS:
-            raise BetasurfError(
-                f"{capture.source}: {len(capture.shots):,} views of {camera.width}×{camera.height} "
-                f"are more than the limit of {MAX_WORKING_PIXELS:,} pixels in all. Lower "
-                "--max-size, or use fewer views."
-            )
+        require_within_limit(
+            "pixels in all views",
+            camera.width * camera.height * len(capture.shots),
+            capture.source,
+            "Lower --max-size, or use fewer views.",
+        )
     return developed
 
 

@@ -5,11 +5,11 @@ from pathlib import Path
 
 import numpy as np
 import torch
-from numpy.lib.recfunctions import unstructured_to_structured
 from trimesh.exchange.ply import load_ply
 
 from ti_betasurf.errors import BetasurfError
 from ti_betasurf.io.files import replacing
+from ti_betasurf.io.ply import COLOUR, encode_ply
 from ti_betasurf.io.versions import require_version
 from ti_betasurf.limits import require_within_limit
 from ti_betasurf.scene.srgb import to_srgb8
@@ -20,7 +20,6 @@ PARAMETERS = (
     *("x", "y", "z", "rot_w", "rot_x", "rot_y", "rot_z", "scale_u", "scale_v"),
     *("albedo_r", "albedo_g", "albedo_b", "opacity", "beta"),
 )
-PLY_TYPES = {"<f8": "double", "<f4": "float", "u1": "uchar"}
 # Single precision serves unless it would move a surfel by this share of a typical radius.
 ROUNDING = 1e-4
 
@@ -32,19 +31,11 @@ def save_surfels(surfels: Surfels, path: str | Path) -> None:
     layout = [
         *((name, "<f8") for name in PARAMETERS[:3]),
         *((name, "<f4") for name in (*PARAMETERS[3:], "nx", "ny", "nz")),
-        *((name, "u1") for name in ("red", "green", "blue")),
+        *COLOUR,
     ]
-    header = [
-        "ply",
-        "format binary_little_endian 1.0",
-        f"comment betasurf surfels {VERSION}",
-        f"element vertex {len(surfels)}",
-        *(f"property {PLY_TYPES[code]} {name}" for name, code in layout),
-        "end_header\n",
-    ]
-    records = unstructured_to_structured(np.hstack([matrix.T.numpy(), *extras]), np.dtype(layout))
+    table = np.hstack([matrix.T.numpy(), *extras])
     with replacing(Path(path)) as partial:
-        partial.write_bytes("\n".join(header).encode() + records.tobytes())
+        partial.write_bytes(encode_ply(layout, table, comment=f"betasurf surfels {VERSION}"))
 
 
 def load_surfels(path: str | Path) -> Surfels:

@@ -1,13 +1,11 @@
 """Every stored format carries a version, so that an older release never misreads a newer file."""
 
-from pathlib import Path
-
 from ti_betasurf.errors import BetasurfError
 
 
-def require_version(found: object, newest: int, path: Path) -> None:
+def require_version(found: object, newest: int, source: object) -> None:
     if type(found) is not int or not 1 <= found <= newest:
         raise BetasurfError(
-            f"{path}: has format version {found!r}, and this release reads up to {newest}. "
+            f"{source}: has format version {found!r}, and this release reads up to {newest}. "
             "Upgrade betasurf, or use a file that this release wrote."
         )
