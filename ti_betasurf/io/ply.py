@@ -1,7 +1,5 @@
 """Writing binary PLY. trimesh would round the positions to single precision."""
 
-from collections.abc import Sequence
-
 import numpy as np
 from numpy.lib.recfunctions import unstructured_to_structured
 
@@ -10,7 +8,7 @@ COLOUR = [(name, "u1") for name in ("red", "green", "blue")]
 
 
 def encode_ply(
-    layout: Sequence[tuple[str, str]],
+    layout: list[tuple[str, str]],
     vertices: np.ndarray,
     faces: np.ndarray | None = None,
     comment: str = "",
