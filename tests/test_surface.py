@@ -12,6 +12,8 @@ from ti_betasurf.scene.camera import Camera, look_at
 from ti_betasurf.surface.chamfer import chamfer, distance_to_surface
 from ti_betasurf.surface.closing import fuse_closed
 from ti_betasurf.surface.depth_map import DepthMap
+from ti_betasurf.surface.envelope import Envelope
+from ti_betasurf.surface.fairing import adjacency, fair_unseen
 from ti_betasurf.surface.open3d_library import load_open3d
 from ti_betasurf.surface.simplify import simplify
 from ti_betasurf.surface.tsdf import fuse_open
@@ -168,6 +170,22 @@ def test_the_mesh_is_manifold_however_noisy_the_depth():
     for view in maps:
         view.depth[:] *= random.normal(1, 0.008, view.depth.shape)
     assert_closed_manifold(fuse_closed(maps, VOXEL), euler_number=None)
+
+
+def test_fairing_rounds_an_unseen_part_as_far_as_the_envelope_allows():
+    ball = trimesh.creation.icosphere(4, 0.4)
+    edges, seen = adjacency(ball.faces), ball.vertices[:, 2] > -0.33
+    flattened = np.maximum(ball.vertices, [-1, -1, -0.33])
+    rounded = fair_unseen(flattened, edges, seen, Envelope(2 * ball.vertices))
+    # A thin plate is flatter than a sphere, but gives back most of the 0.07 that was cut off.
+    assert np.abs(np.linalg.norm(rounded, axis=1) - 0.4).max() < 0.07 / 3
+    assert fair_unseen(flattened, edges, seen, Envelope(flattened))[:, 2].min() > -0.34
+
+
+def test_fairing_leaves_a_part_that_is_all_unseen():
+    ball = trimesh.creation.icosphere(2, 0.4)
+    unseen, room = np.zeros(len(ball.vertices), bool), Envelope(2 * ball.vertices)
+    assert (fair_unseen(ball.vertices, adjacency(ball.faces), unseen, room) == ball.vertices).all()
 
 
 def test_missing_system_libraries_are_named(monkeypatch):

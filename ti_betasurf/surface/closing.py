@@ -4,13 +4,13 @@ from collections.abc import Sequence
 
 import numpy as np
 from scipy.ndimage import binary_dilation
-from scipy.sparse import csr_array
 from scipy.spatial import KDTree
 from skimage.measure import marching_cubes
 from trimesh import Trimesh
 
 from ti_betasurf.scene.srgb import to_srgb8
 from ti_betasurf.surface.depth_map import DepthMap
+from ti_betasurf.surface.fairing import adjacency, fair_unseen, smooth
 from ti_betasurf.surface.grid import Grid
 from ti_betasurf.surface.parts import no_surface, real_parts, submesh
 from ti_betasurf.surface.samples import Samples, trusted_samples
@@ -23,7 +23,7 @@ SHEET_SUPPORT = 0.45  # samples seen only edge-on are too noisy to insist on
 SHEET_DEPTH = 0.3  # voxels behind such a sample, where a node is put inside
 SHEET_VALUE = 0.2  # how far inside: a little, so that the surface hugs the node
 OFF_NODE = 0.02  # keeps vertices apart, so that a reader which merges them changes nothing
-SMOOTHING_ROUNDS = 2
+SEEN_WITHIN = 1.5  # voxels from a sample
 
 
 def fuse_closed(maps: Sequence[DepthMap], voxel: float) -> Trimesh:
@@ -32,11 +32,23 @@ def fuse_closed(maps: Sequence[DepthMap], voxel: float) -> Trimesh:
     samples = trusted_samples(witnesses)
     size = float(np.ptp(samples.points, axis=0).max())
     grid = Grid.around(samples.points, voxel, MARGIN * size + 4 * voxel)
-    field = _sample_field(Solid(witnesses, samples, voxel), grid, samples.points)
+    solid = Solid(witnesses, samples, voxel)
+    field = _sample_field(solid, grid, samples.points)
     _keep_thin_parts(field, grid, samples)
     vertices, faces = _contour(field, grid)
-    vertices = _smooth(vertices, faces)
-    return Trimesh(vertices, faces, vertex_colors=_colours(vertices, samples), process=False)
+
+    edges = adjacency(faces)
+    vertices = smooth(vertices, edges)
+    tree = KDTree(samples.points, balanced_tree=False, compact_nodes=False)
+    seen = np.isfinite(
+        tree.query(vertices, distance_upper_bound=SEEN_WITHIN * voxel, workers=-1)[0]
+    )
+    vertices = smooth(fair_unseen(vertices, edges, seen, solid.envelope), edges)
+
+    # An approximate search: an exact one is slow from unseen parts, far from every sample.
+    nearest = tree.query(vertices, k=3, eps=2, workers=-1)[1]
+    colours = to_srgb8(samples.albedo.take(nearest, axis=0, mode="clip").mean(axis=1))
+    return Trimesh(vertices, faces, vertex_colors=colours, process=False)
 
 
 def _sample_field(solid: Solid, grid: Grid, seen: np.ndarray) -> np.ndarray:
@@ -80,19 +92,3 @@ def _contour(field: np.ndarray, grid: Grid) -> tuple[np.ndarray, np.ndarray]:
     vertices = grid.positions(coordinates)
     used, faces = submesh(faces[real_parts(vertices, faces, closed=True)])
     return vertices[used], faces
-
-
-def _smooth(vertices: np.ndarray, faces: np.ndarray) -> np.ndarray:
-    """Taubin's filter, which takes out the grid's steps without shrinking the shape."""
-    starts, ends = faces.ravel(), faces[:, [1, 2, 0]].ravel()
-    mean_of_neighbours = csr_array((1 / np.bincount(starts)[starts], (starts, ends)))
-    for step in (0.5, -0.53) * SMOOTHING_ROUNDS:
-        vertices = vertices + step * (mean_of_neighbours @ vertices - vertices)
-    return vertices
-
-
-def _colours(vertices: np.ndarray, samples: Samples) -> np.ndarray:
-    tree = KDTree(samples.points, balanced_tree=False, compact_nodes=False)
-    # An approximate search: an exact one is slow from unseen parts, far from every sample.
-    nearest = tree.query(vertices, k=3, eps=2, workers=-1)[1]
-    return to_srgb8(samples.albedo.take(nearest, axis=0, mode="clip").mean(axis=1))

@@ -11,14 +11,24 @@ OUTER, INNER = 0.002, 0.01  # quantiles of the points along an axis
 TAPER = 0.6
 
 
-def beyond_envelope(seen: np.ndarray, points: np.ndarray) -> np.ndarray:
-    """How far `points` lie outside the envelope of `seen`; negative inside it."""
-    seen = seen[:: 1 + len(seen) // POINTS].astype(np.float64)
-    x, y, z = np.ascontiguousarray(points.T)
-    distance = np.full(len(points), -np.inf, np.float32)
-    for nx, ny, nz, offset in np.vstack([_hull_planes(seen), _box_planes(seen)]).astype(np.float32):
-        np.maximum(distance, nx * x + ny * y + nz * z + offset, out=distance)
-    return distance
+class Envelope:
+    def __init__(self, seen: np.ndarray) -> None:
+        seen = seen[:: 1 + len(seen) // POINTS].astype(np.float64)
+        self._planes = np.vstack([_hull_planes(seen), _box_planes(seen)]).astype(np.float32)
+
+    def beyond(self, points: np.ndarray) -> np.ndarray:
+        """How far `points` lie outside; negative inside."""
+        x, y, z = np.ascontiguousarray(points.T)
+        distance = np.full(len(points), -np.inf, np.float32)
+        for nx, ny, nz, offset in self._planes:
+            np.maximum(distance, nx * x + ny * y + nz * z + offset, out=distance)
+        return distance
+
+    def stop_short(self, start: np.ndarray, goal: np.ndarray) -> np.ndarray:
+        """The goals, each cut short about where the way to it leaves the envelope."""
+        room, excess = np.maximum(-self.beyond(start), 0), self.beyond(goal)
+        share = np.divide(room, room + excess, out=np.ones_like(room), where=excess > 0)
+        return start + share[:, None] * (goal - start)
 
 
 def _hull_planes(seen: np.ndarray) -> np.ndarray:

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ti_betasurf.surface.envelope import beyond_envelope
+from ti_betasurf.surface.envelope import Envelope
 from ti_betasurf.surface.samples import Samples
 from ti_betasurf.surface.winding import winding_number
 from ti_betasurf.surface.witness import Witness, testimony
@@ -34,7 +34,8 @@ class Solid:
         self.guess = GUESS_SLOPE * (LEVEL - winding)
         close = self.guess < TRUNCATION
         firm = samples.support >= min(FIRM_SUPPORT, np.median(samples.support))
-        beyond = beyond_envelope(samples.points[firm], self.grid.positions(np.argwhere(close)))
+        self.envelope = Envelope(samples.points[firm])
+        beyond = self.envelope.beyond(self.grid.positions(np.argwhere(close)))
         self.guess[close] = np.maximum(self.guess[close], beyond / voxel)
 
     def may_contain(self, points: np.ndarray) -> np.ndarray:

@@ -14,7 +14,7 @@ from ti_betasurf.surface.grid import Grid
 CELLS = 80  # along the object's longest side
 MARGIN = 0.25  # of that side, between the object and the walls where the number is held at 0
 BULK_SIZE = 0.12  # of that side
-BULK_GAIN = 0.7
+BULK_GAIN = 0.45
 
 
 def winding_number(
