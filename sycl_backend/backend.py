@@ -32,6 +32,7 @@ class SyclBackend:
             self._groups = self._job.slab_count = device.compute_units
             self._group_size = 1 if device.toolchain.name == "acpp" else device.vector_width
         self._reserve("losses", self._groups * self._group_size)
+        self._reserve("leaves_tested", self._groups * self._group_size)
         self._reserve("overflowed", 1).write(np.zeros(1))
 
     def sibling(self) -> "SyclBackend":
@@ -100,6 +101,12 @@ class SyclBackend:
             self._for_each_packet(b"indirect_adjoint")
         self._for_each(b"make_discs_adjoint", job.surfel_count)
         return self._buffers["d_parameters"].read((PARAMETERS, job.surfel_count))
+
+    def repeat_bare_tests(self) -> int:
+        """For benchmarks: as many ray–surfel tests as the latest trace's, alone. Counts them."""
+        self._for_each_packet(b"bare_tests")
+        leaves = self._buffers["leaves_tested"].read((self._groups * self._group_size,), np.int32)
+        return 8 * int(leaves.sum(dtype=np.int64))
 
     @property
     def _pixels(self) -> int:

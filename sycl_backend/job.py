@@ -28,7 +28,8 @@ class Objective(Structure):
 class Job(Structure):
     _fields_ = (
         *_fields(c_void_p, "parameters order discs boxes lights target"),
-        *_fields(c_void_p, "image d_image stencil losses tape overflowed slabs d_parameters"),
+        *_fields(c_void_p, "image d_image stencil losses tape overflowed leaves_tested"),
+        *_fields(c_void_p, "slabs d_parameters"),
         *_fields(c_int, "surfel_count leaf_count first_leaf slab_count tape_rows adjoint"),
         ("shot", Shot),
         ("objective", Objective),

@@ -8,13 +8,15 @@ import numpy as np
 import pytest
 import trimesh
 from commands import SMALL, metrics_of, refusal, run
+from discs import OVERHEAD, UP, channels, lamp
 from PIL import Image
 
 from ti_betasurf.bench.baseline import hull_mesh
 from ti_betasurf.bench.race import draw_race, time_to_reach
-from ti_betasurf.bench.steps import time_steps
+from ti_betasurf.bench.steps import time_against_bare_loop, time_steps
 from ti_betasurf.io.images import read_raster
 from ti_betasurf.rendering.choice import open_backend
+from ti_betasurf.verify.cases import disc
 
 
 def exr(path):
@@ -116,6 +118,16 @@ def test_the_parts_of_bench_speed(tmp_path):
     assert (time_to_reach(curve, 1.0), time_to_reach(curve, 0.5)) == (3.0, None)
     draw_race({"spheres": {"betasurf": curve}}, tmp_path / "race.png")
     assert Image.open(tmp_path / "race.png").width > 300
+
+
+def test_the_bare_loop_repeats_the_tests_of_the_latest_trace():
+    backend, discs = open_backend("sycl"), [disc((0, 0, 0), UP, radius=5.0)]
+    channels(backend, discs)
+    camera_rays = backend.repeat_bare_tests()
+    channels(backend, discs, [lamp(1, 0, 1)])
+    assert backend.repeat_bare_tests() > camera_rays >= 8 * OVERHEAD.width * OVERHEAD.height
+    scene = captures.fittable_scene()
+    assert min(time_against_bare_loop(backend, scene, hull_mesh(scene), surfels=50)) > 0
 
 
 def test_doctor_lists_both_backends():

@@ -102,6 +102,7 @@ DEVICE void traverse(const Packet& packet, const Job& job, const Ray& ray, const
       const int first = 8 * (node - job.first_leaf);
       const Disc* discs = job.discs + first;
       uint32_t met = poll(packet, [&](int k) INLINED { return meets(discs[k], ray, span); });
+      ++packet.leaves_tested;
       for (; met; met &= met - 1) visit(first + lowest_bit(met));
       node = (node - 1) >> 3;
     }

@@ -324,6 +324,7 @@ DEVICE void direct(const Item& item, const Job& job) {
       if (pixel.exists)
         store_channels(job.image + pixel.index, job.shot.width * job.shot.height, out);
     });
+    job.leaves_tested[item.get_global_id(0)] = packet.leaves_tested;
   }
 }
 

@@ -61,7 +61,8 @@ struct Job {
   float *image, *d_image, *stencil, *losses;
   float* tape;
   int* overflowed;
-  float* slabs;  // `slab_count` sets of disc gradients, so that CPU threads never share one
+  int* leaves_tested;  // by each item of the latest `direct`, for `bare_tests`
+  float* slabs;        // `slab_count` sets of disc gradients, so that CPU threads never share one
   float* d_parameters;
   int surfel_count, leaf_count, first_leaf, slab_count, tape_rows, adjoint;
   Shot shot;

@@ -1,6 +1,7 @@
 // Every kernel. Each is a function of (item, job), and is launched by its name.
 #pragma once
 
+#include "bare_tests.hpp"
 #include "indirect.hpp"
 #include "loss.hpp"
 
@@ -13,4 +14,5 @@
   X(indirect)               \
   X(indirect_adjoint)       \
   X(compare_normals)        \
-  X(score)
+  X(score)                  \
+  X(bare_tests)

@@ -13,6 +13,7 @@ using Item = sycl::nd_item<1>;
 // These releases' generic target has no sub-group collectives, so each ray travels alone.
 struct Packet {
   Item item;
+  mutable int leaves_tested = 0;
 
   DEVICE bool any(bool vote) const { return vote; }
   DEVICE uint32_t unite(uint32_t bits) const { return bits; }
@@ -28,6 +29,7 @@ struct Packet {
 #else
 struct Packet {
   Item item;
+  mutable int leaves_tested = 0;
 
   DEVICE sycl::sub_group rays() const { return item.get_sub_group(); }
   DEVICE bool any(bool vote) const { return sycl::any_of_group(rays(), vote); }

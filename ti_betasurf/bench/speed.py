@@ -5,9 +5,10 @@ from dataclasses import replace
 from functools import partial
 from pathlib import Path
 
+from sycl_backend.backend import SyclBackend
 from ti_betasurf.bench.baseline import hull_mesh
 from ti_betasurf.bench.process import run_command
-from ti_betasurf.bench.steps import RAYS, time_steps
+from ti_betasurf.bench.steps import RAYS, time_against_bare_loop, time_steps
 from ti_betasurf.io.scene_folder import load_scene
 from ti_betasurf.rendering.backend import Backend
 from ti_betasurf.rendering.choice import open_backend
@@ -30,6 +31,11 @@ def step_figures(path: Path, backend: Backend) -> Iterator[Figure]:
         if backend.name == "sycl":
             slower = time_steps(open_backend("taichi"), scene, surface, count).milliseconds
             yield "the same on Taichi's CPU", f"{slower:.1f} ms, {slower / step.milliseconds:.1f}×"
+
+    if isinstance(backend, SyclBackend):
+        tracing, bare = time_against_bare_loop(backend, scene, surface, 3000)
+        yield "tracing, per ray–surfel test", f"{tracing:.2f} ns"
+        yield "a bare loop of those tests", f"{bare:.2f} ns, {bare / tracing:.0%} of that"
 
     larger = {
         "surfels": measure(30_000),

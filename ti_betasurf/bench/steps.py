@@ -3,6 +3,7 @@
 import time
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from itertools import cycle, islice
 from typing import Any, cast
 
 import numpy as np
@@ -10,6 +11,7 @@ import torch
 from trimesh import Trimesh
 from trimesh.sample import sample_surface
 
+from sycl_backend.backend import SyclBackend
 from ti_betasurf.fitting.loop import REBUILD_EVERY, Fitting
 from ti_betasurf.fitting.population import Population
 from ti_betasurf.fitting.settings import Settings
@@ -48,10 +50,10 @@ class _Stopwatch:
         return timed
 
 
-def time_steps(
-    backend: Backend, scene: Scene, surface: Trimesh, surfels: int, rays: int = RAYS
-) -> StepTime:
-    """The mean over enough steps to rebuild the tree once, with surfels strewn on `surface`.
+def _still_fit(
+    backend: Backend, scene: Scene, surface: Trimesh, surfels: int, rays: int
+) -> Fitting:
+    """A warm fit of surfels strewn on `surface`.
 
     The rates are zero, so each step does all its work and every backend meets the same surfels.
     """
@@ -67,11 +69,18 @@ def time_steps(
         name: torch.as_tensor(x).numpy()
         for name, x in vars(Population.of(to_matrix(strewn))).items()
     }
-
-    stopwatch = _Stopwatch(backend)
-    fitting = Fitting(scene, settings, cast(Backend, stopwatch), template.state() | state)
+    fitting = Fitting(scene, settings, backend, template.state() | state)
     for _ in range(WARM_UP):
         fitting.advance()
+    return fitting
+
+
+def time_steps(
+    backend: Backend, scene: Scene, surface: Trimesh, surfels: int, rays: int = RAYS
+) -> StepTime:
+    """The mean over enough steps to rebuild the tree once."""
+    stopwatch = _Stopwatch(backend)
+    fitting = _still_fit(cast(Backend, stopwatch), scene, surface, surfels, rays)
     began, stopwatch.seconds = time.perf_counter(), 0.0
     for _ in range(REBUILD_EVERY):
         fitting.advance()
@@ -81,3 +90,19 @@ def time_steps(
             for seconds in (time.perf_counter() - began, stopwatch.seconds)
         )
     )
+
+
+def time_against_bare_loop(
+    backend: SyclBackend, scene: Scene, surface: Trimesh, surfels: int
+) -> tuple[float, float]:
+    """Nanoseconds a ray–surfel test: in the kernel that traces, and in a loop of nothing else."""
+    targets = _still_fit(backend, scene, surface, surfels, RAYS).targets
+    tracing, bare, tests = 0.0, 0.0, 0
+    for target in islice(cycle(targets), REBUILD_EVERY):
+        shot = target.shot(target.lattice(RAYS))
+        began = time.perf_counter()
+        backend.trace(shot, target.lights)
+        traced = time.perf_counter()
+        tests += backend.repeat_bare_tests()
+        tracing, bare = tracing + traced - began, bare + time.perf_counter() - traced
+    return 1e9 * tracing / tests, 1e9 * bare / tests
