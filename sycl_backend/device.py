@@ -94,6 +94,11 @@ def find_devices(cache_folder: Path, announce: Callable[[str], None]) -> tuple[D
     return tuple(sorted(devices, key=lambda device: device.kind != "gpu"))
 
 
+def is_built(cache_folder: Path) -> bool:
+    """Whether an earlier run has compiled the kernels with the preferred toolchain."""
+    return any((cache_folder / find_toolchains()[0].cache_key()).glob("ready-*"))
+
+
 class Queue:
     """An in-order queue on one device, with the kernels built for it."""
 

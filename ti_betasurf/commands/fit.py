@@ -55,10 +55,12 @@ def command(
     **setting_options: Any,
 ) -> None:
     """Fit surfels to each SCENE's photographs, and extract a mesh."""
-    from ti_betasurf.rendering.choice import open_backend
-    from ti_betasurf.workflow.batch import fit_batch, rank_and_world
-    from ti_betasurf.workflow.interrupts import Interrupted
-    from ti_betasurf.workflow.single import Request, fit_to_folder
+    from ti_betasurf.rendering.choice import loading_kernels, open_backend
+
+    with loading_kernels("taichi" if debug else backend, device):  # importing torch takes longer
+        from ti_betasurf.workflow.batch import fit_batch, rank_and_world
+        from ti_betasurf.workflow.interrupts import Interrupted
+        from ti_betasurf.workflow.single import Request, fit_to_folder
 
     settings = partial(settings_from, **setting_options)
     opener = partial(open_backend, backend, device, debug)

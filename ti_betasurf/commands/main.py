@@ -50,8 +50,8 @@ def main() -> None:
 
 def run() -> None:
     """The process's entry point."""
-    # Importing torch and SciPy makes a million objects that live to the end. Collecting seldom,
+    # Importing torch and SciPy makes 300,000 objects that live to the end. Collecting seldom,
     # and not at all on the way out, saves a second.
-    gc.set_threshold(100_000)
+    gc.set_threshold(400_000)
     atexit.register(gc.freeze)
     main()

@@ -2,9 +2,12 @@
 
 import logging
 import os
+from collections.abc import Iterator
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager, suppress
 
 from sycl_backend.backend import SyclBackend
-from sycl_backend.device import Device, find_devices
+from sycl_backend.device import Device, find_devices, is_built, open_queue
 from sycl_backend.runtime import SyclError
 from ti_betasurf.cache import cache_folder
 from ti_betasurf.errors import BetasurfError
@@ -36,6 +39,16 @@ def open_backend(name: str = "auto", device: str | None = None, debug: bool = Fa
     from ti_betasurf.kernels.backend import TaichiBackend  # slow to import
 
     return TaichiBackend(device, debug=debug)
+
+
+@contextmanager
+def loading_kernels(name: str, device: str | None) -> Iterator[None]:
+    """Meanwhile, load SYCL's cached kernels on another core. `open_backend` reports any fault."""
+    with ThreadPoolExecutor() as pool:
+        with suppress(SyclError):
+            if name != "taichi" and is_built(cache_folder() / "sycl"):
+                pool.submit(open_queue, _sycl_device(device), log.info)
+        yield
 
 
 def _sycl_device(wanted: str | None) -> Device:
