@@ -27,6 +27,11 @@ RECIPES = {
     "teapot": Recipe(teapot.build, Rig(seed=1), CyclesSettings(samples=8)),
     "bowl": Recipe(stress.bowl, Rig(size=250), CyclesSettings(bounces=4, samples=32)),
     "spool": Recipe(stress.spool, Rig(size=160), CyclesSettings(bounces=3, samples=32)),
+    "spool-moving-light": Recipe(
+        stress.spool,
+        Rig(16, size=160, light_per_view=True, cameras="around"),
+        CyclesSettings(bounces=3, samples=32),
+    ),
     "knot": Recipe(stress.knot, Rig(16, size=400, lights=2, cameras="around"), QUICK),
     "bracket": Recipe(stress.bracket, Rig(6, size=400, lights=3), QUICK),
     "fern": Recipe(stress.fern, Rig(30, size=300, lights=6), CyclesSettings(samples=2)),
