@@ -17,7 +17,7 @@ from ti_betasurf.fitting.neighbours import Neighbours
 from ti_betasurf.fitting.optimiser import Adam
 from ti_betasurf.fitting.population import Population
 from ti_betasurf.fitting.result import Fit
-from ti_betasurf.fitting.schedule import Moment, densify_round
+from ti_betasurf.fitting.schedule import Moment, densify_round, draws
 from ti_betasurf.fitting.settings import Settings
 from ti_betasurf.fitting.start import STARTS
 from ti_betasurf.fitting.targets import Target, find_exposure
@@ -149,13 +149,11 @@ class Fitting:
         self.step, self._gain, self.seconds = (state[name].item() for name in numbers)
 
     def _loss_and_gradient(self, moment: Moment) -> tuple[float, torch.Tensor]:
-        # Each view comes once an epoch. The draws depend on the step alone, for resuming.
         epoch, turn = divmod(self.step, len(self.targets))
-        random = np.random.default_rng([self.settings.seed, epoch])
-        order, *offsets, seeds = random.random((4, len(self.targets)))
-        target, backend = self.targets[order.argsort()[turn]], self.backend
-        lattice = target.lattice(moment.rays, [shifts[turn] for shifts in offsets])
-        shot = target.shot(lattice, moment.with_bounces, seed=int(seeds[turn] * 2**31))
+        draw = draws(self.settings.seed, epoch, len(self.targets))[turn]
+        target, backend = self.targets[draw.view], self.backend
+        lattice = target.lattice(moment.rays, draw.offset)
+        shot = target.shot(lattice, moment.with_bounces, draw.seed)
 
         backend.set_parameters(self.population.parameters.numpy())
         backend.trace(shot, target.lights)

@@ -20,10 +20,9 @@ class Neighbours:
         ranks = np.arange(2, min(NEIGHBOURS + 1, count) + 1) if count > 1 else [1]
         nearest = KDTree(self._points).query(self._points, k=ranks, workers=-1)[1]
         weights = np.full(nearest.size, 1 / len(ranks), np.float32)
-        return csr_array(
-            (weights, nearest.ravel(), len(ranks) * np.arange(count + 1)), (count, count)
-        )
+        starts = len(ranks) * np.arange(count + 1, dtype=np.int32)
+        return csr_array((weights, nearest.ravel().astype(np.int32), starts), (count, count))
 
-    def blur(self, values: torch.Tensor) -> torch.Tensor:
-        """The mean of (rows, N) values over each surfel's neighbours' neighbours."""
-        return torch.from_numpy(self._mean @ (self._mean @ values.numpy().T)).T
+    def blur(self, values: np.ndarray) -> np.ndarray:
+        """The mean of a value over each surfel's neighbours' neighbours."""
+        return self._mean @ (self._mean @ values)

@@ -1,5 +1,6 @@
 """Adam on the whole parameter matrix at once."""
 
+import numpy as np
 import torch
 
 from ti_betasurf.fitting.neighbours import Neighbours
@@ -13,8 +14,8 @@ LARGEST_SCALE = 0.25
 LARGEST_DIRECT_ALBEDO = 3.0
 
 
-def _column(default: float, **groups: float) -> torch.Tensor:
-    column = torch.full((PARAMETER_COUNT, 1), default, dtype=torch.float32)
+def _column(default: float, **groups: float) -> np.ndarray:
+    column = np.full((PARAMETER_COUNT, 1), default, np.float32)
     for group, value in groups.items():
         column[ROWS[group]] = value
     return column
@@ -37,32 +38,44 @@ class Adam:
         moment: Moment,
         neighbours: Neighbours,
     ) -> None:
-        # torch's own kernel, run on zeros, gives Adam's move; each row then takes its own rate.
-        # torch.optim.Adam would need a group for each, and spends a second on imports.
-        move = torch.zeros_like(gradient)
-        torch._fused_adam_(
-            [move],
-            [gradient],
-            [population.first_moment],
-            [population.second_moment],
-            [],
-            [torch.tensor(step + 1.0, dtype=torch.float32)],
-            lr=moment.rate,
-            beta1=0.9,
-            beta2=0.999,
-            weight_decay=0.0,
-            eps=1e-12,
-            amsgrad=False,
-            maximize=False,
-        )
-        parameters = population.parameters
+        # Arrays this small are quicker in NumPy, whose calls cost less than torch's.
+        parameters = population.parameters.numpy()
+        move = _adam_move(population, gradient, step, moment.rate)
         if self.settings.relative_rates:
-            lightness = parameters[ROWS["albedo"]].mean(dim=0)
+            lightness = parameters[ROWS["albedo"]].sum(axis=0) / 3
             move[ROWS["albedo"]] *= lightness + lightness.mean() / 2
             move[ROWS["scale"]] *= parameters[ROWS["scale"]]
         if self.settings.shared_motion:
-            shift = move[ROWS["position"]]
-            shift.add_(neighbours.blur(shift), alpha=self.settings.shared_motion)
-        parameters.addcmul_(move, self.rates).clamp_(self.lowest, self.highest)
+            for shift in move[ROWS["position"]]:
+                shift += self.settings.shared_motion * neighbours.blur(shift)
+        move *= self.rates
+        parameters += move
+        parameters.clip(self.lowest, self.highest, out=parameters)
         if moment.with_bounces:
-            parameters[ROWS["albedo"]].clamp_(max=1)
+            parameters[ROWS["albedo"]] = parameters[ROWS["albedo"]].clip(max=1)
+
+
+def _adam_move(
+    population: Population, gradient: torch.Tensor, step: int, rate: float
+) -> np.ndarray:
+    """Torch's own kernel, run on zeros, so that each row can then take its own rate.
+
+    torch.optim.Adam would need a group for each, and spends a second on imports.
+    """
+    move = np.zeros(gradient.shape, np.float32)
+    torch._fused_adam_(
+        [torch.from_numpy(move)],
+        [gradient],
+        [population.first_moment],
+        [population.second_moment],
+        [],
+        [torch.from_numpy(np.array(step + 1, np.float32))],
+        lr=rate,
+        beta1=0.9,
+        beta2=0.999,
+        weight_decay=0.0,
+        eps=1e-12,
+        amsgrad=False,
+        maximize=False,
+    )
+    return move

@@ -1,6 +1,9 @@
 """What changes over a fit. Each is a function of the step, so a resumed fit is on schedule."""
 
 from dataclasses import dataclass
+from functools import lru_cache
+
+import numpy as np
 
 from ti_betasurf.fitting.settings import Settings
 
@@ -33,3 +36,20 @@ def densify_round(step: int, settings: Settings) -> int:
     """How many rounds of densification are due by this step."""
     span = max(settings.densify_until * settings.iterations, 1)
     return min(int(settings.densify_rounds * step / span + 1e-9), settings.densify_rounds)
+
+
+@dataclass(frozen=True)
+class Draw:
+    """A step's random choices."""
+
+    view: int
+    offset: tuple[float, float]  # of the lattice of pixels
+    seed: int  # of the paths
+
+
+@lru_cache(maxsize=1)
+def draws(seed: int, epoch: int, views: int) -> tuple[Draw, ...]:
+    """For each step of an epoch, in which every view comes once."""
+    order, *uniforms = np.random.default_rng([seed, epoch]).random((4, views))
+    rows = np.column_stack([order.argsort(), *uniforms]).tolist()
+    return tuple(Draw(int(view), (x, y), int(path * 2**31)) for view, x, y, path in rows)
