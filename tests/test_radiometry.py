@@ -76,12 +76,13 @@ def test_the_channels_of_two_hits(backend):
         assert_allclose(pixel[name], value, rtol=1e-5, atol=1e-7, err_msg=name)
 
 
-def test_a_ray_with_more_hits_than_the_tape_holds_keeps_them_all(backend):
-    heights = np.random.default_rng(0).permutation(np.linspace(-1, 1, 700))
+@pytest.mark.parametrize("hits", [100, 700])
+def test_a_ray_with_more_hits_than_the_tape_holds_keeps_them_all(backend, hits):
+    heights = np.random.default_rng(0).permutation(np.linspace(-1, 1, hits))
     pixel = middle(backend, [disc((0, 0, z), UP, opacity=0.005) for z in heights], [lamp(5, 0, 5)])
-    weights = 0.005 * 0.995 ** np.arange(700)
+    weights = 0.005 * 0.995 ** np.arange(hits)
     assert_allclose(pixel["coverage"], weights.sum(), rtol=1e-4)
-    assert_allclose(pixel["depth_sum"], weights @ np.linspace(1, 3, 700), rtol=1e-4)
+    assert_allclose(pixel["depth_sum"], weights @ np.linspace(1, 3, hits), rtol=1e-4)
 
 
 def _tiles(rectangle, spacing=0.02):

@@ -70,7 +70,7 @@ class TaichiBackend:
                 self._first_leaf, workers, 1 if self.is_gpu else CPU_RUN, rows
             )
             scene = self._discs, self._boxes, lights, self._shot, self._layout
-            if not self._run(direct.direct, *scene, self._tape, image):
+            if self._run(direct.direct, *scene, self._tape, image) != job.OUT_OF_TAPE:
                 break
             rows *= 2
         for batch in self._sample_batches():
@@ -128,7 +128,7 @@ class TaichiBackend:
             self._arrays[name] = ti.ndarray(self._real, (count, pixels + pixels // 8))
         return self._arrays[name]
 
-    def _run(self, kernel: Callable[..., Any], *arguments: Any) -> Any:
+    def _run(self, kernel: Callable[..., Any], *arguments: Any) -> int | None:
         if self._runtime is not runtime.current:
             raise BetasurfError(
                 "Taichi has since been restarted on another device or in another mode, and it "
@@ -137,6 +137,12 @@ class TaichiBackend:
         # A kernel is compiled for its arrays' type, and `float` in it is the default of that time.
         ti.lang.impl.get_runtime().set_default_fp(self._real)
         try:
-            return kernel(*arguments)
+            ending = kernel(*arguments)
         except ti.TaichiAssertionError as error:
             raise BetasurfError(f"Stopped in {kernel.__name__}: {str(error).strip()}") from error
+        if ending == job.CUT_SHORT:
+            raise BetasurfError(
+                f"The {self.device} driver cut {kernel.__name__} short: a ray meets more surfels "
+                "than it allows loops for. Use fewer surfels or bounces, or --device cpu."
+            )
+        return ending

@@ -18,9 +18,11 @@ from ti_betasurf.kernels.job import (
     DEPTH_SUM,
     DISTORTION,
     FAR,
+    FINISHED,
     MEDIAN_DEPTH,
     NORMAL_SUM,
     OPACITY_PRIOR,
+    OUT_OF_TAPE,
     THICKNESS,
     Array,
     Job,
@@ -29,6 +31,7 @@ from ti_betasurf.kernels.job import (
     Shot,
     Vec3,
     load3,
+    note_if_cut_short,
     nth_pixel,
     pixel_count,
     pixel_direction,
@@ -310,8 +313,7 @@ def hits_adjoint(job: Ref, ray: Ref, tape: Ref, at: Ref, d: Ref) -> None:
 def direct(
     discs: Array, boxes: Array, lights: Array, shot: Shot, layout: Layout, tape: Array, image: Array
 ) -> int:
-    """Returns how many workers ran out of tape."""
-    overflows = 0
+    ending = FINISHED
     for worker in range(layout.workers):
         job = ti.static(Job(discs, boxes, lights, None, shot, layout, worker))
         at = rows.first_cursor(job)
@@ -320,8 +322,9 @@ def direct(
                 trace_direct(job, tape, at, image, nth_pixel(job, n))
                 rows.next_ray(at)
         if at.limit < 0:
-            overflows += 1
-    return overflows
+            ti.atomic_max(ending, OUT_OF_TAPE)
+        note_if_cut_short(job, ending)
+    return ending
 
 
 @ti.kernel
@@ -333,7 +336,8 @@ def direct_adjoint(
     layout: Layout,
     tape: Array,
     d_image: Array,
-):
+) -> int:
+    ending = FINISHED
     for worker in range(layout.workers):
         job = ti.static(Job(discs, None, lights, slabs, shot, layout, worker))
         at = rows.first_cursor(job)
@@ -346,3 +350,5 @@ def direct_adjoint(
                     layer_adjoint(job, ray, tape, at, d)
                 hits_adjoint(job, ray, tape, at, d)
             rows.next_ray(at)
+        note_if_cut_short(job, ending)
+    return ending

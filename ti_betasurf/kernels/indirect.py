@@ -14,6 +14,7 @@ from ti_betasurf.kernels.direct import camera_ray
 from ti_betasurf.kernels.job import (
     COLOUR,
     FAR,
+    FINISHED,
     Array,
     Job,
     Layout,
@@ -22,6 +23,7 @@ from ti_betasurf.kernels.job import (
     Span,
     Vec3,
     load3,
+    note_if_cut_short,
     nth_pixel,
     pixel_count,
     require_finite,
@@ -188,8 +190,9 @@ def path_key(shot: Ref, pixel: int, sample: int) -> ti.u32:
 @ti.kernel
 def indirect(
     discs: Array, boxes: Array, lights: Array, shot: Shot, layout: Layout, image: Array, batch: Span
-):
+) -> int:
     """Adds a batch of the samples to the colour that `direct` has left."""
+    ending = FINISHED
     for worker in range(layout.workers):
         job = ti.static(Job(discs, boxes, lights, None, shot, layout, worker))
         for n in range(pixel_count(job)):
@@ -197,6 +200,8 @@ def indirect(
             for sample in range(batch[0], batch[1]):
                 total += trace_path(job, pixel, path_key(shot, pixel, sample))
             store3(image, COLOUR, pixel, load3(image, COLOUR, pixel) + total / shot.samples)
+        note_if_cut_short(job, ending)
+    return ending
 
 
 @ti.kernel
@@ -209,7 +214,8 @@ def indirect_adjoint(
     layout: Layout,
     d_image: Array,
     batch: Span,
-):
+) -> int:
+    ending = FINISHED
     for worker in range(layout.workers):
         job = ti.static(Job(discs, boxes, lights, slabs, shot, layout, worker))
         for n in range(pixel_count(job)):
@@ -217,3 +223,5 @@ def indirect_adjoint(
             d_radiance = load3(d_image, COLOUR, pixel) / shot.samples
             for sample in range(batch[0], batch[1]):
                 trace_path_adjoint(job, pixel, path_key(shot, pixel, sample), d_radiance)
+        note_if_cut_short(job, ending)
+    return ending

@@ -22,6 +22,9 @@ T = TypeVar("T")
 
 FAR = 1e18
 
+# How a kernel that traces rays ended: the worst over its workers.
+FINISHED, OUT_OF_TAPE, CUT_SHORT = range(3)
+
 POSITION, ROTATION, SCALE, ALBEDO, OPACITY, BETA = (rows.start for rows in ROWS.values())
 (
     COLOUR,
@@ -93,6 +96,16 @@ def pixel_count(job: Ref) -> int:
 def nth_pixel(job: Ref, n: int) -> int:
     run = job.layout.run
     return (n // run * job.layout.workers + job.worker) * run + n % run
+
+
+@ti.func
+def note_if_cut_short(job: Ref, ending: Ref) -> None:
+    """Some drivers silently stop every loop of a worker that has looped for long, this one too."""
+    laps = 0
+    for _ in range(job.layout.run + 1):
+        laps += 1
+    if laps <= job.layout.run:
+        ti.atomic_max(ending, CUT_SHORT)
 
 
 @ti.func
