@@ -8,7 +8,7 @@ fit: .venv/installed
 	$(BIN)/python cli.py fit scenes/lego $(ARGS)
 
 test: lint
-	$(BIN)/pytest $(ARGS)
+	$(BIN)/pytest --numprocesses 2 --dist loadfile $(ARGS)
 
 lint: .venv/installed
 	$(BIN)/ruff check .
