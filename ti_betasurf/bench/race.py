@@ -17,7 +17,8 @@ from ti_betasurf.surface.chamfer import chamfer
 
 Curve = list[tuple[float, float]]  # seconds, and Chamfer distance ×100
 
-STEPS = (40, 150, 420)  # each a whole fit, since the schedules scale with the steps
+# A preset and its steps. Each is a whole fit, since the schedules scale with the steps.
+FITS = (("fast", 40), ("fast", 150), ("fast", 420), ("default", 1200), ("default", 2000))
 SPHERE_RADIUS = 0.35
 SNAPSHOTS = 4
 
@@ -29,7 +30,10 @@ def _score(mesh: Trimesh, reference: Trimesh) -> float:
 def our_curve(scene: Scene, backend: str, device: str | None) -> Curve:
     """The clock includes carving the hull, which Mitsuba is given for nothing."""
     reference = reference_of(scene)
-    fits = (fit(scene, "fast", iterations=steps, backend=backend, device=device) for steps in STEPS)
+    fits = (
+        fit(scene, preset, iterations=steps, backend=backend, device=device)
+        for preset, steps in FITS
+    )
     return [
         (one.seconds, _score(extract_mesh(one, scene, backend=backend, device=device), reference))
         for one in fits
