@@ -10,11 +10,14 @@ import pytest
 import trimesh
 from commands import SMALL, SMALL_SETTINGS, metrics_of, refusal, run
 from conftest import DEVICE
+from discs import UP, matrix
 from PIL import Image
 
 import ti_betasurf as bs
+from ti_betasurf.fitting.density import is_stray
 from ti_betasurf.fitting.hull import carve_box, find_frame
 from ti_betasurf.scene.frame import Frame
+from ti_betasurf.verify.cases import disc
 
 GOOD = 0.012  # Chamfer distance; the spheres' undersides are never seen
 
@@ -130,6 +133,13 @@ def test_the_hull_keeps_the_lit_surface_when_half_of_the_object_is_black():
     lit = points[points @ light[0].position > 0.5]
     cells = np.rint((frame.points(lit) - hull.low) / hull.voxel).astype(int)
     assert hull.inside[tuple(cells.clip(0, np.array(hull.inside.shape) - 1).T)].mean() > 0.9
+
+
+def test_specks_above_a_surface_are_strays_and_small_surfels_on_it_are_not():
+    floor = [disc((x, y, 0), UP, radius=0.15) for x, y in 0.1 * np.indices((4, 4)).reshape(2, -1).T]
+    places = [(0.15, 0.15, 0.001), (0.1, 0.1, 0.3), (0.3, 0.3, 0.3), (0.3, 0.305, 0.3)]
+    strays = is_stray(matrix(floor + [disc(place, UP, radius=0.01) for place in places]))
+    assert strays.tolist() == [False] * 17 + [True] * 3
 
 
 def test_a_fit_with_bounces_runs(backend_name):

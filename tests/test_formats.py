@@ -1,6 +1,8 @@
 """What a release stored must open in every later one. The fixtures are never rewritten."""
 
+import json
 import shutil
+from dataclasses import asdict
 from pathlib import Path
 
 import numpy as np
@@ -10,6 +12,8 @@ import trimesh
 from commands import metrics_of, run
 
 import ti_betasurf as bs
+from ti_betasurf.commands.options import settings_from
+from ti_betasurf.fitting.settings import ANY_BEND
 from ti_betasurf.scene.frame import Frame
 from ti_betasurf.scene.surfels import to_matrix
 from ti_betasurf.surface.open3d_library import load_open3d
@@ -24,6 +28,16 @@ def test_version_1_run_is_meshed_and_rendered(tmp_path):
     np.testing.assert_allclose(extents, [0.82, 0.81, 0.71], atol=0.1)
     assert "2 images" in run("render", FIXTURES / "run_v1", "--views", "test", "--out", tmp_path)
     assert len(bs.load_surfels(SURFELS)) == metrics_of(FIXTURES / "run_v1")["surfels"]
+
+
+@pytest.mark.parametrize(
+    ("name", "bend"), [("run_v1/settings.json", ANY_BEND), ("settings_v2.json", 2.5)]
+)
+def test_stored_settings_keep_their_values_and_their_meaning(name, bend):
+    stored = json.loads((FIXTURES / name).read_text())
+    del stored["version"]
+    settings = settings_from(None, None, FIXTURES / name, [])
+    assert asdict(settings).items() >= (stored | {"normal_bend": bend}).items()
 
 
 def test_version_1_checkpoint_resumes(scene_folder, tmp_path):

@@ -21,7 +21,7 @@ TERMS = (
     "retreat",
 )
 COLUMNS, ROWS = range(1, 14), range(1, 12, 2)
-WHITE, SMOOTHING, GATE = 0.3, 0.05, 0.3
+WHITE, SMOOTHING, GATE, BEND = 0.3, 0.05, 0.3, 0.25
 
 
 def torch_losses(image, target, rays):
@@ -39,9 +39,15 @@ def torch_losses(image, target, rays):
         solid[1:-1, 1:-1] & solid[2:, 1:-1] & solid[:-2, 1:-1] & solid[1:-1, 2:] & solid[1:-1, :-2]
     )
     counts &= -(from_depth * rays[1:-1, 1:-1]).sum(2) >= GATE
+    mean_depth = shown["depth_sum"][..., 0] / coverage.clamp(min=0.5)
+    bend = torch.maximum(
+        mean_depth.diff(2, dim=0)[:, 1:-1].abs(), mean_depth.diff(2, dim=1)[1:-1].abs()
+    )
+    even = bend <= BEND * mean_depth[1:-1, 1:-1]
+    assert (counts & even).any() and (counts & ~even).any()
+    counts &= even
     misalignment = coverage[1:-1, 1:-1] - (shown["normal_sum"][1:-1, 1:-1] * from_depth).sum(2)
     misfit = error.detach().abs().sum(2)
-    mean_depth = shown["depth_sum"][..., 0] / coverage.clamp(min=0.5)
     return {
         "absolute": ((error**2 + SMOOTHING**2).sqrt() - SMOOTHING).sum(),
         # A force, so its value is zero.
@@ -72,10 +78,8 @@ def test_a_loss_and_its_gradient_match_torch(backend, term):
     backend.trace(shot, backend.upload(pack_lights(case.lights)))
     layout = {"first": camera.width + 1, "column_step": 1, "row_step": 2 * camera.width}
     weights = {name: 0.7 * (name == term) for name in TERMS}
-    backend.score(
-        backend.upload(target),
-        {**layout, **weights, "white_level": WHITE, "smoothing": SMOOTHING, "normal_gate": GATE},
-    )
+    shape = {"white_level": WHITE, "smoothing": SMOOTHING, "normal_gate": GATE, "normal_bend": BEND}
+    backend.score(backend.upload(target), layout | weights | shape)
 
     assert backend.loss() == pytest.approx(0.7 * expected.item(), rel=1e-3)
     gradient = 0.7 * parameters.grad.numpy()

@@ -47,7 +47,7 @@ struct Shot {
 // The losses' weights, and where in the photograph the shot's pixels lie.
 struct Objective {
   int first, column_step, row_step;
-  float white_level, smoothing, normal_gate;
+  float white_level, smoothing, normal_gate, normal_bend;
   float absolute, squared, coverage, distortion, thickness, normal, opacity, retreat;
 };
 

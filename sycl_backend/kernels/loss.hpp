@@ -18,9 +18,8 @@ enum StencilPlane {
   kMisalignment = kByOwnNormal + 3
 };
 
-constexpr float kLargeError =
-    0.12f;                      // beyond it the retreat levels off, or it would feed on itself
-constexpr float kSolid = 0.5f;  // the coverage from which a pixel's mean depth is a surface's
+constexpr float kLargeError = 0.12f;  // the retreat levels off here, or it would feed on itself
+constexpr float kSolid = 0.5f;        // the coverage from which a pixel's mean depth is a surface's
 
 // Deals out the rows to the work-groups. Whole runs of pixels take a path of their own, since a
 // masked store costs a CPU ten plain ones.
@@ -37,7 +36,8 @@ DEVICE void for_each_row(const Item& item, const Shot& shot, Visit visit) {
 }
 
 // The normal loss is Σ w (1 − n · N), where N is the normal of the mean depth's central
-// differences. A read past the border lands in a neighbouring plane, and is discarded.
+// differences, where that has no edge. A read past the border lands in a neighbouring plane, and is
+// discarded.
 DEVICE void compare_pixel_normals(const Job& job, int i, int j, size_t index) {
   const Shot& shot = job.shot;
   const ptrdiff_t row = shot.width, plane = row * shot.height;
@@ -59,7 +59,10 @@ DEVICE void compare_pixel_normals(const Job& job, int i, int j, size_t index) {
   const Vec3 downward = (down - up) * middle + (down + up) * shot.down;
   const Vec3 area = cross(downward, rightward);
   const float length = sycl::sqrt(dot(area, area));
-  const bool counts = solid & (-dot(area, middle) >= job.objective.normal_gate * length);
+  const float own = mean_depth(0), most_bend = job.objective.normal_bend * own;
+  const float bend = greater(magnitude(left + right - 2 * own), magnitude(up + down - 2 * own));
+  const bool counts =
+      solid & (bend <= most_bend) & (-dot(area, middle) >= job.objective.normal_gate * length);
   const float inverse_area = counts ? 1 / length : 0;
   const Vec3 from_depth = inverse_area * area;
 

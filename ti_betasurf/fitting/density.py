@@ -4,6 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 import torch
+from scipy.spatial import KDTree
 
 from ti_betasurf.fitting.population import Population
 from ti_betasurf.fitting.schedule import Moment, densify_round
@@ -14,6 +15,16 @@ from ti_betasurf.scene.surfels import ROWS, axes
 
 MOST_GROWTH = 1 / 3  # in one round
 CHILD_LENGTH, CHILD_SHIFT = 0.7, 0.35  # of the parent's longer radius
+STRAY_GAP = 1.8  # in a surfel's own radii
+
+
+def is_stray(parameters: torch.Tensor) -> torch.Tensor:
+    """Specks that hover alone or in pairs. They touch up one view's colour, and spoil the mesh."""
+    centres, radii = parameters[ROWS["position"]].T.numpy(), parameters[ROWS["scale"]].amax(dim=0)
+    if len(centres) < 3:
+        return torch.zeros(len(centres), dtype=torch.bool)
+    gap, other = map(torch.from_numpy, KDTree(centres).query(centres, k=[3]))
+    return gap[:, 0] > torch.maximum(STRAY_GAP * radii, radii[other[:, 0]])
 
 
 def prune_small(population: Population, settings: Settings) -> Population:
@@ -24,13 +35,14 @@ def prune_small(population: Population, settings: Settings) -> Population:
 def split_by_error(
     population: Population, targets: Sequence[Target], step: int, settings: Settings
 ) -> Population:
-    """Drop the surfels that no view sees, and split those that show the most error."""
+    """Drop strays and the surfels that no view sees, and split those that show the most error."""
 
     def presence_and_error(rendered: np.ndarray, photographed: np.ndarray) -> np.ndarray:
         error = np.abs(rendered - photographed).sum(axis=0)
         return np.stack([np.ones_like(error), error, error])
 
     visibility, error, _ = survey(targets, presence_and_error, Moment.at(step, settings).rays)
+    visibility[is_stray(population.parameters)] = 0
     seen = (visibility >= settings.prune_visibility * visibility.mean()).nonzero()[:, 0]
     progress = densify_round(step, settings) / settings.densify_rounds
     wanted = settings.start_surfels * (settings.max_surfels / settings.start_surfels) ** progress

@@ -1,7 +1,7 @@
 """Named settings. None of them depends on the scene."""
 
 from ti_betasurf.errors import BetasurfError
-from ti_betasurf.fitting.settings import Settings
+from ti_betasurf.fitting.settings import ANY_BEND, Settings
 
 PRESETS = {
     "default": Settings(),
@@ -51,6 +51,7 @@ PRESETS = {
         distortion_weight=0.016,  # the paper's 100, per squared unit of depth
         thickness_weight=0.0,
         normal_weight=0.005,
+        normal_bend=ANY_BEND,
         opacity_weight=0.05,
         first_smoothness=1.0,
         retreat=0.0,
@@ -64,6 +65,7 @@ PRESETS = {
         final_rate=0.25,
         shared_motion=0.0,
         min_beta=-4.0,
+        layer_depth=0.05,
         watertight=False,
     ),
 }

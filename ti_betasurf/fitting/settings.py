@@ -10,6 +10,8 @@ from ti_betasurf.errors import BetasurfError
 from ti_betasurf.limits import LIMITS
 from ti_betasurf.rendering.transport import Transport
 
+ANY_BEND = 1e6  # as `normal_bend`, no pixel is left out
+
 
 def _number(default: float, low: float = 0, high: float = math.inf) -> Any:
     return field(default=default, metadata={"low": low, "high": high})
@@ -42,9 +44,10 @@ class Settings:
     coverage_weight: float = _number(0.05)
     distortion_weight: float = _number(0.1)
     thickness_weight: float = _number(10.0)
-    normal_weight: float = _number(0.012)
+    normal_weight: float = _number(0.03)
+    normal_bend: float = _number(2.5, 0, ANY_BEND)
     opacity_weight: float = _number(0.02)
-    first_smoothness: float = _number(0.07, 1e-6, 1)
+    first_smoothness: float = _number(0.04, 1e-6, 1)
     retreat: float = _number(0.09)
 
     position_rate: float = _number(2.5e-3)
@@ -63,7 +66,7 @@ class Settings:
     bounces_from: float = _number(0.15, 0, 1)
     samples: int = _number(4, 1, 4096)
     indirect_geometry: float = _number(0.01, 0, 1)
-    layer_depth: float = _number(0.05)
+    layer_depth: float = _number(0.04)
     clearance: float = _number(0.012, 1e-5)
     cutoff: float = _number(0.03, 0, 0.4)
 

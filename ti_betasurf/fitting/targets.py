@@ -102,6 +102,7 @@ class Target:
             white_level=min(self.view.white_level * self.exposure * (1 - 1e-6), 1e30),
             smoothing=SMOOTHING,
             normal_gate=NORMAL_GATE,
+            normal_bend=settings.normal_bend * lattice.columns.step / camera.fx,
             absolute=share * settings.absolute_weight,
             squared=share * settings.squared_weight,
             coverage=share * settings.coverage_weight,

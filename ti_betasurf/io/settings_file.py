@@ -6,11 +6,11 @@ from pathlib import Path
 from typing import Any
 
 from ti_betasurf.errors import BetasurfError
-from ti_betasurf.fitting.settings import Settings
+from ti_betasurf.fitting.settings import ANY_BEND, Settings
 from ti_betasurf.io.json_file import read_json, read_text, write_json
 from ti_betasurf.io.versions import require_version
 
-VERSION = 1
+VERSION = 2
 
 
 def read_settings(path: Path) -> dict[str, Any]:
@@ -23,7 +23,10 @@ def read_settings(path: Path) -> dict[str, Any]:
         raise BetasurfError(f"{path}: not valid TOML ({error}). Correct that line.") from error
     if not isinstance(values, dict):
         raise BetasurfError(f'{path}: must hold names and values, such as {{"iterations": 1000}}.')
-    require_version(values.pop("version", VERSION), VERSION, path)
+    version = values.pop("version", VERSION)
+    require_version(version, VERSION, path)
+    if version == 1 and "normal_weight" in values:  # that weight was chosen for every pixel
+        values.setdefault("normal_bend", ANY_BEND)
     return values
 
 

@@ -42,6 +42,7 @@ class Objective:
     white_level: ti.f32
     smoothing: ti.f32
     normal_gate: ti.f32
+    normal_bend: ti.f32
     absolute: ti.f32
     squared: ti.f32
     coverage: ti.f32
@@ -69,7 +70,10 @@ def compare_normals(shot: Ref, weights: Ref, image: Ref, stencil: Ref, pixel: in
             downward = (down - up) * middle + (down + up) * shot.down
             area = downward.cross(rightward)
             from_depth = area.normalized()
-            if -from_depth.dot(middle) >= weights.normal_gate:
+            own = image[DEPTH_SUM, pixel] / image[COVERAGE, pixel]
+            bend = ti.max(ti.abs(left + right - 2 * own), ti.abs(up + down - 2 * own))
+            has_edge = bend > weights.normal_bend * own
+            if not has_edge and -from_depth.dot(middle) >= weights.normal_gate:
                 shown = load3(image, NORMAL_SUM, pixel)
                 agreement = shown.dot(from_depth)
                 d_area = (agreement * from_depth - shown) / area.norm()

@@ -47,7 +47,8 @@ class Objective(TypedDict):
     row_step: int
     white_level: float
     smoothing: float
-    normal_gate: float
+    normal_gate: float  # the least cosine between a ray and the depth's normal
+    normal_bend: float  # the largest second difference of depth, over the depth
     absolute: float
     squared: float
     coverage: float

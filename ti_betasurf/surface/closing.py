@@ -23,7 +23,7 @@ SHEET_SUPPORT = 0.45  # samples seen only edge-on are too noisy to insist on
 SHEET_DEPTH = 0.3  # voxels behind such a sample, where a node is put inside
 SHEET_VALUE = 0.2  # how far inside: a little, so that the surface hugs the node
 OFF_NODE = 0.02  # keeps vertices apart, so that a reader which merges them changes nothing
-SEEN_WITHIN = 1.5  # voxels from a sample
+SEEN_WITHIN = 1.2  # voxels from a sample
 
 
 def fuse_closed(maps: Sequence[DepthMap], voxel: float) -> Trimesh:
