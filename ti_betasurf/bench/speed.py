@@ -4,6 +4,7 @@ from collections.abc import Iterator
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
+from statistics import median
 
 from sycl_backend.backend import SyclBackend
 from ti_betasurf.bench.baseline import hull_mesh
@@ -49,10 +50,8 @@ def step_figures(path: Path, backend: Backend) -> Iterator[Figure]:
 def process_figures(path: Path, out: Path, options: list[str]) -> Iterator[Figure]:
     fit = ["fit", path, "--out", out / "short", "--overwrite", *options]
     yield "`--help`", f"{min(run_command(['--help']).seconds for _ in range(3)):.2f} s"
-    yield (
-        "until the first step",
-        f"{run_command([*fit, '--iterations', 1]).seconds_to_first_step:.1f} s",
-    )
+    waits = [run_command([*fit, "--iterations", 1]).seconds_to_first_step for _ in range(5)]
+    yield "until the first step, median of five", f"{median(filter(None, waits)):.1f} s"
     # The schedules scale with the steps, so a short fit has a full one's surfels and rays.
     yield (
         "peak memory, default settings",
