@@ -12,13 +12,12 @@ DEVICE void bare_tests(const Item& item, const Job& job) {
   const Shot& shot = job.shot;
   const Ray ray = {shot.origin, shot.corner + float(item.get_local_id(0)) * shot.across};
   const Span span = {kNearPlane, kFar, shot.clearance};
-  const int slots = 8 * job.leaf_count;
-  float met = 0;
-  for (int left = 8 * packet.first(job.leaves_tested[item.get_global_id(0)]); left > 0;
-       left -= slots) {
-    for (int slot = sycl::min(left, slots) - 1; slot >= 0; --slot) {
-      met += meets(job.discs[slot], ray, span);
-    }
+  int met = 0, leaf = 0;
+  for (int left = packet.first(job.leaves_tested[item.get_global_id(0)]); left > 0; --left) {
+    const Disc* discs = job.discs + 8 * packet.first(leaf);
+#pragma nounroll  // as in `poll`
+    for (int k = 0; k < 8; ++k) met += meets(discs[k], ray, span);
+    leaf = leaf + 1 < job.leaf_count ? leaf + 1 : 0;
   }
   job.losses[item.get_global_id(0)] = met;
 }
