@@ -112,7 +112,10 @@ class Queue:
             if not ready.exists():
                 announce(f"Compiling the SYCL kernels for {device.name}; this happens once.")
                 unfinished.touch()
-            self.bridge.open_session(device.index, os.fsencode(SOURCES), byref(self.session))
+            # Intel's runtime caches bitcode, then takes that for a new program and compiles it too.
+            # Better now, announced, than in the next run.
+            for _ in range(1 if ready.exists() else 2):
+                self.bridge.open_session(device.index, os.fsencode(SOURCES), byref(self.session))
             if unfinished.exists():
                 unfinished.replace(ready)
 
