@@ -18,7 +18,10 @@ from ti_betasurf.surface.chamfer import chamfer
 Curve = list[tuple[float, float]]  # seconds, and Chamfer distance ×100
 
 # A preset and its steps. Each is a whole fit, since the schedules scale with the steps.
-FITS = (("fast", 40), ("fast", 150), ("fast", 420), ("default", 1200), ("default", 2000))
+FITS = (
+    *(("fast", steps) for steps in (40, 150, 420)),
+    *(("default", steps) for steps in (1200, 2000, 3000)),
+)
 SPHERE_RADIUS = 0.35
 SNAPSHOTS = 4
 

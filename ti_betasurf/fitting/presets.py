@@ -6,7 +6,7 @@ from ti_betasurf.fitting.settings import ANY_BEND, Settings
 PRESETS = {
     "default": Settings(),
     "fast": Settings(
-        iterations=320,
+        iterations=380,
         last_rays=3000,
         max_surfels=4000,
         densify_rounds=8,
