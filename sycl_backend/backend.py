@@ -76,7 +76,7 @@ class SyclBackend:
         job.shot = Shot(**shot, lamp_count=len(lights) - 1)
         job.adjoint, job.keeps_tape = 0, keep_tape
         job.group_count = min(self._most_groups, self._pixels // self._group_size + 1)
-        self._reserve("lights", lights.size).write(lights)
+        self._reserve("lights", lights.size).send(lights)
         self._reserve("image", CHANNELS * self._pixels)
         if keep_tape:  # a block of pixels is at most 8 × 8
             self._reserve("tape_starts", (job.shot.width + 7) * (job.shot.height + 7))
@@ -166,7 +166,8 @@ class SyclBackend:
         """Whether that was enough."""
         self._job.tape_size = max(size, self._job.tape_size)
         self._reserve("tape", self._job.tape_size, spare=0)
-        claimed = self._buffers["tape_claimed"].write(np.zeros(1))
+        claimed = self._buffers["tape_claimed"]
+        claimed.send(np.zeros(1))
         self._for_each_packet(b"direct")
         return bool(claimed.read((1,), np.uint32)[0] <= self._job.tape_size)
 

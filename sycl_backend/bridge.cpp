@@ -79,9 +79,12 @@ const char* release(Session* session, void* memory) {
   });
 }
 
-// Returns once this copy, and so everything before it, is done.
-const char* copy(Session* session, void* to, const void* from, size_t bytes) {
-  return guarded([&] { session->queue.memcpy(to, from, bytes).wait_and_throw(); });
+// With `waits`, returns once this copy, and so everything before it, is done.
+const char* copy(Session* session, void* to, const void* from, size_t bytes, bool waits) {
+  return guarded([&] {
+    sycl::event done = session->queue.memcpy(to, from, bytes);
+    if (waits) done.wait_and_throw();
+  });
 }
 
 const char* launch(Session* session, const char* kernel, size_t groups, size_t group_size,

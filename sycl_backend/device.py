@@ -23,7 +23,7 @@ SIGNATURES = {
     "close_session": [c_void_p],
     "allocate": [c_void_p, c_size_t, c_void_p],
     "release": [c_void_p, c_void_p],
-    "copy": [c_void_p, c_void_p, c_void_p, c_size_t],
+    "copy": [c_void_p, c_void_p, c_void_p, c_size_t, c_bool],
     "launch": [c_void_p, c_char_p, c_size_t, c_size_t, c_void_p],
 }
 
@@ -158,13 +158,18 @@ class Buffer:
         self._copy(np.ascontiguousarray(values, dtype), to_device=True)
         return self
 
+    def send(self, values: np.ndarray) -> None:
+        """`write` without waiting. Something must wait for the queue before the next `send`."""
+        self._sent = np.array(values, np.float32, order="C")
+        self._copy(self._sent, to_device=True, waits=False)
+
     def read(self, shape: tuple[int, ...], dtype: type = np.float32) -> np.ndarray:
         return self._copy(np.empty(shape, dtype), to_device=False)
 
-    def _copy(self, values: np.ndarray, to_device: bool) -> np.ndarray:
+    def _copy(self, values: np.ndarray, to_device: bool, waits: bool = True) -> np.ndarray:
         assert values.size <= self.size
         if values.size:
             ends = (self.address, values.ctypes.data)
             to, source = ends if to_device else ends[::-1]
-            self._queue.bridge.copy(self._queue.session, to, source, values.nbytes)
+            self._queue.bridge.copy(self._queue.session, to, source, values.nbytes, waits)
         return values

@@ -54,7 +54,7 @@ def test_render_trains_in_a_users_own_loop(backend_name):
 def test_a_users_loop_recovers_a_lamp_the_ambient_light_and_the_camera():
     """In units ten times the object's, far from the origin, and with float32 tensors."""
     case, user = random_case(2), Frame(np.array([-3.0, 1.0, 2.0]), 0.1)
-    surfels = user.surfels(from_matrix(case.parameters))
+    surfels = from_matrix(case.parameters).in_frame(user)
     camera, light = user.camera(case.camera.resized(28, 24)), user.light(case.lights[0])
 
     def render(unknown):
@@ -132,7 +132,7 @@ def test_several_renders_share_one_backward_pass(backend_name):
 def test_render_works_in_any_units():
     far = Frame(np.array([-5e3, 0, 1e3]), 1e-3)
     near = bs.render(two_discs(), OVERHEAD, LIGHTS)
-    moved = bs.render(far.surfels(two_discs()), far.camera(OVERHEAD), [far.light(LIGHTS[0])])
+    moved = bs.render(two_discs().in_frame(far), far.camera(OVERHEAD), [far.light(LIGHTS[0])])
     torch.testing.assert_close(moved.colour, near.colour, atol=1e-4, rtol=0)
     torch.testing.assert_close(moved.depth, 1000 * near.depth, atol=0.1, rtol=0)
 

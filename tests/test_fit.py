@@ -141,8 +141,8 @@ def test_the_hull_keeps_the_lit_surface_when_half_of_the_object_is_black():
 def test_specks_above_a_surface_are_strays_and_small_surfels_on_it_are_not():
     floor = [disc((x, y, 0), UP, radius=0.15) for x, y in 0.1 * np.indices((4, 4)).reshape(2, -1).T]
     places = [(0.15, 0.15, 0.001), (0.1, 0.1, 0.3), (0.3, 0.3, 0.3), (0.3, 0.305, 0.3)]
-    surfels = matrix(floor + [disc(place, UP, radius=0.01) for place in places])
-    strays = is_stray(surfels, nearest_others(surfels[:3].numpy()))
+    surfels = matrix(floor + [disc(place, UP, radius=0.01) for place in places]).numpy()
+    strays = is_stray(surfels, nearest_others(surfels[:3]))
     assert strays.tolist() == [False] * 17 + [True] * 3
 
 

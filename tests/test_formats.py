@@ -75,7 +75,7 @@ def test_version_1_checkpoint_resumes(scene_folder, tmp_path):
 
 @pytest.mark.parametrize("offset", [0, 1e7])
 def test_surfels_survive_a_round_trip(tmp_path, offset):
-    surfels = Frame(np.full(3, offset), 1.0).surfels(bs.load_surfels(SURFELS))
+    surfels = bs.load_surfels(SURFELS).in_frame(Frame(np.full(3, offset), 1.0))
     bs.save_surfels(surfels, tmp_path / "s.ply")
     assert torch.equal(to_matrix(bs.load_surfels(tmp_path / "s.ply")).double(), to_matrix(surfels))
 

@@ -18,7 +18,7 @@ from ti_betasurf.fitting.settings import Settings
 from ti_betasurf.fitting.targets import Target
 from ti_betasurf.rendering.choice import open_backend
 from ti_betasurf.rendering.shot import make_shot, pack_lights
-from ti_betasurf.scene.surfels import ROWS, axes
+from ti_betasurf.scene.parameters import ROWS, axes
 from ti_betasurf.verify.cases import random_case
 
 MOMENT = Moment(rays=1, rate=0.7, smoothness=1, retreat=0, painting=2.0, with_bounces=True)
@@ -35,7 +35,7 @@ def scored(backend, case):
     """As a fit's step does, though the gradient is then the case's."""
     fitting = Fitting(captures.fittable_scene(), Settings(start="grid", start_surfels=8), backend)
     fitting.advance()
-    return Population.of(case.parameters.float())
+    return Population.of(case.parameters.float().numpy())
 
 
 @pytest.mark.parametrize("relative", [False, True])
@@ -44,7 +44,7 @@ def test_the_steps_are_torchs(backend, relative):
     case.parameters[ROWS["scale"]] /= 2
     settings = Settings(relative_rates=relative, shared_motion=0.6, albedo_rate=0.05, min_beta=-1.2)
     optimiser = Optimiser(backend, settings, scored(backend, case))
-    expected, tally = optimiser.population().parameters, torch.zeros(2, 40)
+    expected, tally = torch.from_numpy(optimiser.population().parameters), torch.zeros(2, 40)
     mean_lightness, neighbours = expected[ROWS["albedo"]].mean(), optimiser.neighbours
     steps = torch.zeros(14, 40)
     adam = torch.optim.Adam([steps], lr=MOMENT.rate, betas=(0.9, settings.adam_memory), eps=1e-12)
@@ -54,7 +54,7 @@ def test_the_steps_are_torchs(backend, relative):
         optimiser.descend(step, MOMENT)
         adam.step()
 
-        pull, normal = steps.grad[ROWS["position"]].T, axes(expected[ROWS["rotation"]].T)[2]
+        pull, normal = steps.grad[ROWS["position"]].T, torch.from_numpy(axes(expected.numpy())[2])
         tally += torch.stack([pull.cross(normal, dim=1).norm(dim=1), pull.any(dim=1)])
         steps[:3] += 0.6 * steps[:3, neighbours].mean(dim=1)[:, neighbours].mean(dim=1)
         steps[ROWS["albedo"]] *= MOMENT.painting

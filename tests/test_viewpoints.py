@@ -5,7 +5,6 @@ from functools import cache
 
 import captures
 import numpy as np
-import torch
 
 from ti_betasurf.capture.diagnosis import require_fittable
 from ti_betasurf.capture.foreground import foreground
@@ -66,8 +65,7 @@ def test_a_mask_on_one_photograph_serves_its_viewpoint():
 def test_photographs_at_one_pose_move_together():
     poses = Poses([RIG[0], RIG[1], RIG[0]], believed=False)
     poses.correction.value[0] = 0.01
-    with torch.no_grad():
-        moved = poses.to_world().numpy()
+    moved = poses.to_world()
     np.testing.assert_array_equal(moved[0], moved[2])
     np.testing.assert_allclose(moved[1], RIG[1].to_world, atol=1e-12)
     assert np.abs(moved[0] - RIG[0].to_world).max() > 0.01

@@ -8,12 +8,11 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from ti_betasurf.api import Progress, extract_mesh, fit
+    from ti_betasurf.api import Progress, extract_mesh, fit, load_surfels, save_surfels
     from ti_betasurf.capture.arrays import scene_from_arrays
     from ti_betasurf.errors import BetasurfError
     from ti_betasurf.fitting.result import Fit
     from ti_betasurf.fitting.settings import Settings
-    from ti_betasurf.io.runs.surfel_ply import load_surfels, save_surfels
     from ti_betasurf.io.scenes.folder import load_scene
     from ti_betasurf.rendering.api import Rendering, render
     from ti_betasurf.scene.camera import Camera
@@ -23,12 +22,11 @@ if TYPE_CHECKING:
     from ti_betasurf.surface.chamfer import Distances, chamfer
 
 _MODULES = {
-    "api": ("Progress", "extract_mesh", "fit"),
+    "api": ("Progress", "extract_mesh", "fit", "load_surfels", "save_surfels"),
     "errors": ("BetasurfError",),
     "fitting.result": ("Fit",),
     "fitting.settings": ("Settings",),
     "io.scenes.folder": ("load_scene",),
-    "io.runs.surfel_ply": ("load_surfels", "save_surfels"),
     "rendering.api": ("Rendering", "render"),
     "capture.arrays": ("scene_from_arrays",),
     "scene.camera": ("Camera",),

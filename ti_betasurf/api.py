@@ -3,8 +3,10 @@
 import logging
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from pathlib import Path
 from typing import Any
 
+import numpy as np
 from trimesh import Trimesh
 
 from ti_betasurf.capture.diagnosis import require_fittable
@@ -13,15 +15,20 @@ from ti_betasurf.errors import BetasurfError
 from ti_betasurf.fitting.caution import suited_to
 from ti_betasurf.fitting.presets import preset_named
 from ti_betasurf.fitting.rehearsal import begin_fit
-from ti_betasurf.fitting.result import Fit
+from ti_betasurf.fitting.result import Fit, Solution
 from ti_betasurf.fitting.settings import Settings
 from ti_betasurf.fitting.verdict import verdict_on
+from ti_betasurf.io.runs.surfel_ply import read_surfels, write_surfels
 from ti_betasurf.rendering.choice import open_backend
 from ti_betasurf.rendering.stage import Stage
 from ti_betasurf.scene.frame import frame_around
-from ti_betasurf.scene.surfels import Surfels
+from ti_betasurf.scene.parameters import ROWS
+from ti_betasurf.scene.surfels import Surfels, from_parameters, to_parameters
 from ti_betasurf.scene.views import Scene
 from ti_betasurf.surface.extract import mesh_of
+
+# Single precision serves unless it would move a surfel by this share of a typical radius.
+ROUNDING = 1e-4
 
 log = logging.getLogger(__name__)
 
@@ -57,17 +64,26 @@ def fit(
         log.warning("%s", warning)
     settings = suited_to(scene.views, settings)
     fitting = begin_fit(scene, settings, open_backend(backend, device))
+
+    def snapshot() -> Fit:
+        return _with_tensors(fitting.result())
+
     while not fitting.is_done:
         fitting.advance()
         progress = Progress(
-            fitting.step, settings.iterations, fitting.loss, fitting.surfel_count, fitting.result
+            fitting.step, settings.iterations, fitting.loss, fitting.surfel_count, snapshot
         )
         if callback and callback(progress) is True:
             break
     verdict = verdict_on(fitting)
     for warning in verdict.warnings:
         log.warning("%s", warning)
-    return replace(fitting.result(), warnings=verdict.warnings)
+    return replace(snapshot(), warnings=verdict.warnings)
+
+
+def _with_tensors(solution: Solution) -> Fit:
+    fields = vars(solution).copy()
+    return Fit(from_parameters(fields.pop("surfels"), precise=True), **fields)
 
 
 def extract_mesh(
@@ -86,11 +102,12 @@ def extract_mesh(
     For a fit's own scene, the cameras and lights are those that it found. `detail` refines the mesh
     against the photographs. With another scene, or bare surfels, it is off unless asked for.
     """
+    parameters = to_parameters(source.surfels if isinstance(source, Fit) else source)
     if isinstance(source, Fit):
-        surfels, frame, settings, gain = source.surfels, source.frame, source.settings, source.gain
+        frame, settings, gain = source.frame, source.settings, source.gain
     else:
         source.require_finite("extract_mesh")
-        surfels, frame, settings, gain = source, frame_around(source, None), Settings(), 1.0
+        frame, settings, gain = frame_around(parameters, None), Settings(), 1.0
     if isinstance(source, Fit) and source.is_of(scene):
         views = source.views
     else:
@@ -103,9 +120,23 @@ def extract_mesh(
             f"{scene.name}: detail needs the lights, and this scene has none. Pass the fit that "
             "estimated them with its own scene, or leave out `detail`."
         )
-    stage = Stage(open_backend(backend, device), surfels, frame, settings.transport)
+    stage = Stage(open_backend(backend, device), parameters, frame, settings.transport)
     setups = [view.setup for view in views]
     mesh = mesh_of(stage, setups, settings.watertight, settings.voxel, scene.on_ground)
     if settings.detail:
         mesh = refine(mesh, views, frame, settings.detail_effort, gain, scene.on_ground)
     return mesh
+
+
+def save_surfels(surfels: Surfels, path: str | Path) -> None:
+    """Write surfels, with normals and sRGB colours for programs that show point clouds."""
+    write_surfels(to_parameters(surfels), Path(path))
+
+
+def load_surfels(path: str | Path) -> Surfels:
+    """Read surfels as float32, but for positions so far from the origin that they need float64."""
+    parameters = read_surfels(Path(path))
+    position, scale = parameters[ROWS["position"]], parameters[ROWS["scale"]]
+    rounding = np.abs(position.astype(np.float32) - position)
+    is_far = bool(scale.size and rounding.max() > ROUNDING * np.median(scale))
+    return from_parameters(parameters, precise=is_far)

@@ -62,7 +62,7 @@ template <class Test>
 DEVICE uint32_t poll(const Packet& packet, Test passes) {
   uint32_t bits = 0;
 #pragma nounroll  // unrolled, it runs out of registers
-  for (int k = 7; k >= 0; --k) bits = 2 * bits + passes(k);
+  for (int k = 0; k < 8; ++k) bits = passes(k) ? bits | 1u << k : bits;
   return packet.unite(bits);
 }
 

@@ -210,10 +210,12 @@ DEVICE float layer_shadows_adjoint(const Packet& packet, const Job& job, const R
     const float tau = tape.light(l, kTau);
     const Vec3 reflected = load(&tape.light(l, kUnshadowed), tape.stride);
     const float d_log_tau = tau * dot(d_colour, reflected * light.intensity);
-    const Segment segment = shadow_segment(job, receiver, light, in_penumbra(tau));
+    const bool matters = in_penumbra(tau) & (d_log_tau != 0), any_matters = packet.any(matters);
+    const Segment segment = shadow_segment(job, receiver, light, matters);
     RayGradient d_ray{};
     for (int left = packet.first(tape.light(l, kOccluderCount)); left > 0; --left) {
-      occluder_adjoint(packet, job, segment, packet.first(tape.next_occluder()), d_log_tau, d_ray);
+      const int slot = packet.first(tape.next_occluder());
+      if (any_matters) occluder_adjoint(packet, job, segment, slot, d_log_tau, d_ray);
     }
     d_receiver += d_ray.by_lit_point();
     deposit_lamp(packet, job, l, kDPosition, d_ray.direction);

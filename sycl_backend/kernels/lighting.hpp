@@ -64,18 +64,23 @@ struct Segment {
   Span span;
 };
 
+// No surfel that counts is met within the clearance, so the boxes that end there are skipped.
 DEVICE Segment shadow_segment(const Job& job, Vec3 point, const Light& light, bool wanted) {
-  return {{point, light.position - point}, {0, wanted ? kShortOfLight : -1, job.shot.clearance}};
+  const Vec3 way = light.position - point;
+  const float near = job.shot.clearance / sycl::sqrt(dot(way, way) + kSoftening);
+  return {{point, way}, {near, wanted ? kShortOfLight : -1, job.shot.clearance}};
 }
 
 // τ = Π(1 − α) over a segment, or 0 once that is below the cutoff. Tells `note` each occluder.
 template <class Note>
-DEVICE float transmittance(const Packet& packet, const Job& job, Segment segment, Note note) {
+DEVICE float transmittance(const Packet& packet, const Job& job, const Segment& segment,
+                           Note note) {
   float tau = 1;
-  traverse<Order::kAny>(packet, job, segment.ray, segment.span, [&](int slot) INLINED {
+  Span open = segment.span;  // apart from the segment's, so that no hit waits for the one before
+  traverse<Order::kAny>(packet, job, segment.ray, open, [&](int slot) INLINED {
     const Disc& disc = job.discs[slot];
     tau *= 1 - alpha_at(disc, intersect(disc, segment.ray, segment.span));
-    if (tau < job.shot.cutoff) segment.span.far = -1;
+    if (tau < job.shot.cutoff) open.far = -1;
     note(slot);
   });
   return tau < job.shot.cutoff ? 0 : tau;

@@ -37,9 +37,17 @@ struct Packet {
     if (kAlwaysLone || lone) return value;
     return sycl::reduce_over_group(rays(), value, sycl::maximum<int>());
   }
+  // The value of the lane whose number differs from this one's in one bit.
+  DEVICE float partners(float value, int bit) const {
+    return kAlwaysLone || lone ? value : sycl::permute_group_by_xor(rays(), value, bit);
+  }
+  // By halves: a CPU's own reduction of floats adds the lanes one after another.
   DEVICE float sum(float value) const {
-    if (kAlwaysLone || lone) return value;
-    return sycl::reduce_over_group(rays(), value, sycl::plus<float>());
+#pragma unroll
+    for (size_t bit = 1; bit < 64; bit *= 2) {
+      if (bit < width()) value += partners(value, bit);
+    }
+    return first(value);
   }
   template <class T>
   DEVICE T first(T value) const {

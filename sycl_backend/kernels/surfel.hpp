@@ -59,22 +59,21 @@ DEVICE void make_discs(const Item& item, const Job& job) {
   job.discs[slot] = disc;
 }
 
-// Kernel, one item a slot. Sums the slabs, and leaves them zero for the next adjoint.
+// Kernel, one item a surfel. Sums the slabs, and leaves them zero for the next adjoint.
 DEVICE void make_discs_adjoint(const Item& item, const Job& job) {
-  const int slot = item.get_global_id(0);
-  const size_t count = job.surfel_count;
-  if (slot >= job.surfel_count) return;
+  const size_t index = item.get_global_id(0), count = job.surfel_count;
+  if (index >= count) return;
   float total[kSlabWidth] = {};
   for (int slab = 0; slab < job.slab_count; ++slab) {
-    float* row = job.slabs + (slab * count + slot) * kSlabWidth;
+    float* row = job.slabs + (slab * count + index) * kSlabWidth;
 #pragma unroll
     for (int k = 0; k < kSlabAlbedo + 3; ++k) {
       total[k] += row[k];
       row[k] = 0;
     }
   }
-  const float* surfel = job.parameters + job.order[slot];
-  float* d_surfel = job.d_parameters + job.order[slot];
+  const float* surfel = job.parameters + index;
+  float* d_surfel = job.d_parameters + index;
   const Rotation q = load_rotation(surfel, count);
   const Vec3 torque = 2 * q.inverse_norm * load(total + 3, 1);
   store(d_surfel + kPosition * count, count, load(total, 1));
@@ -98,7 +97,7 @@ DEVICE void deposit(const Packet& packet, const Job& job, int slot, int column,
   const int groups = packet.item.get_group_range(0), group = packet.item.get_group(0);
   const bool alone = groups <= job.slab_count && packet.fills_work_group();
   const size_t slab = alone ? group : group % job.slab_count;
-  float* row = job.slabs + (slab * job.surfel_count + slot) * kSlabWidth + column;
+  float* row = job.slabs + (slab * job.surfel_count + job.order[slot]) * kSlabWidth + column;
   if (!packet.leads()) return;
   if (alone) {
 #pragma unroll

@@ -7,7 +7,6 @@ from itertools import cycle, islice
 from typing import Any, cast
 
 import numpy as np
-import torch
 from trimesh import Trimesh
 from trimesh.sample import sample_surface
 
@@ -17,7 +16,7 @@ from ti_betasurf.fitting.population import Population
 from ti_betasurf.fitting.settings import Settings
 from ti_betasurf.fitting.start import OVERLAP, discs_at
 from ti_betasurf.rendering.backend import Backend
-from ti_betasurf.scene.surfels import ROWS, to_matrix
+from ti_betasurf.scene.parameters import ROWS
 from ti_betasurf.scene.views import Scene
 
 RAYS = Settings().last_rays
@@ -65,10 +64,7 @@ def _still_fit(
     points, faces = sample_surface(surface, surfels, seed=0)[:2]
     radius = OVERLAP * float(np.sqrt(surface.area / surfels)) / template.frame.size
     strewn = discs_at(template.frame.points(points), surface.face_normals[faces], radius, 0.9, -1.0)
-    state = {
-        name: torch.as_tensor(x).numpy()
-        for name, x in vars(Population.of(to_matrix(strewn))).items()
-    }
+    state = vars(Population.of(strewn))
     fitting = Fitting(scene, settings, backend, state=template.state() | state)
     for _ in range(WARM_UP):
         fitting.advance()

@@ -64,7 +64,7 @@ def command(
     """Fit surfels to each SCENE's photographs, and extract a mesh."""
     from ti_betasurf.rendering.choice import loading_kernels, open_backend
 
-    with loading_kernels("taichi" if debug else backend, device):  # importing torch takes longer
+    with loading_kernels("taichi" if debug else backend, device):  # the imports take longer
         from ti_betasurf.workflow.batch import fit_batch, rank_and_world
         from ti_betasurf.workflow.interrupts import Interrupted
         from ti_betasurf.workflow.single import Request, fit_to_folder

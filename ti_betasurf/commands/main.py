@@ -66,8 +66,8 @@ def main() -> None:
 
 def run() -> None:
     """The process's entry point."""
-    # Importing torch and SciPy makes 300,000 objects that live to the end. Collecting seldom,
-    # and not at all on the way out, saves a second.
+    # The imports make many objects that live to the end. So collect seldom, and not at all on the
+    # way out.
     gc.set_threshold(400_000)
     atexit.register(gc.freeze)
     if isinstance(sys.stdout, io.TextIOWrapper):  # its code page may lack a letter of some name

@@ -24,7 +24,7 @@ class Photo:
         self.viewpoint, self.lights = viewpoint, view.lights
         self.clipped = columns(0.98 * view.white_level * scale)
         self._planes = viewpoint.planes(view.image)
-        self._planes.numpy()[0] *= scale[:, None, None]
+        self._planes *= scale[:, None, None]
         self.gains = Gains()
 
     def light_at(self, places: np.ndarray) -> np.ndarray:

@@ -3,34 +3,32 @@
 from collections.abc import Sequence
 
 import numpy as np
-import torch
 
 from ti_betasurf.fitting.population import Population
 from ti_betasurf.fitting.schedule import Moment, densify_round
 from ti_betasurf.fitting.settings import Settings
 from ti_betasurf.fitting.survey import survey
 from ti_betasurf.fitting.targets import Target
-from ti_betasurf.scene.surfels import ROWS, axes
+from ti_betasurf.scene.parameters import ROWS, axes
 
 MOST_GROWTH = 1 / 3  # in one round
 CHILD_LENGTH, CHILD_SHIFT = 0.7, 0.35  # of the parent's longer radius
 STRAY_GAP = 1.8  # in a surfel's own radii
 
 
-def is_stray(parameters: torch.Tensor, neighbours: np.ndarray) -> torch.Tensor:
+def is_stray(parameters: np.ndarray, neighbours: np.ndarray) -> np.ndarray:
     """Specks that hover alone or in pairs. They touch up one view's colour, and spoil the mesh."""
-    centres, radii = parameters[ROWS["position"]], parameters[ROWS["scale"]].amax(dim=0)
+    centres, radii = parameters[ROWS["position"]], parameters[ROWS["scale"]].max(axis=0)
     if len(radii) < 3:
-        return torch.zeros(len(radii), dtype=torch.bool)
-    others = torch.from_numpy(neighbours)
-    gap, second = (centres[:, others] - centres[:, None]).square().sum(dim=0).kthvalue(2, dim=0)
-    other = others.gather(0, second[None])[0]
-    return gap.sqrt() > torch.maximum(STRAY_GAP * radii, radii[other])
+        return np.zeros(len(radii), bool)
+    gaps = np.linalg.norm(centres[:, neighbours] - centres[:, None], axis=0)
+    second = gaps.argsort(axis=0)[1], np.arange(len(radii))
+    return gaps[second] > np.maximum(STRAY_GAP * radii, radii[neighbours[second]])
 
 
 def prune_small(population: Population, settings: Settings) -> Population:
-    large = population.parameters[ROWS["scale"]].prod(dim=0) > settings.prune_scale**2
-    return population if large.all() else population.select(large.nonzero()[:, 0])
+    large = population.parameters[ROWS["scale"]].prod(axis=0) > settings.prune_scale**2
+    return population if large.all() else population.select(np.flatnonzero(large))
 
 
 def split_by_error(
@@ -48,19 +46,19 @@ def split_by_error(
 
     visibility, error, _ = survey(targets, presence_and_error, Moment.at(step, settings).rays)
     visible = visibility >= settings.prune_visibility * visibility.mean()
-    seen = (visible & ~is_stray(population.parameters, neighbours)).nonzero()[:, 0]
+    seen = np.flatnonzero(visible & ~is_stray(population.parameters, neighbours))
     progress = densify_round(step, settings) / settings.densify_rounds
     wanted = settings.start_surfels * (settings.max_surfels / settings.start_surfels) ** progress
     count = min(round(wanted) - len(seen), 1 + int(MOST_GROWTH * len(seen)))
-    return split(population.select(seen), error[seen].topk(max(count, 0)).indices)
+    return split(population.select(seen), _largest(error[seen], count))
 
 
-def split(population: Population, parents: torch.Tensor) -> Population:
+def split(population: Population, parents: np.ndarray) -> Population:
     """Replace each parent by two halves along its longer axis."""
-    grown, each = population.with_copies_of(parents), torch.arange(len(parents))
+    grown, each = population.with_copies_of(parents), np.arange(len(parents))
     child = population.parameters[:, parents]
-    radius, longer = child[ROWS["scale"]].max(dim=0)
-    shift = CHILD_SHIFT * radius * axes(child[ROWS["rotation"]].T)[longer, each].T
+    radius, longer = child[ROWS["scale"]].max(axis=0), child[ROWS["scale"]].argmax(axis=0)
+    shift = CHILD_SHIFT * radius * axes(child)[longer, each].T
     child[ROWS["scale"].start + longer, each] *= CHILD_LENGTH
     for side, places in ((1, parents), (-1, len(population) + each)):
         grown.parameters[:, places] = child
@@ -70,9 +68,13 @@ def split(population: Population, parents: torch.Tensor) -> Population:
 
 def clone_by_gradient(population: Population, settings: Settings) -> Population:
     """The paper's rule: copy the surfels whose mean tangential gradient is large."""
-    mean = population.tally[0] / population.tally[1].clamp(min=1)
+    mean = population.tally[0] / population.tally[1].clip(1)
     count = min(int((mean > settings.clone_gradient).sum()), settings.max_surfels - len(population))
-    grown = population.with_copies_of(mean.topk(max(count, 0)).indices)
+    grown = population.with_copies_of(_largest(mean, count))
     grown.first_moment[:, len(population) :] = 0
-    grown.tally.zero_()
+    grown.tally[:] = 0
     return grown
+
+
+def _largest(values: np.ndarray, count: int) -> np.ndarray:
+    return np.argsort(-values)[: max(count, 0)]

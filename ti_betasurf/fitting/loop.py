@@ -2,12 +2,10 @@
 
 import math
 import time
-from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+from collections.abc import Mapping
 from dataclasses import fields, replace
 
 import numpy as np
-import torch
 
 from ti_betasurf.capture.outlines import outlined, shared_outlines
 from ti_betasurf.errors import BetasurfError
@@ -19,7 +17,7 @@ from ti_betasurf.fitting.hull import find_frame
 from ti_betasurf.fitting.optimiser import Optimiser
 from ti_betasurf.fitting.population import Population
 from ti_betasurf.fitting.relighting import Relit, relight
-from ti_betasurf.fitting.result import Fit
+from ti_betasurf.fitting.result import Solution
 from ti_betasurf.fitting.rig.rig import Rig
 from ti_betasurf.fitting.schedule import Moment, densify_round, draws, is_time_to_relight
 from ti_betasurf.fitting.settings import Settings
@@ -28,24 +26,13 @@ from ti_betasurf.fitting.stereo import is_well_sounded, sounded
 from ti_betasurf.fitting.stored import fingerprint, pack_start, unpack_start
 from ti_betasurf.fitting.targets import Target, find_exposure, find_stride
 from ti_betasurf.rendering.backend import Backend
+from ti_betasurf.rendering.tree import place_surfels
 from ti_betasurf.scene.calibration import Calibration
 from ti_betasurf.scene.frame import Frame
-from ti_betasurf.scene.surfels import ROWS, from_matrix, to_matrix
+from ti_betasurf.scene.parameters import ROWS
 from ti_betasurf.scene.views import Scene, View
 
-REBUILD_EVERY = 100  # steps between new trees; the boxes follow the surfels at every step
-
-
-@contextmanager
-def torch_for_fitting() -> Iterator[None]:
-    """With gradients on, and one thread, since idle ones would spin on the kernels' cores."""
-    threads = torch.get_num_threads()
-    torch.set_num_threads(1)
-    try:
-        with torch.inference_mode(False):
-            yield
-    finally:
-        torch.set_num_threads(threads)
+REBUILD_EVERY = 200  # steps between new trees; the boxes follow the surfels at every step
 
 
 class Fitting:
@@ -65,7 +52,7 @@ class Fitting:
         pace: float = 1.0,
     ) -> None:
         began = time.perf_counter()
-        scene = sounded(scene) if settings.start == "hull" else scene
+        scene = sounded(scene, settings)
         self.scene, self.name, self.settings, self.backend = scene, scene.name, settings, backend
         self.frame, self._half_box, start = (
             unpack_start(state, scene.views)
@@ -86,14 +73,12 @@ class Fitting:
         self._rig_settings = replace(settings, refine_poses=may_move)
         self._history = History(settings.iterations, len(views), (state or {}).get("history"))
         self._fingerprint = fingerprint(scene.views)
-        with torch_for_fitting():
-            self._rig = Rig(start, self._rig_settings)
-            if state is None:
-                surfels = STARTS[settings.start](views, self._half_box, settings)
-                self._begin(to_matrix(surfels).float())
-            else:
-                self._restore(state)
-            self._rig.place(self.targets, self.gain)
+        self._rig = Rig(start, self._rig_settings)
+        if state is None:
+            self._begin(STARTS[settings.start](views, self._half_box, settings))
+        else:
+            self._restore(state)
+        self._rig.place(self.targets, self.gain)
         self.seconds += time.perf_counter() - began
 
     @property
@@ -121,19 +106,18 @@ class Fitting:
         self.seconds += time.perf_counter() - began
         self._history.note(self.step, loss, self.surfel_count, self.seconds)
 
-    def result(self) -> Fit:
+    def result(self) -> Solution:
         """The surfels as they are now."""
-        parameters, factor = self._optimiser.population().parameters, 1.0
+        parameters, factor = self.backend.parameters(), 1.0
         if not self.settings.bounces:  # only direct light is linear in the albedo
             believed = self._intensity_known and self.gain == 1
             factor = gain.find_gain(parameters[ROWS["albedo"]], believed, gain.PLAUSIBLE_AT_END)
             parameters[ROWS["albedo"]] /= factor
-        surfels = self.frame.inverse().surfels(from_matrix(parameters))
         found, total_gain = self.calibration(), self.gain * factor
         if found.lights_fixed_to:  # lights that we estimated need no separate gain
             found, total_gain = found.brightened(total_gain), 1.0
-        return Fit(
-            surfels,
+        return Solution(
+            self.frame.inverse().parameters(parameters),
             total_gain,
             self.settings,
             self.frame,
@@ -155,9 +139,8 @@ class Fitting:
 
     def recalibrate(self, calibration: Calibration) -> None:
         """Carry on from another calibration of the same views."""
-        with torch_for_fitting():
-            self._rig = Rig(calibration.in_frame(self.frame), self._rig_settings)
-            self._rig.place(self.targets, self.gain)
+        self._rig = Rig(calibration.in_frame(self.frame), self._rig_settings)
+        self._rig.place(self.targets, self.gain)
 
     def target_for(self, view: View) -> Target:
         """For a view in the user's frame that is not one of the fit's own."""
@@ -165,8 +148,6 @@ class Fitting:
         return Target(view, self.backend, self.settings, exposure, self._half_box)
 
     def state(self) -> dict[str, np.ndarray]:
-        population = self._optimiser.population()
-        arrays = {name: values.numpy() for name, values in vars(population).items()}
         progress = {
             "step": self.step,
             "gain": self.gain,
@@ -176,7 +157,7 @@ class Fitting:
         }
         numbers = {name: np.array(value) for name, value in progress.items()}
         start = pack_start(self.frame, self._half_box, self._rig.start)
-        return arrays | numbers | start | self._rig.state()
+        return vars(self._optimiser.population()) | numbers | start | self._rig.state()
 
     def _find_start(self, calibration: Calibration) -> tuple[Frame, np.ndarray, Calibration]:
         views = calibration.applied_to(self.scene.views)
@@ -187,21 +168,19 @@ class Fitting:
     def _intensity_known(self) -> bool:
         return self.scene.intensity_known and self._rig.start.lights_fixed_to is None
 
-    def _begin(self, parameters: torch.Tensor) -> None:
+    def _begin(self, parameters: np.ndarray) -> None:
         self.step, self.seconds, self.gain = 0, 0.0, 1.0
+        is_hull = self.settings.start == "hull"  # the grid says little about the albedo
+        if self.targets[0].view.lights and (is_hull or not self._intensity_known):
+            place_surfels(self.backend, parameters)
+            albedo = gain.apparent_albedo(self.targets)
+            self.gain = gain.find_gain(albedo, self._intensity_known, gain.PLAUSIBLE_AT_START)
+            if is_hull:
+                parameters[ROWS["albedo"]] = albedo / self.gain
         self._optimise(Population.of(parameters))
-        if not self.targets[0].view.lights:  # a shape alone, to search for the lights on
-            return
-        albedo = gain.apparent_albedo(self.targets)
-        self.gain = gain.find_gain(albedo, self._intensity_known, gain.PLAUSIBLE_AT_START)
-        if self.settings.start == "hull":
-            parameters[ROWS["albedo"]] = albedo / self.gain
-            self._optimise(Population.of(parameters))
-        elif self._intensity_known:  # the grid says nothing about the albedo
-            self.gain = 1.0
 
     def _restore(self, state: Mapping[str, np.ndarray]) -> None:
-        arrays = (torch.tensor(state[field.name]).float() for field in fields(Population))
+        arrays = (state[field.name].astype(np.float32) for field in fields(Population))
         self._optimise(Population(*arrays))
         self.step, self.gain, self.seconds = (
             state[name].item() for name in ("step", "gain", "seconds")
@@ -235,9 +214,8 @@ class Fitting:
 
     def _refine_rig(self, moment: Moment) -> None:
         if self.step % len(self.targets) == 0 and not self._rig.is_fixed:
-            with torch_for_fitting():
-                self._rig.update(moment.rate * self._pace, may_dolly=not moment.retreat)
-                self._rig.place(self.targets, self.gain)
+            self._rig.update(moment.rate * self._pace, may_dolly=not moment.retreat)
+            self._rig.place(self.targets, self.gain)
         if self.is_done:
             self._rig.drop_slight_changes()
         if self._rig.start.lights_fixed_to and is_time_to_relight(self.step, self.settings):
@@ -251,12 +229,11 @@ class Fitting:
         if self.is_done or (step % REBUILD_EVERY and not densifies):
             return
         population, neighbours = self._optimiser.population(), self._optimiser.neighbours
-        with torch_for_fitting():
-            if densifies and settings.densify == "split":
-                population = split_by_error(population, neighbours, self.targets, step, settings)
-            elif densifies:
-                population = clone_by_gradient(population, settings)
-            self._optimise(prune_small(population, settings))
+        if densifies and settings.densify == "split":
+            population = split_by_error(population, neighbours, self.targets, step, settings)
+        elif densifies:
+            population = clone_by_gradient(population, settings)
+        self._optimise(prune_small(population, settings))
 
     def _optimise(self, population: Population) -> None:
         if not len(population):

@@ -1,7 +1,6 @@
 """Adam, as the host sees it. The kernels take the steps, and the surfels stay on the device."""
 
 import numpy as np
-import torch
 
 from ti_betasurf.fitting.neighbours import nearest_others
 from ti_betasurf.fitting.population import Population
@@ -9,7 +8,7 @@ from ti_betasurf.fitting.schedule import Moment
 from ti_betasurf.fitting.settings import Settings
 from ti_betasurf.rendering.backend import MOMENTUM, Backend, Descent
 from ti_betasurf.rendering.tree import place_surfels
-from ti_betasurf.scene.surfels import PARAMETER_COUNT, ROWS
+from ti_betasurf.scene.parameters import PARAMETER_COUNT, ROWS
 
 # Without bounces an albedo above 1 is harmless, and lets the fit find out that the lights are off.
 LARGEST_DIRECT_ALBEDO = 3.0
@@ -21,7 +20,7 @@ class Optimiser:
 
     def __init__(self, backend: Backend, settings: Settings, population: Population) -> None:
         self.backend, self.settings, self.surfel_count = backend, settings, len(population)
-        parameters, *memory = (values.numpy() for values in vars(population).values())
+        parameters, *memory = vars(population).values()
         parameters[ROWS["rotation"]] /= np.linalg.norm(parameters[ROWS["rotation"]], axis=0)
         self.neighbours = nearest_others(parameters[ROWS["position"]])
         self._mean_lightness = float(parameters[ROWS["albedo"]].mean())
@@ -30,8 +29,8 @@ class Optimiser:
 
     def population(self) -> Population:
         """A copy on the host."""
-        memory = torch.from_numpy(self.backend.memory()).split(PARAMETER_COUNT)
-        return Population(torch.from_numpy(self.backend.parameters()), *memory)
+        memory = np.split(self.backend.memory(), [PARAMETER_COUNT, 2 * PARAMETER_COUNT])
+        return Population(self.backend.parameters(), *memory)
 
     def descend(self, step: int, moment: Moment) -> None:
         """By the gradient that the backend holds."""

@@ -12,7 +12,7 @@ import numpy as np
 
 from ti_betasurf.capture.misplaced import judge_poses
 from ti_betasurf.capture.outlines import shared_outlines
-from ti_betasurf.fitting.loop import Fitting, torch_for_fitting
+from ti_betasurf.fitting.loop import Fitting
 from ti_betasurf.fitting.mending import is_odd, mended
 from ti_betasurf.fitting.misfit import misfits_of
 from ti_betasurf.fitting.presets import PRESETS
@@ -37,21 +37,20 @@ log = logging.getLogger(__name__)
 def begin_fit(scene: Scene, settings: Settings, backend: Backend) -> Fitting:
     """A fit at its first step, from the best calibration that can be found."""
     began, given = time.perf_counter(), _as_given(scene, settings)
-    scene = sounded(scene) if settings.start == "hull" else scene
+    scene = sounded(scene, settings)
     rehearsals = Rehearsals(scene, _brief(settings, scene), backend)
-    with torch_for_fitting():
-        fitting = Fitting(scene, settings, backend, given) if all(given.lights) else None
-        calibration = given
-        if not fitting or (settings.refine_lights and lights_look_wrong(fitting.targets)):
-            log.info("Estimating the lights")
-            calibration = rehearsals.find_lights(given)
-        elif given.poses_moved or not given.used.all():
-            log.info("Refining the poses")
-            calibration = rehearsals.settle(given).calibration()
-        if not calibration.used.all():
-            calibration = mended(rehearsals.run(calibration), calibration)
-        if not fitting or calibration is not given:
-            fitting = Fitting(scene, settings, backend, calibration)
+    fitting = Fitting(scene, settings, backend, given) if all(given.lights) else None
+    calibration = given
+    if not fitting or (settings.refine_lights and lights_look_wrong(fitting.targets)):
+        log.info("Estimating the lights")
+        calibration = rehearsals.find_lights(given)
+    elif given.poses_moved or not given.used.all():
+        log.info("Refining the poses")
+        calibration = rehearsals.settle(given).calibration()
+    if not calibration.used.all():
+        calibration = mended(rehearsals.run(calibration), calibration)
+    if not fitting or calibration is not given:
+        fitting = Fitting(scene, settings, backend, calibration)
     fitting.seconds = time.perf_counter() - began
     return fitting
 

@@ -1,6 +1,7 @@
 """What a fit returns."""
 
 from dataclasses import dataclass
+from typing import TYPE_CHECKING, Generic, TypeVar
 
 import numpy as np
 
@@ -9,15 +10,17 @@ from ti_betasurf.rendering.backend import Backend
 from ti_betasurf.rendering.stage import Stage
 from ti_betasurf.scene.calibration import Calibration
 from ti_betasurf.scene.frame import Frame
-from ti_betasurf.scene.surfels import Surfels
 from ti_betasurf.scene.views import Scene, View
+
+if TYPE_CHECKING:
+    from ti_betasurf.scene.surfels import Surfels  # noqa: F401
+
+Form = TypeVar("Form")
 
 
 @dataclass(frozen=True, eq=False)
-class Fit:
-    """`surfels` are in the user's frame and units. Render them with the lights times `gain`."""
-
-    surfels: Surfels
+class _Result(Generic[Form]):
+    surfels: Form
     gain: float
     settings: Settings
     frame: Frame
@@ -41,6 +44,14 @@ class Fit:
             return [view.camera.to_world.tolist() for view in of.views] if of else []
 
         return poses(scene) == poses(self.scene)
+
+
+class Fit(_Result["Surfels"]):
+    """`surfels` are in the user's frame and units. Render them with the lights times `gain`."""
+
+
+class Solution(_Result[np.ndarray]):
+    """A `Fit` whose surfels are (14, N) parameters, so that a command need not import torch."""
 
     def staged_on(self, backend: Backend) -> Stage:
         return Stage(backend, self.surfels, self.frame, self.settings.transport, self.gain)

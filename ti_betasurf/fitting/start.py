@@ -3,12 +3,11 @@
 from collections.abc import Sequence
 
 import numpy as np
-import torch
 
 from ti_betasurf.capture.relief import FINE, find_relief
 from ti_betasurf.fitting.hull import carve_box
 from ti_betasurf.fitting.settings import Settings
-from ti_betasurf.scene.surfels import Surfels, rotation_to
+from ti_betasurf.scene.parameters import rotation_to
 from ti_betasurf.scene.viewpoints import is_one_viewpoint
 from ti_betasurf.scene.views import View
 
@@ -18,19 +17,13 @@ STEEPNESS = 1.5  # a relief's area over that of its outline
 
 def discs_at(
     position: np.ndarray, normal: np.ndarray, radius: float, opacity: float, beta: float
-) -> Surfels:
-    count = len(position)
-    return Surfels(
-        position=torch.tensor(position, dtype=torch.float32),
-        rotation=rotation_to(torch.tensor(normal, dtype=torch.float32)),
-        scale=torch.full((count, 2), radius),
-        albedo=torch.ones(count, 3),
-        opacity=torch.full((count,), opacity),
-        beta=torch.full((count,), beta),
-    )
+) -> np.ndarray:
+    """The parameters of white, round surfels."""
+    alike = np.tile([radius, radius, 1, 1, 1, opacity, beta], (len(position), 1))
+    return np.hstack([position, rotation_to(normal), alike]).T.astype(np.float32, order="C")
 
 
-def grid_start(views: Sequence[View], half_box: np.ndarray, settings: Settings) -> Surfels:
+def grid_start(views: Sequence[View], half_box: np.ndarray, settings: Settings) -> np.ndarray:
     """The paper's start: upright white surfels on a grid in the object's box."""
     side = int(np.ceil(settings.start_surfels ** (1 / 3) - 1e-9))
     grid = (np.indices((side,) * 3).reshape(3, -1).T + 0.5) / side * 2 - 1
@@ -39,7 +32,7 @@ def grid_start(views: Sequence[View], half_box: np.ndarray, settings: Settings) 
     return discs_at(position, np.tile(facing_first_camera, (len(position), 1)), 0.1, 0.5, 0.0)
 
 
-def hull_start(views: Sequence[View], half_box: np.ndarray, settings: Settings) -> Surfels:
+def hull_start(views: Sequence[View], half_box: np.ndarray, settings: Settings) -> np.ndarray:
     """Surfels that tile the visual hull, one for each cell of a grid that its surface crosses."""
     if is_one_viewpoint(views):  # which has no hull
         relief = find_relief(views, float(views[0].camera.project(np.zeros(3))[2]), FINE)

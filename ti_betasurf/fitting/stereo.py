@@ -16,6 +16,7 @@ from scipy.spatial import QhullError
 from ti_betasurf.capture.foreground import foreground
 from ti_betasurf.capture.outlines import outline_of
 from ti_betasurf.fitting.hull import carve_box, find_frame
+from ti_betasurf.fitting.settings import Settings
 from ti_betasurf.scene.camera import Camera
 from ti_betasurf.scene.views import Scene, Sounding, View
 from ti_betasurf.sheet.picture import blurred, grown, projection_of, transferred
@@ -33,9 +34,9 @@ ENOUGH = 0.25  # of the object's pixels
 SPANNED = 0.3  # the trust in a depth that is only interpolated
 
 
-def sounded(scene: Scene) -> Scene:
-    """With a sounding in each view, if the object stands on a sheet."""
-    if not scene.on_ground or any(view.sounding for view in scene.views):
+def sounded(scene: Scene, settings: Settings) -> Scene:
+    """With a sounding in each view, if the object stands on a sheet and the fit has a hull."""
+    if not scene.on_ground or settings.start != "hull" or any(x.sounding for x in scene.views):
         return scene
     frame, half_box = find_frame(scene.views, on_ground=True)
     views = [frame.view(view) for view in scene.views]

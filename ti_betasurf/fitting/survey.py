@@ -3,16 +3,15 @@
 from collections.abc import Callable, Sequence
 
 import numpy as np
-import torch
 
 from ti_betasurf.fitting.targets import Target
 from ti_betasurf.rendering.backend import CHANNELS
-from ti_betasurf.scene.surfels import ROWS
+from ti_betasurf.scene.parameters import ROWS
 
 
 def survey(
     targets: Sequence[Target], measure: Callable[[np.ndarray, np.ndarray], np.ndarray], rays: float
-) -> torch.Tensor:
+) -> np.ndarray:
     """For each surfel, Σ w · measure(rendered, photographed) over the pixels of all views.
 
     `measure` maps two (3, height, width) images to a third. The adjoint does the summing, since the
@@ -29,4 +28,4 @@ def survey(
         backend.set_image_gradient(d_image * ~lattice.of(target.ignored))
         backend.adjoint(seed=None)
         total = total + lattice.area / target.object_pixels * backend.gradient()[ROWS["albedo"]]
-    return torch.tensor(total, dtype=torch.float32)
+    return np.array(total, np.float32)

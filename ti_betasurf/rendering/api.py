@@ -16,7 +16,7 @@ from ti_betasurf.rendering.transport import Transport
 from ti_betasurf.scene.camera import Camera
 from ti_betasurf.scene.frame import frame_around
 from ti_betasurf.scene.lights import Light
-from ti_betasurf.scene.surfels import Surfels, to_matrix
+from ti_betasurf.scene.surfels import Surfels, to_matrix, to_parameters
 
 FIELD_SHAPES: dict[str, tuple[list[tuple[int, ...]], str]] = {
     "to_world": ([(4, 4), (3, 4)], "a 4×4 matrix"),
@@ -69,14 +69,13 @@ def render(
     surface from shadowing itself. By default it is measured from the surfels.
     """
     _require_renderable(surfels, camera, lights, bounces, samples)
-    frame = frame_around(surfels, size)
+    frame = frame_around(to_parameters(surfels), size)
     if seed is None:
         seed = int(torch.randint(2**31, ())) if bounces else 0
+    precision = torch.promote_types(surfels.scale.dtype, torch.float32)
     image = render_channels(
         _shared_backend(backend, device),
-        to_matrix(frame.surfels(surfels)).to(
-            torch.promote_types(surfels.scale.dtype, torch.float32)
-        ),
+        to_matrix(surfels.in_frame(frame)).to(precision),
         frame.camera(camera),
         [frame.light(light) for light in lights],
         Transport(bounces=bounces, samples=samples),

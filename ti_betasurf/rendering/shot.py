@@ -56,7 +56,7 @@ def _lamp(row: np.ndarray) -> Lamp:
 
 def brightened(table: np.ndarray, factor: float | np.ndarray) -> np.ndarray:
     result = table.copy()
-    result[:, INTENSITY] *= factor
+    result[..., INTENSITY] *= factor
     return result
 
 

@@ -12,7 +12,6 @@ from ti_betasurf.rendering.tree import place_surfels
 from ti_betasurf.scene.camera import Camera
 from ti_betasurf.scene.frame import Frame
 from ti_betasurf.scene.lights import Light
-from ti_betasurf.scene.surfels import Surfels, to_matrix
 
 PATHS_PER_PIXEL = 32
 
@@ -23,7 +22,7 @@ class Stage:
     def __init__(
         self,
         backend: Backend,
-        surfels: Surfels,
+        parameters: np.ndarray,
         frame: Frame,
         transport: Transport,
         gain: float = 1.0,
@@ -31,7 +30,7 @@ class Stage:
     ) -> None:
         self.backend, self.frame, self.gain = backend, frame, gain
         self.transport = replace(transport, samples=samples)
-        place_surfels(backend, to_matrix(frame.surfels(surfels)).detach().cpu().numpy())
+        place_surfels(backend, frame.parameters(parameters))
 
     def look(
         self, camera: Camera, lights: Sequence[Light] = (), direct_only: bool = False

@@ -10,11 +10,11 @@ from scipy.spatial import KDTree
 from trimesh import Trimesh
 from trimesh.sample import sample_surface
 
-from ti_betasurf.fitting.result import Fit
+from ti_betasurf.fitting.result import Solution
 from ti_betasurf.rendering.shot import INTENSITY, pack_lights
 from ti_betasurf.scene.camera import up_axis
+from ti_betasurf.scene.parameters import ROWS, axes
 from ti_betasurf.scene.srgb import to_srgb8
-from ti_betasurf.scene.surfels import axes
 from ti_betasurf.scene.views import View
 from ti_betasurf.surface.colours import vertex_colours
 
@@ -54,14 +54,15 @@ def _surface(name: str, points: np.ndarray, faces: np.ndarray) -> Trace:
     }
 
 
-def _surfels(fit: Fit) -> Trace:
-    surfels, angles = fit.frame.surfels(fit.surfels), np.arange(6)[:, None, None] * np.pi / 3
-    reach = np.sqrt(1 - OUTLINE_ALPHA ** (0.25 * np.exp(-surfels.beta.numpy())))[:, None]
-    u, v = axes(surfels.rotation)[:2].numpy() * (reach * surfels.scale.numpy()).T[..., None]
-    corners = (surfels.position.numpy() + np.cos(angles) * u + np.sin(angles) * v).swapaxes(0, 1)
+def _surfels(fit: Solution) -> Trace:
+    parameters, angles = fit.frame.parameters(fit.surfels), np.arange(6)[:, None, None] * np.pi / 3
+    reach = np.sqrt(1 - OUTLINE_ALPHA ** (0.25 * np.exp(-parameters[ROWS["beta"]])))
+    u, v = axes(parameters)[:2] * (reach * parameters[ROWS["scale"]])[..., None]
+    centres = parameters[ROWS["position"]].T
+    corners = (centres + np.cos(angles) * u + np.sin(angles) * v).swapaxes(0, 1)
     fan = np.array([[0, 1, 2], [0, 2, 3], [0, 3, 4], [0, 4, 5]])
-    faces = (6 * np.arange(len(surfels))[:, None, None] + fan).reshape(-1, 3)
-    colours = np.repeat(to_srgb8(surfels.albedo.numpy()), 6, axis=0)
+    faces = (6 * np.arange(len(centres))[:, None, None] + fan).reshape(-1, 3)
+    colours = np.repeat(to_srgb8(parameters[ROWS["albedo"]].T), 6, axis=0)
     return _surface("surfels", corners.reshape(-1, 3), faces) | {"colours": _typed(colours, "u1")}
 
 
@@ -107,7 +108,7 @@ def _lights(views: Sequence[View], name: str, colour: str) -> list[Trace]:
 
 
 def scene_figure(
-    fit: Fit, given: Sequence[View], mesh: Trimesh, reference: Trimesh | None
+    fit: Solution, given: Sequence[View], mesh: Trimesh, reference: Trimesh | None
 ) -> dict[str, Any]:
     """Drawn in the normalised frame, where single precision is enough."""
     frame = fit.frame

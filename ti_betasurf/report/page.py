@@ -14,7 +14,7 @@ import numpy as np
 from PIL import Image
 from trimesh import Trimesh
 
-from ti_betasurf.fitting.result import Fit
+from ti_betasurf.fitting.result import Solution
 from ti_betasurf.fitting.verdict import Verdict
 from ti_betasurf.io.files import replacing
 from ti_betasurf.rendering.stage import Stage
@@ -57,7 +57,7 @@ def write_report(
     path: Path,
     scene: Scene,
     test_views: Sequence[View],
-    fit: Fit,
+    fit: Solution,
     verdict: Verdict,
     stage: Stage,
     mesh: Trimesh,

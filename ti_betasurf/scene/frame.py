@@ -4,11 +4,10 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
-import torch
 
 from ti_betasurf.scene.camera import Camera
 from ti_betasurf.scene.lights import Light, PointLight
-from ti_betasurf.scene.surfels import Surfels
+from ti_betasurf.scene.parameters import ROWS
 from ti_betasurf.scene.views import View
 
 
@@ -28,44 +27,47 @@ class Frame:
 
     def camera(self, camera: Camera) -> Camera:
         to_world = _float64_copy(camera.to_world)
-        to_world[:3, 3] = self._place(to_world[:3, 3])
+        to_world[:3, 3] = self.place(to_world[:3, 3])
         return replace(camera, to_world=to_world)
 
     def light(self, light: Light) -> Light:
         if not isinstance(light, PointLight):
             return light
         intensity = _float64_copy(light.intensity) / self.size**2
-        return replace(light, position=self._place(light.position), intensity=intensity)
+        return replace(light, position=self.place(light.position), intensity=intensity)
 
     def view(self, view: View) -> View:
         lights = tuple(map(self.light, view.lights))
         sounding = view.sounding and replace(view.sounding, depth=view.sounding.depth / self.size)
         return replace(view, camera=self.camera(view.camera), lights=lights, sounding=sounding)
 
-    def surfels(self, surfels: Surfels) -> Surfels:
-        """Positions come out as float64, since either frame may be far from its origin."""
-        centre = torch.from_numpy(self.centre).to(surfels.position.device)
-        position = (surfels.position.double() - centre) / self.size
-        return replace(surfels, position=position, scale=surfels.scale / self.size)
+    def parameters(self, parameters: np.ndarray) -> np.ndarray:
+        """As float64, since either frame may be far from its origin."""
+        moved = parameters.astype(float)
+        moved[ROWS["position"]] = self.points(moved[ROWS["position"]].T).T
+        moved[ROWS["scale"]] /= self.size
+        return moved
 
-    def _place(self, point: Any) -> Any:
+    def place(self, point: Any) -> Any:
+        """`points`, for what may be a tensor."""
         point = _float64_copy(point)
-        centre = point.new_tensor(self.centre) if isinstance(point, torch.Tensor) else self.centre
+        centre = self.centre if isinstance(point, np.ndarray) else point.new_tensor(self.centre)
         return (point - centre) / self.size
 
 
 def _float64_copy(field: Any) -> Any:
     """A camera's or a light's field may be a tensor. It stays one, so as to keep its gradient."""
-    if isinstance(field, torch.Tensor):
-        return field.to("cpu", torch.float64, copy=True)
+    if hasattr(field, "requires_grad"):
+        return field.cpu().double().clone()
     return np.array(field, dtype=float)
 
 
-def frame_around(surfels: Surfels, size: float | None) -> Frame:
+def frame_around(parameters: np.ndarray, size: float | None) -> Frame:
     """A frame for surfels that come without one. `size` is their longest side, if known."""
-    centres = surfels.position.detach().cpu().double().numpy()
+    centres = parameters[ROWS["position"]].T
     if not len(centres):
         return Frame(np.zeros(3), size or 1.0)
     # Medians, so that one huge or distant surfel does not set the scale for the rest.
-    extent = max(np.ptp(centres, axis=0).max(), 2 * float(surfels.scale.detach().median()))
+    radius = np.quantile(parameters[ROWS["scale"]], 0.5, method="lower")
+    extent = max(np.ptp(centres, axis=0).max(), 2 * radius)
     return Frame(np.median(centres, axis=0), size or float(extent) or 1.0)

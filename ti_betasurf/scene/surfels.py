@@ -1,22 +1,14 @@
-"""Beta surfels."""
+"""Beta surfels as users hold them: in torch tensors."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 
+import numpy as np
 import torch
 
 from ti_betasurf.errors import BetasurfError
-
-# Where each parameter group lies in the (14, N) matrix that the kernels take.
-ROWS = {
-    "position": slice(0, 3),
-    "rotation": slice(3, 7),
-    "scale": slice(7, 9),
-    "albedo": slice(9, 12),
-    "opacity": slice(12, 13),
-    "beta": slice(13, 14),
-}
-PARAMETER_COUNT = 14
+from ti_betasurf.scene.frame import Frame
+from ti_betasurf.scene.parameters import ROWS, require_finite
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,18 +40,13 @@ class Surfels:
         """The six tensors, as an optimiser wants them."""
         return (getattr(self, field.name) for field in fields(self))
 
+    def in_frame(self, frame: Frame) -> "Surfels":
+        """Positions come out as float64, since either frame may be far from its origin."""
+        position = frame.place(self.position).to(self.position.device)
+        return replace(self, position=position, scale=self.scale / frame.size)
+
     def require_finite(self, source: object) -> None:
-        faults = {
-            f"a non-finite {name}": ~values.isfinite()
-            for name, values in zip(ROWS, self.tensors(), strict=True)
-        }
-        faults["a zero rotation"] = (self.rotation == 0).all(dim=1)
-        for fault, where in faults.items():
-            if where.any():
-                raise BetasurfError(
-                    f"{source}: surfel {int(where.nonzero()[0, 0])} has {fault}. "
-                    "Correct or remove it."
-                )
+        require_finite(to_parameters(self), source)
 
 
 def to_matrix(surfels: Surfels) -> torch.Tensor:
@@ -72,14 +59,12 @@ def from_matrix(matrix: torch.Tensor) -> Surfels:
     return Surfels(*(matrix[rows].T.squeeze(1).clone() for rows in ROWS.values()))
 
 
-def axes(rotation: torch.Tensor) -> torch.Tensor:
-    """The two tangents and the normal of (N, 4) quaternions, as (3, N, 3)."""
-    w, v = torch.nn.functional.normalize(rotation, dim=1)[None].split([1, 3], dim=2)
-    basis = torch.eye(3, dtype=rotation.dtype)[:, None]
-    return basis + 2 * torch.linalg.cross(v, torch.linalg.cross(v, basis) + w * basis)
+def to_parameters(surfels: Surfels) -> np.ndarray:
+    return to_matrix(surfels).detach().cpu().double().numpy()
 
 
-def rotation_to(normal: torch.Tensor) -> torch.Tensor:
-    """Quaternions whose normals lie along the (N, 3) unit vectors. Either side may face them."""
-    x, y, z = torch.where(normal[:, 2:] < 0, -normal, normal).T
-    return torch.nn.functional.normalize(torch.stack([1 + z, -y, x, torch.zeros_like(z)], 1), dim=1)
+def from_parameters(parameters: np.ndarray, precise: bool) -> Surfels:
+    """As float32, but for `precise` positions, which are float64."""
+    matrix = torch.tensor(parameters, dtype=torch.float64)
+    surfels = from_matrix(matrix.float())
+    return replace(surfels, position=from_matrix(matrix).position) if precise else surfels

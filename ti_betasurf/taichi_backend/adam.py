@@ -3,7 +3,7 @@
 import taichi as ti
 
 from ti_betasurf.rendering.backend import MOMENTUM, NEIGHBOURS
-from ti_betasurf.scene.surfels import PARAMETER_COUNT
+from ti_betasurf.scene.parameters import PARAMETER_COUNT
 from ti_betasurf.taichi_backend.job import (
     ALBEDO,
     BETA,

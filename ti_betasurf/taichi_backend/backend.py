@@ -8,7 +8,7 @@ import taichi as ti
 
 from ti_betasurf.errors import BetasurfError
 from ti_betasurf.rendering.backend import CHANNEL_COUNT, Descent, Objective, RigGradient, Shot
-from ti_betasurf.scene.surfels import PARAMETER_COUNT
+from ti_betasurf.scene.parameters import PARAMETER_COUNT
 from ti_betasurf.taichi_backend import adam, bvh, direct, indirect, job, loss, rig, runtime, surfel
 
 TAPE_ROWS_PER_RAY = 48  # a first guess, which doubles as needed

@@ -3,7 +3,7 @@
 import taichi as ti
 
 from ti_betasurf.rendering.backend import CHANNELS
-from ti_betasurf.scene.surfels import ROWS
+from ti_betasurf.scene.parameters import ROWS
 from ti_betasurf.taichi_backend.types import Constant, Counter, Table, Vec3, argument, bundle
 
 FAR = 1e18

@@ -106,7 +106,10 @@ def deposit_falloff(job: Job, lamp: int, received: Falloff, d_value: float) -> N
 
 @ti.func
 def shadow_segment(job: Job, point: Vec3, light: Lamp) -> Ray:
-    return make_segment(point, light.position - point, 0.0, SHORT_OF_LIGHT, job.shot.clearance)
+    """No surfel that counts is met within the clearance, so boxes that end there are skipped."""
+    way = light.position - point
+    near = job.shot.clearance / ti.sqrt(way.norm_sqr() + SOFTENING)
+    return make_segment(point, way, near, SHORT_OF_LIGHT, job.shot.clearance)
 
 
 @ti.func

@@ -2,7 +2,7 @@
 
 import taichi as ti
 
-from ti_betasurf.scene.surfels import ROWS
+from ti_betasurf.scene.parameters import ROWS
 from ti_betasurf.taichi_backend.job import (
     ALBEDO,
     BETA,

@@ -10,7 +10,7 @@ from ti_betasurf.rendering.backend import CHANNEL_COUNT, CHANNELS
 from ti_betasurf.rendering.transport import Transport
 from ti_betasurf.scene.camera import Camera, look_at
 from ti_betasurf.scene.lights import AmbientLight, DistantLight, Light, PointLight, SpotLight
-from ti_betasurf.scene.surfels import rotation_to
+from ti_betasurf.scene.parameters import rotation_to
 
 Triple = tuple[float, float, float]
 
@@ -51,7 +51,7 @@ def disc(
     albedo: Triple = (0.8, 0.6, 0.4),
 ) -> list[float]:
     """One column of parameters: an ellipse, with a quaternion that is not of unit length."""
-    rotation = 1.3 * rotation_to(torch.tensor(np.divide([normal], np.linalg.norm(normal))))[0]
+    rotation = 1.3 * rotation_to(np.divide([normal], np.linalg.norm(normal)))[0]
     return [*centre, *rotation.tolist(), radius, 0.85 * radius, *albedo, opacity, beta]
 
 

@@ -7,7 +7,8 @@ import torch
 
 from ti_betasurf.rendering.backend import CHANNELS, Backend
 from ti_betasurf.rendering.function import render_channels
-from ti_betasurf.scene.surfels import ROWS, from_matrix
+from ti_betasurf.scene.parameters import ROWS
+from ti_betasurf.scene.surfels import from_matrix
 from ti_betasurf.verify.cases import Case
 from ti_betasurf.verify.groups import no_nudges, nudged
 from ti_betasurf.verify.oracle import Oracle

@@ -3,13 +3,11 @@
 import logging
 import os
 from collections import Counter
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from datetime import timedelta
 from pathlib import Path
 from typing import Any
-
-import torch.distributed as distributed
 
 from ti_betasurf.errors import BetasurfError
 from ti_betasurf.fitting.loop import Fitting
@@ -80,14 +78,19 @@ def fit_batch(
     request.settings(None)  # a bad setting is one error, not one a scene
     work = list(zip(scenes, folder_names(scenes), strict=True))
     rank, world = rank_and_world()
-    if world > 1:
-        distributed.init_process_group("gloo", timeout=LONGEST_WAIT)
-    own = [
+    own = (
         _fit_one(scene, RunFolder(out / name), request, on_step)
         for scene, name in work[rank::world]
-    ]
-    shares: list[Any] = [own] * world
-    if world > 1:
-        distributed.all_gather_object(shares, own)
-        distributed.destroy_process_group()
+    )
+    shares = _of_every_rank(own, world) if world > 1 else [list(own)]
     return [shares[index % world][index // world] for index in range(len(work))]
+
+
+def _of_every_rank(own: Iterator[Outcome], world: int) -> list[list[Outcome]]:
+    from torch import distributed  # slow to import
+
+    distributed.init_process_group("gloo", timeout=LONGEST_WAIT)
+    shares: list[list[Outcome]] = [[]] * world
+    distributed.all_gather_object(shares, list(own))
+    distributed.destroy_process_group()
+    return shares

@@ -11,7 +11,7 @@ from trimesh import Trimesh
 
 from ti_betasurf.detail.refine import refine
 from ti_betasurf.errors import BetasurfError
-from ti_betasurf.fitting.result import Fit
+from ti_betasurf.fitting.result import Solution
 from ti_betasurf.fitting.verdict import Verdict
 from ti_betasurf.io.json_file import write_json
 from ti_betasurf.io.meshes import read_reference, write_mesh
@@ -20,7 +20,7 @@ from ti_betasurf.io.runs.folder import RunFolder
 from ti_betasurf.io.runs.found_lights import write_lights
 from ti_betasurf.io.runs.photographs import save_photographs
 from ti_betasurf.io.runs.record import RunRecord, write_record
-from ti_betasurf.io.runs.surfel_ply import save_surfels
+from ti_betasurf.io.runs.surfel_ply import write_surfels
 from ti_betasurf.io.scenes.folder import load_test_views, reference_path
 from ti_betasurf.rendering.backend import Backend
 from ti_betasurf.report.page import write_report
@@ -70,7 +70,7 @@ def _lit_as_found(views: Sequence[View], found: Calibration, frame: Frame) -> tu
 
 
 def finish(
-    fit: Fit,
+    fit: Solution,
     verdict: Verdict,
     backend: Backend,
     folder: RunFolder,
@@ -108,7 +108,7 @@ def finish(
     record = RunRecord(fit.frame, fit.gain, setups, test_setups, scene.unit, scene.on_ground)
 
     folder.clear_results()
-    save_surfels(fit.surfels, folder.surfels)
+    write_surfels(fit.surfels, folder.surfels)
     write_record(record, folder.record)
     if fit.settings.detail:
         save_detail(mesh, folder.detail)
@@ -126,7 +126,7 @@ def finish(
         "scene": scene.name,
         "backend": backend.name,
         "device": backend.device,
-        "surfels": len(fit.surfels),
+        "surfels": fit.surfels.shape[1],
         "iterations": fit.settings.iterations,
         "faces": len(mesh.faces),
         "watertight": fit.settings.watertight,

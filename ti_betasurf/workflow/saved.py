@@ -5,6 +5,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
 
+import numpy as np
 from trimesh import Trimesh
 
 from ti_betasurf.errors import BetasurfError
@@ -14,10 +15,9 @@ from ti_betasurf.io.runs.folder import RunFolder
 from ti_betasurf.io.runs.photographs import load_photographs
 from ti_betasurf.io.runs.record import RunRecord, read_record
 from ti_betasurf.io.runs.settings_file import read_settings
-from ti_betasurf.io.runs.surfel_ply import load_surfels
+from ti_betasurf.io.runs.surfel_ply import read_surfels
 from ti_betasurf.rendering.backend import Backend
 from ti_betasurf.rendering.stage import PATHS_PER_PIXEL, Stage
-from ti_betasurf.scene.surfels import Surfels
 from ti_betasurf.scene.views import View, brightened
 from ti_betasurf.surface.extract import mesh_of
 
@@ -29,12 +29,12 @@ class SavedRun:
     folder: RunFolder
     settings: Settings
     record: RunRecord
-    surfels: Surfels
+    parameters: np.ndarray
 
     def stage(self, backend: Backend, samples: int = PATHS_PER_PIXEL) -> Stage:
         record = self.record
         return Stage(
-            backend, self.surfels, record.frame, self.settings.transport, record.gain, samples
+            backend, self.parameters, record.frame, self.settings.transport, record.gain, samples
         )
 
     def mesh(
@@ -78,5 +78,5 @@ def open_run(path: Path, **changes: object) -> SavedRun:
         folder,
         settings.overridden("the command line", **changes),
         read_record(folder.record),
-        load_surfels(folder.surfels),
+        read_surfels(folder.surfels),
     )

@@ -1,7 +1,6 @@
 """A change to what was given, which stays at zero until the photographs clearly ask for it."""
 
 import numpy as np
-import torch
 
 MOMENTUM, MEMORY = 0.7, 0.95  # short, since there is only one update for each pass over the views
 
@@ -20,15 +19,10 @@ class Correction:
     ) -> None:
         self.rate, self.belief, self.slight = rate, belief, slight
         self.state = np.zeros((3, *shape))  # the value, and Adam's two moments
-        self.tensor = torch.from_numpy(self.state[0]).requires_grad_()
 
     @property
     def value(self) -> np.ndarray:
         return self.state[0]
-
-    def take_gradient(self) -> np.ndarray:
-        gradient, self.tensor.grad = self.tensor.grad, None
-        return np.zeros_like(self.value) if gradient is None else gradient.numpy()
 
     def update(self, gradient: np.ndarray, count: int, pace: float) -> None:
         """The `count`th update, by the gradient of the loss's logarithm."""

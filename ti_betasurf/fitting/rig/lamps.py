@@ -3,11 +3,11 @@
 from collections.abc import Sequence
 
 import numpy as np
-import torch
 
 from ti_betasurf.fitting.rig.correction import Correction
 from ti_betasurf.fitting.rig.mounts import find_mounts
-from ti_betasurf.rendering.shot import DISTANT, INTENSITY, pack_lights
+from ti_betasurf.fitting.rig.poses import turned
+from ti_betasurf.rendering.shot import DISTANT, INTENSITY, LIGHT_COLUMNS, PLACE, pack_lights
 from ti_betasurf.scene.camera import Camera
 from ti_betasurf.scene.lights import Light
 
@@ -20,53 +20,88 @@ AMBIENT_RATE, AMBIENT_BELIEF, AMBIENT_SLIGHT = 4e-3, 0.15, 0.04  # for a share o
 
 
 class Lamps:
+    """Its tables are those of `pack_lights`, one for each view, padded beyond their `lengths`."""
+
     def __init__(self, cameras: Sequence[Camera], lights: Sequence[Sequence[Light]]) -> None:
         tables = [pack_lights(own) for own in lights]
-        self._counts = [len(table) - 1 for table in tables]
+        self.lengths = [len(table) for table in tables]
+        self._given = np.zeros((len(tables), max(self.lengths), LIGHT_COLUMNS))
+        for padded, table in zip(self._given, tables, strict=True):
+            padded[: len(table)] = table
         self._mounts = mounts = find_mounts(cameras, lights)
-        self._given_poses = torch.tensor(np.array([camera.to_world for camera in cameras]))
-        self._ambient = torch.tensor(np.array([table[0, INTENSITY] for table in tables]))
-        rows = torch.tensor(np.vstack([table[1:] for table in tables]))
-        position, intensity, self._beam = rows.split(3, dim=1)
-        self._distance = position.norm(dim=1, keepdim=True).clamp(min=1e-6)
-        self._position, self._irradiance = position, intensity / self._distance**2
-        self._is_near = self._distance < DISTANT / 2
+        self._rows = mounts.view, np.concatenate([np.arange(1, end) for end in self.lengths])
+        self._on_camera, rows = mounts.on_camera[:, None], self._given[self._rows]
+        self._axes, self._origin = self._carriers(np.array([one.to_world for one in cameras]))
+        self._distance = np.linalg.norm(rows[:, PLACE], axis=1, keepdims=True).clip(1e-6)
+        self._heading, self._is_near = rows[:, PLACE] / self._distance, self._distance < DISTANT / 2
         # What a surface gets from the lamps, on average over its directions.
-        self._level = self._irradiance.sum(dim=0) / (4 * np.pi * len(cameras))
+        irradiance = rows[:, INTENSITY] / self._distance**2
+        self._level = irradiance.sum(axis=0) / (4 * np.pi * len(cameras))
 
         views_lit = np.bincount(mounts.lamp)[:, None] / len(cameras)
         self.lamps = Correction((len(views_lit), 8), RATES, views_lit * BELIEFS, SLIGHT)
         self.ambient = Correction((1,), AMBIENT_RATE, AMBIENT_BELIEF, AMBIENT_SLIGHT)
 
-    def tables(self, to_world: torch.Tensor) -> list[torch.Tensor]:
-        """Each view's lights as `pack_lights` gives them, for cameras at these poses."""
-        mounts = self._mounts
-        change, on_camera = self.lamps.tensor[mounts.lamp], torch.tensor(mounts.on_camera[:, None])
-        given, pose = self._given_poses[mounts.view], to_world[mounts.view]
+    def tables(self, to_world: np.ndarray) -> np.ndarray:
+        """For cameras at these poses."""
+        change, tables = self.lamps.value[self._mounts.lamp], self._given.copy()
+        toward, _, distance = self._nudged()
+        axes, origin = self._carriers(to_world)
+        tables[*self._rows, PLACE] = turned(self._on_mount(distance * toward), axes) + origin
+        colour = np.exp(change[:, BRIGHTNESS] + change[:, TINT])
+        tables[*self._rows, INTENSITY] *= colour * (distance / self._distance) ** 2
+        tables[:, 0, INTENSITY] += self.ambient.value * self._level
+        return tables
 
-        def turned(vectors: torch.Tensor, axes: torch.Tensor) -> torch.Tensor:
-            return (axes @ vectors[..., None])[..., 0]
+    def adjoint(
+        self, to_world: np.ndarray, tables: np.ndarray, d_tables: np.ndarray
+    ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """The gradients by the lamps' correction, by the ambient light's, and by the poses."""
+        toward, length, distance = self._nudged()
+        d_place = d_tables[*self._rows, PLACE]
+        d_colour = d_tables[*self._rows, INTENSITY] * tables[*self._rows, INTENSITY]
+        d_position = turned(d_place, self._axes @ self._carriers(to_world)[0].swapaxes(1, 2))
+        d_distance, d_brightness = (
+            x.sum(axis=1, keepdims=True) for x in (d_position * toward, d_colour)
+        )
+        d_nudge = distance / length * (d_position - d_distance * toward)
+        d_nearness = -(distance * d_distance + 2 * d_brightness) * self._is_near
+        d_turn, d_lamps = (
+            turned(d_nudge, self._axes.swapaxes(1, 2)),
+            np.zeros_like(self.lamps.value),
+        )
+        np.add.at(
+            d_lamps, self._mounts.lamp, np.hstack([d_turn, d_nearness, d_brightness, d_colour])
+        )
 
-        nudge = torch.where(on_camera, turned(change[:, TURN], given[:, :3, :3]), change[:, TURN])
-        toward = torch.nn.functional.normalize(self._position / self._distance + nudge, dim=1)
-        distance = self._distance * torch.exp(-change[:, NEARNESS] * self._is_near)
-        position = distance * toward
-        by_camera = turned(position - given[:, :3, 3], given[:, :3, :3].mT)
-        carried = turned(by_camera, pose[:, :3, :3]) + pose[:, :3, 3]
-        colour = torch.exp(change[:, BRIGHTNESS] + change[:, TINT])
-        intensity = colour * self._irradiance * distance**2
-        rows = torch.cat([torch.where(on_camera, carried, position), intensity, self._beam], dim=1)
-        ambient = torch.nn.functional.pad(self._ambient + self.ambient.tensor * self._level, (3, 3))
-        return [
-            torch.cat([room[None], own])
-            for room, own in zip(ambient, rows.split(self._counts), strict=True)
-        ]
+        arm = np.hstack([self._on_mount(distance * toward), np.ones_like(distance)])
+        d_poses = np.zeros_like(to_world)
+        carried = (self._on_camera * d_place)[:, :, None] * arm[:, None]
+        np.add.at(d_poses[:, :3], self._mounts.view, carried)
+        return d_lamps, np.array([(d_tables[:, 0, INTENSITY] @ self._level).sum()]), d_poses
 
     def hold_in_place(self) -> None:
         """Keep the lamps' overall brightness and colour, which only the albedo would answer for."""
         if not len(change := self.lamps.value):
             return
-        for columns in (BRIGHTNESS, TINT):
+        for columns in (BRIGHTNESS, TINT) if change.any() else ():
             change[:, columns] -= np.median(change[:, columns], axis=0)
-        least = float((self._ambient / self._level.clamp(min=1e-30)).min())
+        least = float((self._given[:, 0, INTENSITY] / self._level.clip(1e-30)).min())
         np.maximum(self.ambient.value, -least, out=self.ambient.value)
+
+    def _nudged(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """Each lamp's direction, the length that this was scaled from, and its distance."""
+        change = self.lamps.value[self._mounts.lamp]
+        heading = self._heading + turned(change[:, TURN], self._axes)
+        length = np.linalg.norm(heading, axis=1, keepdims=True).clip(1e-12)
+        distance = self._distance * np.exp(-change[:, NEARNESS] * self._is_near)
+        return heading / length, length, distance
+
+    def _on_mount(self, position: np.ndarray) -> np.ndarray:
+        return turned(position - self._origin, self._axes.swapaxes(1, 2))
+
+    def _carriers(self, to_world: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The axes and origin of what each lamp is fixed to: its camera, or the world."""
+        poses = to_world[self._mounts.view]
+        axes = np.where(self._on_camera[..., None], poses[:, :3, :3], np.eye(3))
+        return axes, self._on_camera * poses[:, :3, 3]

@@ -4,7 +4,6 @@ from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
 import numpy as np
-import torch
 
 from ti_betasurf.fitting.rig.correction import Correction
 from ti_betasurf.fitting.rig.lamps import Lamps
@@ -12,18 +11,14 @@ from ti_betasurf.fitting.rig.poses import DOLLY, Poses
 from ti_betasurf.fitting.settings import Settings
 from ti_betasurf.fitting.targets import Target
 from ti_betasurf.rendering.backend import Shot
-from ti_betasurf.rendering.shot import brightened, unpack_lights
+from ti_betasurf.rendering.shot import INTENSITY, brightened, unpack_lights
 from ti_betasurf.scene.calibration import Calibration
-from ti_betasurf.scene.lights import lamps_among
 
 # An exposure's columns are logs: of its level, and of its white balance.
 EXPOSURE_RATES = np.array([0.01] + [4e-3] * 3)
 EXPOSURE_BELIEFS = np.array([0.35] + [0.2] * 3)
 SLIGHT_EXPOSURE = 0.015
 REFINED = 6  # columns of a table of lights: a beam stays as it was given
-
-# Poses, exposures, and tables of lights with the exposures in them.
-Evaluated = tuple[torch.Tensor, torch.Tensor, list[torch.Tensor]]
 
 
 class Rig:
@@ -50,11 +45,9 @@ class Rig:
             )
             if is_on
         }
-        self._latest: tuple[bytes, Evaluated] | None = None
         self._tally = np.zeros(2)  # the updates so far, and the loss since the last
         self._d_poses = np.zeros((count, 4, 4))
-        most_lamps = max(len(lamps_among(own)) for own in lights)
-        self._d_lights = np.zeros((count, 1 + most_lamps, REFINED))
+        self._d_lights = np.zeros((count, max(self._lamps.lengths), REFINED))
 
     @property
     def is_fixed(self) -> bool:
@@ -62,11 +55,12 @@ class Rig:
 
     def place(self, targets: Sequence[Target], gain: float) -> None:
         """Give the targets their cameras and lights."""
-        poses, _, tables = self._evaluate()
-        self._to_world, self._brightness = poses.detach().numpy(), gain * targets[0].exposure
-        for target, pose, table in zip(targets, self._to_world, tables, strict=True):
-            target.camera = replace(target.camera, to_world=pose)
-            target.lights = brightened(table.detach().numpy(), self._brightness)
+        self._to_world, self._brightness = self._poses.to_world(), gain * targets[0].exposure
+        self._tables = self._lamps.tables(self._to_world)
+        exposed = brightened(self._tables, self._brightness * self._exposures()[:, None])
+        for view, target in enumerate(targets):
+            target.camera = replace(target.camera, to_world=self._to_world[view])
+            target.lights = exposed[view, : self._lamps.lengths[view]]
 
     def note(
         self, view: int, shot: Shot, loss: float, d_rays: np.ndarray, d_lights: np.ndarray
@@ -78,20 +72,27 @@ class Rig:
         self._d_lights[view, : len(d_lights)] += brightened(d_lights[:, :REFINED], self._brightness)
         self._tally[1] += loss
 
+    def gradients(self, d_poses: np.ndarray, d_lights: np.ndarray) -> dict[str, np.ndarray]:
+        """By each correction, from those by the poses and lights that were last placed."""
+        d_tables = brightened(d_lights, self._exposures()[:, None])
+        d_lamps, d_ambient, d_carried = self._lamps.adjoint(self._to_world, self._tables, d_tables)
+        d_balance = (d_tables[..., INTENSITY] * self._tables[..., INTENSITY]).sum(axis=1)
+        return {
+            "poses": self._poses.adjoint(self._to_world, d_poses + d_carried),
+            "lamps": d_lamps,
+            "ambient": d_ambient,
+            "exposures": np.column_stack([d_balance.sum(axis=1), d_balance]),
+        }
+
     def update(self, pace: float, may_dolly: bool = True) -> None:
         """Move by what was noted. `pace` multiplies every rate.
 
         The fit's retreat pushes cameras away as it does surfels, so they may not dolly during it.
         """
         count, loss = int(self._tally[0]) + 1, self._tally[1] + 1e-30
-        poses, _, tables = self._evaluate()
-        d_tables = (d[: len(own)] for d, own in zip(self._d_lights, tables, strict=True))
-        slopes = [torch.from_numpy(d / loss) for d in (self._d_poses, *d_tables)]
-        pairs = zip((poses, *(table[:, :REFINED] for table in tables)), slopes, strict=True)
-        change = torch.stack([(values * slope).sum() for values, slope in pairs]).sum()
-        change.backward(retain_graph=True)
+        gradients = self.gradients(self._d_poses / loss, self._d_lights / loss)
         for name, correction in self._corrections.items():
-            gradient = correction.take_gradient()
+            gradient = gradients[name]
             if name == "exposures" and len(gradient) > 1:  # what all ask for is the albedo's job
                 gradient = gradient - gradient.mean(axis=0)
             if name == "poses":
@@ -112,15 +113,14 @@ class Rig:
         """What the rig has come to."""
         if self.is_fixed:
             return self.start
-        with torch.no_grad():
-            poses, exposures, _ = self._evaluate_afresh()
-            tables = self._lamps.tables(poses)
+        poses = self._poses.to_world()
+        tables = self._lamps.tables(poses)
         cameras, lights = list(self.start.cameras), list(self.start.lights)
-        for index, pose, table in zip(self._views, poses.numpy(), tables, strict=True):
-            cameras[index] = replace(cameras[index], to_world=pose)
-            lights[index] = unpack_lights(table.numpy())
+        for view, index in enumerate(self._views):
+            cameras[index] = replace(cameras[index], to_world=poses[view])
+            lights[index] = unpack_lights(tables[view, : self._lamps.lengths[view]])
         every_exposure = self.start.exposures.copy()
-        every_exposure[self._views] = exposures.numpy()
+        every_exposure[self._views] = self._exposures()
         return replace(
             self.start, cameras=tuple(cameras), lights=tuple(lights), exposures=every_exposure
         )
@@ -136,18 +136,6 @@ class Rig:
         for name, values in self.state().items():
             values[...] = state.get(name, 0)
 
-    def _evaluate(self) -> Evaluated:
-        """Kept, with its graph, while the corrections stay as they are: mostly, at zero."""
-        values = b"".join(one.value.tobytes() for one in self._corrections.values())
-        if self._latest is None or self._latest[0] != values:
-            with torch.inference_mode(False):
-                self._latest = values, self._evaluate_afresh()
-        return self._latest[1]
-
-    def _evaluate_afresh(self) -> Evaluated:
-        poses, logs = self._poses.to_world(), self._exposure.tensor
-        exposures = torch.exp(logs[:, :1] + logs[:, 1:])
-        exposures = exposures * torch.from_numpy(self.start.exposures[self._views])
-        factors = torch.nn.functional.pad(exposures, (3, 3), value=1.0)
-        tables = [a * b for a, b in zip(self._lamps.tables(poses), factors, strict=True)]
-        return poses, exposures, tables
+    def _exposures(self) -> np.ndarray:
+        logs = self._exposure.value
+        return np.exp(logs[:, :1] + logs[:, 1:]) * self.start.exposures[self._views]

@@ -4,7 +4,6 @@ import re
 from pathlib import Path
 
 import numpy as np
-import torch
 from trimesh.exchange.ply import load_ply
 
 from ti_betasurf.errors import BetasurfError
@@ -12,44 +11,38 @@ from ti_betasurf.io.files import replacing
 from ti_betasurf.io.ply import COLOUR, encode_ply
 from ti_betasurf.io.versions import require_version
 from ti_betasurf.limits import require_within_limit
+from ti_betasurf.scene.parameters import ROWS, axes, require_finite
 from ti_betasurf.scene.srgb import to_srgb8
-from ti_betasurf.scene.surfels import Surfels, axes, from_matrix, to_matrix
 
 VERSION = 1
 PARAMETERS = (
     *("x", "y", "z", "rot_w", "rot_x", "rot_y", "rot_z", "scale_u", "scale_v"),
     *("albedo_r", "albedo_g", "albedo_b", "opacity", "beta"),
 )
-# Single precision serves unless it would move a surfel by this share of a typical radius.
-ROUNDING = 1e-4
 
 
-def save_surfels(surfels: Surfels, path: str | Path) -> None:
-    """Write surfels, with normals and sRGB colours for programs that show point clouds."""
-    matrix = to_matrix(surfels).detach().cpu().double()
-    extras = [axes(matrix[3:7].T)[2].numpy(), to_srgb8(matrix[9:12].T.numpy())]
+def write_surfels(parameters: np.ndarray, path: Path) -> None:
+    extras = [axes(parameters)[2], to_srgb8(parameters[ROWS["albedo"]].T)]
     layout = [
         *((name, "<f8") for name in PARAMETERS[:3]),
         *((name, "<f4") for name in (*PARAMETERS[3:], "nx", "ny", "nz")),
         *COLOUR,
     ]
-    table = np.hstack([matrix.T.numpy(), *extras])
-    with replacing(Path(path)) as partial:
+    table = np.hstack([parameters.T, *extras])
+    with replacing(path) as partial:
         partial.write_bytes(encode_ply(layout, table, comment=f"betasurf surfels {VERSION}"))
 
 
-def load_surfels(path: str | Path) -> Surfels:
-    """Read surfels as float32, but for positions so far from the origin that they need float64."""
-    path = Path(path)
+def read_surfels(path: Path) -> np.ndarray:
     try:
         with path.open("rb") as file:
             header = file.read(4096).partition(b"end_header")[0].decode(errors="replace")
             count = _read_header(header, path)
             file.seek(0)
-            matrix = torch.zeros(len(PARAMETERS), 0)
+            parameters = np.zeros((len(PARAMETERS), 0))
             if count:
                 table = load_ply(file)["metadata"]["_ply_raw"]["vertex"]["data"]
-                matrix = torch.tensor(np.array([table[name].ravel() for name in PARAMETERS], float))
+                parameters = np.array([table[name].ravel() for name in PARAMETERS], float)
     except OSError as error:
         raise BetasurfError(
             f"{path}: cannot be read ({error.strerror}). Check the path."
@@ -58,11 +51,8 @@ def load_surfels(path: str | Path) -> Surfels:
         raise BetasurfError(
             f"{path}: is cut short or damaged ({error}). Copy it again, or repeat the fit."
         ) from error
-    surfels = from_matrix(matrix.float())
-    surfels.require_finite(path)
-    if count and (surfels.position - matrix[:3].T).abs().max() > ROUNDING * surfels.scale.median():
-        return Surfels(matrix[:3].T.contiguous(), *list(surfels.tensors())[1:])
-    return surfels
+    require_finite(parameters, path)
+    return parameters
 
 
 def _read_header(header: str, path: Path) -> int:
