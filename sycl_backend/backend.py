@@ -95,9 +95,10 @@ class SyclBackend:
     def set_image_gradient(self, d_image: np.ndarray) -> None:
         self._reserve("d_image", d_image.size).write(d_image)
 
-    def score(self, target: Buffer, objective: Mapping[str, Any]) -> None:
+    def score(self, target: Buffer, steering: Buffer, objective: Mapping[str, Any]) -> None:
         self._job.objective = Objective(**objective)
         self._bind("target", target)
+        self._bind("steering", steering)
         self._reserve("d_image", CHANNELS * self._pixels)
         self._reserve("stencil", STENCIL_PLANES * self._pixels)
         self._for_each_packet(b"compare_normals")

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 import torch
 
-from ti_betasurf.rendering.backend import CHANNELS
+from ti_betasurf.rendering.backend import CHANNELS, STEERING_CELLS
 from ti_betasurf.rendering.shot import make_shot, pack_lights
 from ti_betasurf.rendering.tree import place_surfels
 from ti_betasurf.verify.cases import random_case
@@ -23,6 +23,7 @@ TERMS = (
 )
 COLUMNS, ROWS = range(1, 14), range(1, 12, 2)
 WHITE, SMOOTHING, GATE, BEND = 0.3, 0.05, 0.3, 0.25
+STEERING = np.random.default_rng(1).uniform(-1, 1.3, (STEERING_CELLS, STEERING_CELLS))
 
 
 def torch_losses(image, target, rays):
@@ -51,12 +52,14 @@ def torch_losses(image, target, rays):
     counts &= even
     misalignment = coverage[1:-1, 1:-1] - (shown["normal_sum"][1:-1, 1:-1] * from_depth).sum(2)
     misfit = error.detach().abs().sum(2)
+    cells = (((np.arange(n) + 0.5) * STEERING_CELLS / n).astype(int) for n in misfit.shape)
+    push = torch.tensor(STEERING[np.ix_(*cells)]) * misfit / (misfit + 0.12)
     off_depth = ((mean_depth - target[..., 5]) ** 2 + 0.004**2).sqrt() - 0.004
     return {
         "stereo": (solid * target[..., 6] * off_depth).sum(),
         "absolute": ((error**2 + SMOOTHING**2).sqrt() - SMOOTHING).sum(),
         # A force, so its value is zero.
-        "retreat": (solid * misfit / (misfit + 0.12) * (mean_depth.detach() - mean_depth)).sum(),
+        "retreat": (solid * push * (mean_depth.detach() - mean_depth)).sum(),
         "squared": (error**2).sum() / 2,
         "coverage": (target[..., 4].clamp(min=0) * (coverage - target[..., 3]) ** 2).sum(),
         "distortion": shown["distortion"].sum(),
@@ -87,7 +90,7 @@ def test_a_loss_and_its_gradient_match_torch(backend, term):
     layout = {"first": camera.width + 1, "column_step": 1, "row_step": 2 * camera.width}
     weights = {name: 0.7 * (name == term) for name in TERMS}
     shape = {"white_level": WHITE, "smoothing": SMOOTHING, "normal_gate": GATE, "normal_bend": BEND}
-    backend.score(backend.upload(target), layout | weights | shape)
+    backend.score(backend.upload(target), backend.upload(STEERING), layout | weights | shape)
 
     assert backend.loss() == pytest.approx(0.7 * expected.item(), rel=1e-3)
     gradient = 0.7 * parameters.grad.numpy()

@@ -92,7 +92,7 @@ def test_a_view_that_is_kept_in_part_is_scored_at_its_own_pixels(backend):
     assert lattice.columns.step > 2
     for target in (whole, part):
         backend.trace(target.shot(lattice), whole.lights)
-        backend.score(target.pixels, target.objective(lattice, MOMENT))
+        backend.score(target.pixels, target.steering, target.objective(lattice, MOMENT))
         losses.append(backend.loss())
     assert losses[0] == losses[1] > 0
 

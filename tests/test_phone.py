@@ -12,9 +12,9 @@ from scipy.spatial import KDTree
 
 from scenes.desk import sample_cameras, teapot
 from ti_betasurf.capture.foreground import foreground
+from ti_betasurf.capture.resampling import grown
 from ti_betasurf.fitting.stereo import sounded
 from ti_betasurf.io.scenes.folder import load_scene
-from ti_betasurf.sheet.picture import grown
 
 PHONE = ROOT / "scenes" / "phone"
 TEAPOT = teapot()

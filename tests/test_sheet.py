@@ -10,6 +10,7 @@ from commands import refusal, run
 from PIL import Image
 
 from scenes.desk import printed, walk_round
+from ti_betasurf.capture.resampling import shrunk
 from ti_betasurf.errors import BetasurfError
 from ti_betasurf.io.scenes.folder import load_scene
 from ti_betasurf.sheet import gaps
@@ -17,7 +18,7 @@ from ti_betasurf.sheet.bundle import Sensor
 from ti_betasurf.sheet.cut import Cut
 from ti_betasurf.sheet.design import DESIGNS
 from ti_betasurf.sheet.page import page_bounds
-from ti_betasurf.sheet.picture import on_the_plane, shrunk
+from ti_betasurf.sheet.picture import on_the_plane
 from ti_betasurf.sheet.snapshot import Snapshot
 from ti_betasurf.sheet.survey import survey
 from ti_betasurf.surface.ground import shave

@@ -66,7 +66,7 @@ struct Job {
   Disc* discs;
   Box* boxes;
   const Light* lights;  // the ambient light, then the lamps
-  const float* target;
+  const float *target, *steering;
   float *image, *d_image, *stencil, *losses, *loss_parts;
   float* tape;
   uint32_t *tape_claimed, *tape_starts;

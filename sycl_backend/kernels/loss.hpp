@@ -29,6 +29,7 @@ enum StencilPlane {
 constexpr float kDepthNoise = 0.004f;  // beyond it, the pull to a wanted depth levels off
 constexpr float kLargeError = 0.12f;   // the retreat levels off here, or it would feed on itself
 constexpr float kSolid = 0.5f;  // the coverage from which a pixel's mean depth is a surface's
+constexpr int kSteeringCells = 80;
 
 // Deals out the rows to the work-groups. Whole runs of pixels take a path of their own, since a
 // masked store costs a CPU ten plain ones.
@@ -110,6 +111,12 @@ DEVICE Penalty colour_penalty(const Objective& weights, float rendered, float wa
           weights.absolute * error / smooth + weights.squared * error};
 }
 
+DEVICE float steering_at(const Job& job, int i, int j) {
+  const int column = (i + 0.5f) * kSteeringCells / job.shot.width;
+  const int row = (j + 0.5f) * kSteeringCells / job.shot.height;
+  return job.steering[row * kSteeringCells + column];
+}
+
 DEVICE float score_pixel(const Job& job, int i, int j, size_t index) {
   const Objective& weights = job.objective;
   const size_t row = job.shot.width, plane = row * job.shot.height;
@@ -143,8 +150,8 @@ DEVICE float score_pixel(const Job& job, int i, int j, size_t index) {
   d.colour = {red.slope, green.slope, blue.slope};
   // Retreat is a force and not a loss: it pushes a surface back where that fits badly.
   const float misfit = sum(magnitude(Vec3{red.error, green.error, blue.error}));
-  const float retreat =
-      shown.coverage >= kSolid ? weights.retreat * misfit / (misfit + kLargeError) : 0;
+  const float push = weights.retreat * steering_at(job, i, j) * misfit / (misfit + kLargeError);
+  const float retreat = shown.coverage >= kSolid ? push : 0;
   d.depth = (weights.normal * d_mean_depth + depth_weight * too_deep / off_depth - retreat) / solid;
   d.normal = weights.normal * by_own_normal;
   d.coverage = 2 * gap_weight * gap - dot(d.colour, backdrop) - d.depth * shown.depth / solid +

@@ -22,6 +22,7 @@ from ti_betasurf.fitting.rig.rig import Rig
 from ti_betasurf.fitting.schedule import Moment, densify_round, draws, is_time_to_relight
 from ti_betasurf.fitting.settings import Settings
 from ti_betasurf.fitting.start import STARTS
+from ti_betasurf.fitting.steering import steer
 from ti_betasurf.fitting.stereo import is_well_sounded, sounded
 from ti_betasurf.fitting.stored import fingerprint, pack_start, unpack_start
 from ti_betasurf.fitting.targets import Target, find_exposure, find_stride
@@ -33,6 +34,7 @@ from ti_betasurf.scene.parameters import ROWS
 from ti_betasurf.scene.views import Scene, View
 
 REBUILD_EVERY = 200  # steps between new trees; the boxes follow the surfels at every step
+STEER_EVERY = 50
 
 
 class Fitting:
@@ -66,7 +68,7 @@ class Fitting:
         self.targets = [
             Target(one, backend, settings, exposure, self._half_box, stride) for one in views
         ]
-        self._pace = pace
+        self._pace, self._next_steering = pace, 0
         self._is_clipped = is_much_clipped(views)
         # Stereo succeeds only with exact poses, which glare would then lead astray.
         may_move = settings.refine_poses and not is_well_sounded(scene)
@@ -99,6 +101,9 @@ class Fitting:
         moment = Moment.at(self.step, self.settings)
         if self._is_clipped:  # nothing would bring back an albedo that overshot
             moment = replace(moment, painting=1.0)
+        if moment.retreat and self.settings.steer_retreat and self.step >= self._next_steering:
+            steer(self.targets)
+            self._next_steering = self.step + max(STEER_EVERY, len(self.targets))
         loss = self._descend(moment)
         self.step += 1
         self._refine_rig(moment)
@@ -196,7 +201,7 @@ class Fitting:
         shot = target.shot(lattice, moment.with_bounces, draw.seed)
 
         backend.trace(shot, target.lights)
-        backend.score(target.pixels, target.objective(lattice, moment))
+        backend.score(target.pixels, target.steering, target.objective(lattice, moment))
         with_rig = not self._rig.is_fixed
         # Indirect light's gradient by the geometry is unbiased, but mostly noise.
         backend.adjoint(shot["seed"] + 1, with_rig, damping=self.settings.indirect_geometry)

@@ -61,7 +61,7 @@ def _align(fitting: Fitting, alone: Calibration) -> tuple[Calibration, Misfit]:
         shot, objective = target.shot(lattice), target.objective(lattice, moment)
         objective.update(dict.fromkeys(SURFELS_ONLY, 0.0))  # type: ignore[typeddict-item]
         backend.trace(shot, target.lights)
-        backend.score(target.pixels, objective)
+        backend.score(target.pixels, target.steering, objective)
         backend.adjoint(None, with_rig=True)
         rig.note(0, shot, backend.loss(), *backend.rig_gradient())
         rig.update(pace)

@@ -60,6 +60,7 @@ PRESETS = {
         opacity_weight=0.05,
         first_smoothness=1.0,
         retreat=0.0,
+        steer_retreat=False,
         refine_poses=False,
         refine_lights=False,
         refine_exposures=False,

@@ -83,6 +83,8 @@ def _brief(settings: Settings, scene: Scene) -> Settings:
         max_surfels=surfels,
         densify_rounds=5,
         first_smoothness=0.2,
+        retreat=0.09,
+        steer_retreat=False,  # which needs good poses and lights
         final_rate=0.1,
         refine_poses=settings.refine_poses,
         refine_lights=False,

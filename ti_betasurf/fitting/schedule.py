@@ -9,7 +9,6 @@ from ti_betasurf.fitting.settings import Settings
 
 SMOOTH_FROM = 0.6  # the share of the fit after which the surface losses have their full weight
 RELIGHT_AT = (0.3, 0.6)  # the shares of the fit at which estimated lights are searched for again
-BRIEF_FIT, BRIEF_RETREAT = 1000, 0.09  # in fewer steps a surface does not recover from more
 EARLY_PAINTING = 4.0  # dark paint must be learned before the retreat takes it for a hollow
 RETREAT_STEPS = 450  # not a share of the fit: kept up for long, retreat wears through thin parts
 
@@ -28,12 +27,11 @@ class Moment:
         done = step / max(settings.iterations, 1)
         late = max(done - settings.decay_from, 0) / (1 - settings.decay_from)
         early = max(1 - max(step / RETREAT_STEPS, 2 * done), 0)
-        strongest = BRIEF_RETREAT if settings.iterations < BRIEF_FIT else settings.retreat
         return Moment(
             rays=settings.first_rays * (settings.last_rays / settings.first_rays) ** done,
             rate=settings.final_rate**late,
             smoothness=settings.first_smoothness ** max(1 - done / SMOOTH_FROM, 0),
-            retreat=min(settings.retreat, strongest) * early,
+            retreat=settings.retreat * early,
             painting=1 + EARLY_PAINTING * early**2 * (settings.retreat > 0),
             with_bounces=settings.bounces > 0 and done >= settings.bounces_from,
         )

@@ -15,11 +15,11 @@ from scipy.spatial import QhullError
 
 from ti_betasurf.capture.foreground import foreground
 from ti_betasurf.capture.outlines import outline_of
+from ti_betasurf.capture.resampling import blurred, grown, projection_of, transferred
 from ti_betasurf.fitting.hull import carve_box, find_frame
 from ti_betasurf.fitting.settings import Settings
 from ti_betasurf.scene.camera import Camera
 from ti_betasurf.scene.views import Scene, Sounding, View
-from ti_betasurf.sheet.picture import blurred, grown, projection_of, transferred
 from ti_betasurf.threads import each, release_memory
 
 PIXELS = 190  # along the object's longest side, which is the unit of length here

@@ -3,22 +3,27 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 from itertools import product
 
 import numpy as np
 
 from ti_betasurf.capture.foreground import foreground
 from ti_betasurf.capture.outlines import outline_of
+from ti_betasurf.capture.resampling import blurred, transferred
 from ti_betasurf.fitting.schedule import Moment
 from ti_betasurf.fitting.settings import Settings
-from ti_betasurf.rendering.backend import Backend, Objective, Shot
+from ti_betasurf.rendering.backend import STEERING_CELLS, Backend, Objective, Shot
 from ti_betasurf.rendering.shot import brightened, make_shot, pack_lights
+from ti_betasurf.rendering.transport import Transport
+from ti_betasurf.scene.camera import Camera
 from ti_betasurf.scene.views import Sounding, View
 
 MEAN_BRIGHTNESS = 0.35  # the object's, once normalised, so that the weights suit any exposure
 SMOOTHING = 0.01  # of the absolute error, around zero
 NORMAL_GATE = 0.1  # the least cosine at which a step in depth is a slope and not an edge
 MOST_PIXELS = 16e6  # of all views, on the device: a fit traces far fewer
+SOFTNESS = 0.004  # in object sizes: softened views agree on a surface that is nearly in place
 TRUSTED_DOUBT = 0.06  # up to this doubt, an outline counts in full
 # In room light a misfit is more often glare than a fault of the shape, so stereo is firm.
 FIRM_STEREO, FIRM_RETREAT, FIRM_SMOOTHNESS = 0.6, 0.2, 3.0
@@ -74,6 +79,7 @@ class Target:
         self._distance = float(np.linalg.norm(view.camera.position))
         self.ignored = view.ignored_pixels
         self.pixels = backend.upload(self._planes())
+        self.steering = backend.upload(np.ones((STEERING_CELLS, STEERING_CELLS)))
         # A fit moves these away from the view's own.
         self.camera, self.lights = view.camera, brightened(pack_lights(view.lights), exposure)
 
@@ -102,11 +108,31 @@ class Target:
             every(row_step, self._window.rows, offset[1]),
         )
 
-    def shot(self, lattice: Lattice, with_bounces: bool = False, seed: int = 0) -> Shot:
+    def transport(self, with_bounces: bool) -> Transport:
         transport = self.settings.transport
-        if transport.bounces and not with_bounces:
-            transport = replace(transport, bounces=0)
+        return (
+            replace(transport, bounces=0) if transport.bounces and not with_bounces else transport
+        )
+
+    def shot(self, lattice: Lattice, with_bounces: bool = False, seed: int = 0) -> Shot:
+        transport = self.transport(with_bounces)
         return make_shot(self.camera, transport, seed, lattice.columns, lattice.rows)
+
+    def window_camera(self) -> Camera:
+        """For the part of the frame that every lattice spans."""
+        return self.camera.cropped(*(range(x.start, x.stop) for x in vars(self._window).values()))
+
+    @cached_property
+    def softened(self) -> np.ndarray:
+        """That part of the photograph, blurred within the outline, on fewer pixels."""
+        own, window = self.camera, self.window_camera()
+        blur = SOFTNESS * own.fx / self._distance
+        small = window.at_most(round(max(window.width, window.height) / blur))
+        shown = (self.outline.coverage >= 0.5).astype(np.float32)
+        colour, share = (
+            blurred(transferred(x, own, small), min(blur, 0.9)) for x in (self.view.image, shown)
+        )
+        return self.exposure * colour / (share[..., None] + 0.01)
 
     def objective(self, lattice: Lattice, moment: Moment) -> Objective:
         """Weights that make each loss a mean over the whole image."""

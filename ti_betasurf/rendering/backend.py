@@ -22,6 +22,7 @@ CHANNEL_COUNT = 15
 
 MOMENTUM = 0.9  # Adam's β₁, which the kernels have built in
 NEIGHBOURS = 8
+STEERING_CELLS = 80  # along each side of a shot
 
 
 class Shot(TypedDict):
@@ -100,10 +101,7 @@ class Backend(Protocol):
         """Another backend on the same device, with state of its own."""
 
     def upload(self, values: np.ndarray) -> Any:
-        """A copy on the device of a (pixels, 7) target: colour, coverage, trust, depth and trust.
-
-        A pixel of negative trust is left out of the losses on colour and coverage.
-        """
+        """A copy on the device, for `score`."""
 
     def set_tree(self, order: np.ndarray, leaf_count: int, first_leaf: int) -> None:
         """Take the shape of the BVH, and with it the number of surfels."""
@@ -123,8 +121,13 @@ class Backend(Protocol):
     def set_image_gradient(self, d_image: np.ndarray) -> None:
         """Take the derivative of the caller's own loss by the image."""
 
-    def score(self, target: Any, objective: Objective) -> None:
-        """Or compute that derivative for the fit's losses, each a sum over pixels."""
+    def score(self, target: Any, steering: Any, objective: Objective) -> None:
+        """Or compute that derivative for the fit's losses, each a sum over pixels.
+
+        `target` is (pixels, 7): colour, coverage, trust, depth and trust. A pixel of negative trust
+        is left out of the losses on colour and coverage. `steering` is a square grid over the shot,
+        of factors for the retreat.
+        """
 
     def loss(self) -> float:
         """What `score` summed. It is not finite if `descend` has since met such a gradient."""

@@ -9,10 +9,10 @@ from matplotlib.figure import Figure
 from matplotlib.patches import Rectangle
 
 from ti_betasurf.capture.foreground import foreground
+from ti_betasurf.capture.resampling import transferred
 from ti_betasurf.report.drawings import save_figure
 from ti_betasurf.scene.views import Scene, View
 from ti_betasurf.sheet.findings import Findings
-from ti_betasurf.sheet.picture import transferred
 
 _USED, _UNUSED, _OUTLINE, _CAMERA = "#12d66b", "#ffa200", "#ff2bd6", "#2a6fbb"
 _COLUMNS, _WIDTH, _PLAN_HEIGHT, _ROW_HEIGHT = 3, 16.0, 4.0, 2.5  # the last three in inches

@@ -7,9 +7,9 @@ import numpy as np
 
 from ti_betasurf.capture.framing import Window, window_around
 from ti_betasurf.capture.matting import cut_out
+from ti_betasurf.capture.resampling import blurred, grown, transferred
 from ti_betasurf.scene.camera import Camera
 from ti_betasurf.scene.views import LEAST_DOUBT, Outline, View
-from ti_betasurf.sheet.picture import blurred, grown, transferred
 
 RIM = 0.07  # of a region's size: how far inside its outline may really be
 SURE = 2.5  # the evidence at which a view's vote against a voxel counts in full

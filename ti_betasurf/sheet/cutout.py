@@ -8,6 +8,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from ti_betasurf.capture.resampling import grown
 from ti_betasurf.capture.subject import robust_nearest_point
 from ti_betasurf.errors import BetasurfError
 from ti_betasurf.scene.camera import Camera
@@ -16,7 +17,7 @@ from ti_betasurf.sheet.cut import SURE, Cut, depth_in
 from ti_betasurf.sheet.evidence import Comparison
 from ti_betasurf.sheet.ground import Ground, Prediction
 from ti_betasurf.sheet.paper import Paper
-from ti_betasurf.sheet.picture import Picture, grown, on_the_plane
+from ti_betasurf.sheet.picture import Picture, on_the_plane
 from ti_betasurf.sheet.regions import shown_by
 from ti_betasurf.sheet.volume import carved, corners_of
 from ti_betasurf.threads import each

@@ -4,9 +4,9 @@ import cv2
 import numpy as np
 
 from ti_betasurf.capture import palette
+from ti_betasurf.capture.resampling import blurred
 from ti_betasurf.sheet.colours import Colours, density
 from ti_betasurf.sheet.ground import Prediction, spread
-from ti_betasurf.sheet.picture import blurred
 
 # Brightness and two kinds of hue. The rows are orthonormal, so densities carry over.
 OPPONENT = np.array([[1, 1, 1], [1, 0, -1], [1, -2, 1]]) / np.sqrt([[3], [2], [6]])

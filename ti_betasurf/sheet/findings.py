@@ -5,12 +5,13 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from ti_betasurf.capture.resampling import shrunk
 from ti_betasurf.scene.views import View
 from ti_betasurf.sheet import gaps
 from ti_betasurf.sheet.cut import Cut
 from ti_betasurf.sheet.cutout import cut_out, nothing_there
 from ti_betasurf.sheet.photometry import Response, measure
-from ti_betasurf.sheet.picture import Picture, shrunk
+from ti_betasurf.sheet.picture import Picture
 from ti_betasurf.sheet.snapshot import Snapshot
 from ti_betasurf.sheet.survey import FEWEST_PHOTOGRAPHS, Survey
 from ti_betasurf.threads import each

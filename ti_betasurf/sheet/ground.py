@@ -11,9 +11,10 @@ from functools import lru_cache
 import cv2
 import numpy as np
 
+from ti_betasurf.capture.resampling import projection_of
 from ti_betasurf.scene.camera import Camera
 from ti_betasurf.sheet.paper import Paper
-from ti_betasurf.sheet.picture import Picture, on_the_plane, projection_of
+from ti_betasurf.sheet.picture import Picture, on_the_plane
 from ti_betasurf.threads import each
 
 STRETCH = 2.3  # the cells grow outward as its cosh, to take in the table behind a tall object

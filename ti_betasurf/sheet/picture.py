@@ -1,10 +1,11 @@
-"""Undistorted photographs, and moving images between cameras that stand at one place."""
+"""Undistorted photographs, and where their pixels meet the table."""
 
 from dataclasses import dataclass
 
 import cv2
 import numpy as np
 
+from ti_betasurf.capture.resampling import projection_of, transferred
 from ti_betasurf.scene.camera import Camera
 from ti_betasurf.sheet.bundle import Station
 
@@ -39,31 +40,6 @@ class Picture:
         return transferred(self.mask, self.camera.resized(*self.mask.shape[::-1]), camera) > 0.5
 
 
-def transferred(image: np.ndarray, source: Camera, target: Camera) -> np.ndarray:
-    """An image of one camera, cropped and resized for another."""
-    while target.fx < 0.6 * source.fx and min(image.shape[:2]) > 1:
-        source = source.cropped(range(source.width & ~1), range(source.height & ~1))
-        image = image[: source.height, : source.width]
-        source = source.resized(source.width // 2, source.height // 2)
-        image = cv2.resize(image, (source.width, source.height), interpolation=cv2.INTER_AREA)
-    zoom = np.array([target.fx / source.fx, target.fy / source.fy])
-    shift = np.array([target.cx, target.cy]) - 0.5 - zoom * [source.cx - 0.5, source.cy - 0.5]
-    affine, size = np.column_stack([np.diag(zoom), shift]), (target.width, target.height)
-    return cv2.warpAffine(image, affine, size, borderMode=cv2.BORDER_REPLICATE)
-
-
-def shrunk(image: np.ndarray, side: int) -> np.ndarray:
-    zoom = min(1.0, side / max(image.shape))
-    size = [max(1, round(zoom * length)) for length in image.shape[1::-1]]
-    return cv2.resize(np.ascontiguousarray(image), size, interpolation=cv2.INTER_AREA)
-
-
-def projection_of(camera: Camera) -> np.ndarray:
-    """3×4, to pixels as OpenCV counts them, with their centres at whole numbers."""
-    lens = [[camera.fx, 0, 0.5 - camera.cx], [0, -camera.fy, 0.5 - camera.cy], [0, 0, -1]]
-    return lens @ np.linalg.inv(camera.to_world)[:3]
-
-
 def on_the_plane(camera: Camera, height: np.ndarray | float = 0.0) -> tuple[np.ndarray, np.ndarray]:
     """The x and y at which each pixel's ray comes down to a height; far off if it never does."""
     columns = np.arange(camera.width, dtype=np.float32)
@@ -73,12 +49,3 @@ def on_the_plane(camera: Camera, height: np.ndarray | float = 0.0) -> tuple[np.n
     eye_x, eye_y, eye_z = camera.position.tolist()
     along = (eye_z - height) / np.maximum(-z, 1e-6)
     return eye_x + along * x, eye_y + along * y
-
-
-def grown(pixels: np.ndarray, radius: int) -> np.ndarray:
-    disc = cv2.getStructuringElement(cv2.MORPH_ELLIPSE, (2 * radius + 1,) * 2)
-    return cv2.dilate(pixels.view(np.uint8), disc) > 0
-
-
-def blurred(plane: np.ndarray, sigma: float) -> np.ndarray:
-    return cv2.GaussianBlur(plane, (0, 0), sigma)

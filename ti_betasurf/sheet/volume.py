@@ -8,8 +8,8 @@ import cv2
 import numpy as np
 from scipy import ndimage
 
+from ti_betasurf.capture.resampling import projection_of
 from ti_betasurf.scene.camera import Camera
-from ti_betasurf.sheet.picture import projection_of
 
 VOXELS = 600_000
 FRAMED = 0.5  # the share of the views that must have a voxel in their frame

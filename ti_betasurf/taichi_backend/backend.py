@@ -91,14 +91,15 @@ class TaichiBackend:
     def set_image_gradient(self, d_image: np.ndarray) -> None:
         self._arrays["d_image"] = self.upload(d_image.reshape(CHANNEL_COUNT, -1))
 
-    def score(self, target: Any, objective: Objective) -> None:
+    def score(self, target: Any, steering: Any, objective: Objective) -> None:
         height, width = self._size
         stencil = self._planes("stencil", loss.STENCIL_PLANES, height * width)
         d_image = self._planes("d_image", CHANNEL_COUNT, height * width)
         losses = self._planes("losses", 1, height * width)
         self._loss_parts = self._kept("loss parts", (PARTS,))
         weights, images = loss.Objective(**objective), (self._arrays["image"], stencil, d_image)
-        self._run(loss.score, self._shot, weights, target, *images, losses, self._loss_parts)
+        inputs = self._shot, weights, target, steering
+        self._run(loss.score, *inputs, *images, losses, self._loss_parts)
 
     def loss(self) -> float:
         return float(self._loss_parts.to_numpy().sum())

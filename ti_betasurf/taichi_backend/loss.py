@@ -2,6 +2,7 @@
 
 import taichi as ti
 
+from ti_betasurf.rendering.backend import STEERING_CELLS
 from ti_betasurf.taichi_backend.direct import load_channels
 from ti_betasurf.taichi_backend.job import (
     ALBEDO_SUM,
@@ -92,10 +93,18 @@ def compare_normals(
 
 
 @ti.func
+def steering_at(shot: Shot, steering: Table, pixel: int) -> float:
+    column = (pixel % shot.width + 0.5) * STEERING_CELLS / shot.width
+    row = (pixel // shot.width + 0.5) * STEERING_CELLS / shot.height
+    return steering[int(row), int(column)]
+
+
+@ti.func
 def score_pixel(
     shot: Shot,
     weights: Objective,
     target: Table,
+    steering: Table,
     image: Table,
     stencil: Table,
     d_image: Table,
@@ -134,9 +143,8 @@ def score_pixel(
 
     # Retreat is a force and not a loss: it pushes a surface back where that fits badly.
     misfit = ti.abs(error).sum()
-    retreat = ti.select(
-        shown.coverage >= SOLID, weights.retreat * misfit / (misfit + LARGE_ERROR), 0.0
-    )
+    push = weights.retreat * steering_at(shot, steering, pixel) * misfit / (misfit + LARGE_ERROR)
+    retreat = ti.select(shown.coverage >= SOLID, push, 0.0)
     d_depth = (
         weights.normal * d_mean_depth + depth_weight * too_deep / off_depth - retreat
     ) / solid
@@ -167,6 +175,7 @@ def score(
     shot: Shot,
     weights: Objective,
     target: Array,
+    steering: Array,
     image: Array,
     stencil: Array,
     d_image: Array,
@@ -180,7 +189,9 @@ def score(
         compare_normals(shot, weights, image, stencil, pixel)
     ti.loop_config(block_dim=ITEMS_PER_TASK)
     for pixel in range(pixels):
-        losses[0, pixel] = score_pixel(shot, weights, target, image, stencil, d_image, pixel)
+        losses[0, pixel] = score_pixel(
+            shot, weights, target, steering, image, stencil, d_image, pixel
+        )
     for part in range(parts):
         total = 0.0
         for lap in range((pixels - part + parts - 1) // parts):

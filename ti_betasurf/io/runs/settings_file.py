@@ -14,6 +14,7 @@ VERSION = 3
 FEWEST_WRITTEN = 40
 BEFORE_VERSION_3 = {
     **dict.fromkeys(("refine_poses", "refine_lights", "refine_exposures", "detail"), False),
+    "steer_retreat": False,
     "adam_memory": 0.999,
 }
 

@@ -8,6 +8,7 @@ from pathlib import Path
 import numpy as np
 
 from ti_betasurf.capture.mask_types import Masked, judge_masks
+from ti_betasurf.capture.resampling import shrunk
 from ti_betasurf.io.images.lens import Lens
 from ti_betasurf.io.images.masks import alpha_of, read_mask
 from ti_betasurf.io.images.rasters import read_raster
@@ -16,7 +17,6 @@ from ti_betasurf.io.scenes.mask_files import with_masks_found
 from ti_betasurf.io.scenes.snapshots import read_snapshots
 from ti_betasurf.scene.views import Scene
 from ti_betasurf.sheet.findings import Findings, examine
-from ti_betasurf.sheet.picture import shrunk
 from ti_betasurf.sheet.snapshot import Snapshot
 from ti_betasurf.sheet.survey import Survey, survey
 from ti_betasurf.threads import each, release_memory

@@ -1,0 +1,104 @@
+"""Steering the retreat by where the photographs agree.
+
+A surface fits badly both where it lies before the object and where its paint is too fine for the
+surfels. Only in the first case do the photographs agree better a little way behind it. Where they
+agree best on it or before it, the retreat stops, or even turns back.
+"""
+
+from collections.abc import Sequence
+
+import cv2
+import numpy as np
+
+from ti_betasurf.capture.resampling import blurred, projection_of
+from ti_betasurf.fitting.targets import Target
+from ti_betasurf.rendering.backend import CHANNELS, STEERING_CELLS
+from ti_betasurf.rendering.shot import INTENSITY, PLACE, make_shot
+from ti_betasurf.threads import each
+
+# Lengths are shares of the object's longest side.
+OFFSETS = np.array([-0.025, -0.012, 0, 0.02, 0.05, 0.1], np.float32)  # behind the surface
+HIDDEN = 0.03  # a point this far off another view's surface does not show there
+WITNESSES, BEST_ANGLE, LEAST_ANGLE = 6, np.radians(35), np.radians(5)
+MISMATCH = 0.12  # a larger difference in colour costs little more
+DECISIVE = 0.04  # the rise in disagreement behind a surface that stops its retreat
+DOUBT = 0.3  # in witnesses that see a point head-on. With none, nothing would stop the retreat
+WINDOW = 1.0  # cells
+MOST_BACK, MOST_ON = -1.0, 1.3
+DIM = 0.2  # of a view's mean shading: darker parts say little of their paint
+
+
+def steer(targets: Sequence[Target]) -> None:
+    """Give each target its steering, for the surfels that the backend holds."""
+    probes = [*map(_Probe, targets)]
+    for target, steering in zip(targets, each(lambda x: x.steering(probes), probes), strict=True):
+        target.steering = target.backend.upload(steering)
+
+
+class _Probe:
+    """The surface as one view sees it, at the middle of each cell of its steering."""
+
+    def __init__(self, target: Target) -> None:
+        window, backend = target.window_camera(), target.backend
+        self.camera = window.resized(STEERING_CELLS, STEERING_CELLS)
+        shot = make_shot(self.camera, target.transport(with_bounces=False))
+        backend.trace(shot, target.lights[:1], keep_tape=False)
+        image = backend.image()
+        self.depth = image[CHANNELS["median_depth"]][0]
+        self.hit = self.depth > 0
+        self.normals = image[CHANNELS["normal_sum"]][:, self.hit]
+        self.lights, self.eye = target.lights, window.position[:, None].astype(np.float32)
+        self.photo = target.softened
+
+    def steering(self, probes: Sequence["_Probe"]) -> np.ndarray:
+        if not self.hit.any():
+            return np.zeros_like(self.depth)
+        rays = self.camera.pixel_directions()[self.hit].T.astype(np.float32)
+        points = self.eye + rays * self.depth[self.hit]
+        own, shading = self._colours(points[:, None]), self._shading(points, self.normals)
+        sums = np.zeros((2 + len(OFFSETS), points.shape[1]), np.float32)
+        hits, support, costs = sums[0], sums[1], sums[2:]
+        hits[:] = 1
+        for other in self._witnesses(probes):
+            weight = other._cosines(points, self.normals)
+            if len(seen := np.flatnonzero(weight)):
+                tried = points[:, None, seen] + OFFSETS[:, None] * rays[:, None, seen]
+                ratio = (shading / other._shading(points, self.normals))[seen]
+                error = np.abs(ratio * other._colours(tried) - own[:, seen]) @ np.ones(3, "f4")
+                costs[:, seen] += weight[seen] * error / (error + MISMATCH)
+                support += weight
+
+        planes = np.zeros((*self.hit.shape, len(sums)), np.float32)
+        planes[self.hit] = sums.T
+        sums = np.moveaxis(blurred(planes, WINDOW), 2, 0)
+        hits, support, costs = sums[0], sums[1], sums[2:]
+        saving = costs[OFFSETS <= 0].min(axis=0) - costs[OFFSETS > 0].min(axis=0)
+        steering = (support + saving / DECISIVE) / (support + DOUBT * hits + 1e-6)
+        return steering.clip(MOST_BACK, MOST_ON)
+
+    def _witnesses(self, probes: Sequence["_Probe"]) -> list["_Probe"]:
+        cosines = np.array([one.camera.forward for one in probes]) @ self.camera.forward
+        angles = np.arccos(cosines.clip(-1, 1))
+        ranked = np.abs(angles - BEST_ANGLE).argsort()
+        return [probes[index] for index in ranked if angles[index] > LEAST_ANGLE][:WITNESSES]
+
+    def _cosines(self, points: np.ndarray, normals: np.ndarray) -> np.ndarray:
+        """How squarely this view sees each point; 0 if it does not."""
+        x, y, depth = self.camera.project(points.T)
+        cell = (np.clip(axis, 0, STEERING_CELLS - 1).astype(int) for axis in (y, x))
+        is_shown = np.abs(self.depth[*cell] - depth) < HIDDEN
+        return is_shown * (((self.eye - points) * normals).sum(axis=0) / depth).clip(0)
+
+    def _colours(self, points: np.ndarray) -> np.ndarray:
+        """(k, n, 3) colours where (3, k, n) points appear."""
+        projection = projection_of(self.camera.resized(*self.photo.shape[1::-1])).astype("f4")
+        x, y, depth = np.tensordot(projection[:, :3], points, 1) + projection[:, 3:, None]
+        return cv2.remap(self.photo, x / depth, y / depth, cv2.INTER_LINEAR)
+
+    def _shading(self, points: np.ndarray, normals: np.ndarray) -> np.ndarray:
+        """(n, 3), without shadows. It lets views be compared whose lights differ."""
+        lamps = self.lights[1:].astype(np.float32)
+        to_lamps = lamps[:, PLACE, None] - points
+        falloff = (to_lamps * normals).sum(axis=1).clip(0) / np.square(to_lamps).sum(axis=1) ** 1.5
+        shading = falloff.T @ lamps[:, INTENSITY] / np.pi + self.lights[0, INTENSITY]
+        return shading + DIM * shading.mean() + 1e-30
