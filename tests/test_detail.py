@@ -170,6 +170,13 @@ def test_a_lost_stem_is_found():
     assert is_closed(mesh)
 
 
+def test_a_stem_that_is_partly_black_is_joined_to_the_body():
+    body, ends = icosphere(3, 0.2).apply_translation([0, 0, -0.2]), [[0, 0, 0.12], [0, 0, 0.45]]
+    views = [photograph(concatenate([body, cylinder(0.012, segment=ends)]), one) for one in RIG]
+    mesh = refine(body, views, FRAME)
+    assert distance_to_surface(np.linspace([0, 0, 0], ends[1]), mesh).max() < 0.03
+
+
 def test_tiny_photographs_do_not_spoil_a_true_mesh():
     mesh = refine(captures.true_mesh(), captures.fittable_scene().views, FRAME)
     assert chamfer(mesh, captures.true_mesh()).surface_chamfer < 0.004  # a fifth of a pixel

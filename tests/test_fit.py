@@ -8,7 +8,7 @@ import captures
 import numpy as np
 import pytest
 import trimesh
-from commands import SMALL, SMALL_SETTINGS, metrics_of, refusal, run
+from commands import SMALL, SMALL_SETTINGS, metrics_of, python, refusal, run
 from conftest import DEVICE
 from discs import UP, matrix
 from PIL import Image
@@ -16,7 +16,12 @@ from PIL import Image
 import ti_betasurf as bs
 from ti_betasurf.fitting.density import is_stray
 from ti_betasurf.fitting.hull import carve_box, find_frame
+from ti_betasurf.fitting.loop import Fitting
 from ti_betasurf.fitting.neighbours import nearest_others
+from ti_betasurf.fitting.start import discs_at
+from ti_betasurf.fitting.steering import steer
+from ti_betasurf.rendering.choice import open_backend
+from ti_betasurf.rendering.tree import place_surfels
 from ti_betasurf.scene.frame import Frame
 from ti_betasurf.verify.cases import disc
 
@@ -144,6 +149,35 @@ def test_specks_above_a_surface_are_strays_and_small_surfels_on_it_are_not():
     surfels = matrix(floor + [disc(place, UP, radius=0.01) for place in places]).numpy()
     strays = is_stray(surfels, nearest_others(surfels[:3]))
     assert strays.tolist() == [False] * 17 + [True] * 3
+
+
+@pytest.mark.parametrize(("radius", "least", "most"), [(0.55, 1.2, 2), (0.5, -1, 0.5)])
+def test_the_retreat_is_steered_on_before_a_painted_ball_and_stopped_on_it(radius, least, most):
+    def painted(view):
+        rays, eye = view.camera.pixel_directions(), view.camera.position
+        rays /= np.linalg.norm(rays, axis=2, keepdims=True)
+        depth = -rays @ eye - np.sqrt(((rays @ eye) ** 2 - eye @ eye + 0.25).clip(0))
+        paint = 0.55 + 0.45 * np.sin(25 * (eye + depth[..., None] * rays))
+        return replace(view, image=np.float32(paint * view.image))
+
+    scene = captures.photograph(captures.cameras(10, width=160, height=120), spheres=captures.BALL)
+    fitting = Fitting(captures.with_views(scene, painted), bs.Settings(), open_backend("sycl"))
+    normals = trimesh.creation.icosphere(4).vertices
+    shell = discs_at(fitting.frame.points(radius * normals), normals, 0.05, 1.0, -1.0)
+    place_surfels(fitting.backend, shell)
+    steer(fitting.targets)
+    assert least < fitting.targets[0].steering.read((80, 80))[30:50, 30:50].mean() < most
+
+
+def test_a_command_fits_without_importing_torch(scene_folder, tmp_path):
+    words = ["fit", str(scene_folder), "--out", str(tmp_path), "--iterations", "10"]
+    code = f"""
+import sys
+from ti_betasurf.commands.main import main
+main({words}, standalone_mode=False)
+print("torch:", "torch" in sys.modules)
+"""
+    assert "torch: False" in python(code)
 
 
 def test_a_fit_with_bounces_runs(backend_name):

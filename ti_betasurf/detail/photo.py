@@ -23,12 +23,12 @@ class Photo:
     def __init__(self, view: View, scale: np.ndarray, viewpoint: Viewpoint) -> None:
         self.viewpoint, self.lights = viewpoint, view.lights
         self.clipped = columns(0.98 * view.white_level * scale)
-        self._planes = viewpoint.planes(view.image)
-        self._planes *= scale[:, None, None]
+        self.planes = viewpoint.planes(view.image)
+        self.planes *= scale[:, None, None]
         self.gains = Gains()
 
     def light_at(self, places: np.ndarray) -> np.ndarray:
-        return look_up(self._planes, places)
+        return look_up(self.planes, places)
 
 
 class Gains:

@@ -9,10 +9,14 @@ from scipy.sparse.csgraph import connected_components
 from scipy.spatial import KDTree
 from skimage.measure import marching_cubes
 
+from ti_betasurf.detail.album import viewpoints_of
+from ti_betasurf.detail.growth import joined_up
+from ti_betasurf.detail.photo import Photo
 from ti_betasurf.detail.rays import Tracer
 from ti_betasurf.detail.skin import Skin, Topology
 from ti_betasurf.detail.vectors import columns, length, unit
 from ti_betasurf.detail.viewpoint import Viewpoint
+from ti_betasurf.threads import each
 
 FRINGE = 2  # pixels beside the mesh, which are the outlines' to mend
 WIDEST = 9  # pixels. A wider leftover is likelier to be backdrop than a strand
@@ -40,13 +44,15 @@ class _Leftover:
         return self.photo.read(self._votes, points)
 
 
-def with_strands(skin: Skin, photos: Sequence[Viewpoint]) -> Skin:
+def with_strands(skin: Skin, photos: Sequence[Photo]) -> Skin:
     """Each strand is a closed part of its own, whose vertices come after the mesh's."""
     tracer = Tracer(skin)
-    leftovers = [_Leftover(photo, tracer) for photo in photos]
+    leftovers = each(lambda viewpoint: _Leftover(viewpoint, tracer), viewpoints_of(photos))
     radius = float(length(skin.vertices).max())
+    if not (strands := [*_strands([_placed(one, leftovers, radius) for one in leftovers])]):
+        return skin
     vertices, faces = [skin.vertices], [skin.topology.faces]
-    for points in _strands([_placed(one, leftovers, radius) for one in leftovers]):
+    for points in joined_up(strands, tracer, photos):
         corners, triangles = _wrapped(points)
         faces.append(triangles + sum(part.shape[1] for part in vertices))
         vertices.append(corners)

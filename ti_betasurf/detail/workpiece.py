@@ -103,7 +103,7 @@ class Workpiece:
         self._skin = relaxed(skin.moved(skin.headings * self._moves))
 
     def add_strands(self) -> None:
-        self._skin = with_strands(self._skin, viewpoints_of(self._album.photos(self._frame)))
+        self._skin = with_strands(self._skin, self._album.photos(self._frame))
         self._coat = self._coat.padded(self._skin.topology.vertex_count)
         self._drift = np.pad(self._drift, (0, len(self._coat.trust) - len(self._drift)))
 

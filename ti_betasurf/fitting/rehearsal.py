@@ -15,7 +15,6 @@ from ti_betasurf.capture.outlines import shared_outlines
 from ti_betasurf.fitting.loop import Fitting
 from ti_betasurf.fitting.mending import is_odd, mended
 from ti_betasurf.fitting.misfit import misfits_of
-from ti_betasurf.fitting.presets import PRESETS
 from ti_betasurf.fitting.relighting import CLEARLY_BETTER, lights_look_wrong
 from ti_betasurf.fitting.rig.poses import distance_moved
 from ti_betasurf.fitting.settings import Settings
@@ -73,8 +72,7 @@ def _as_given(scene: Scene, settings: Settings) -> Calibration:
 def _brief(settings: Settings, scene: Scene) -> Settings:
     steps = max(LEAST_STEPS, PASSES * len(scene.views))
     surfels = int(np.clip(settings.max_surfels, 1000, 3500))
-    return replace(
-        PRESETS["fast"],
+    return Settings(
         iterations=min(steps, settings.iterations),
         seed=settings.seed,
         first_rays=min(1000, settings.first_rays),
@@ -85,6 +83,11 @@ def _brief(settings: Settings, scene: Scene) -> Settings:
         first_smoothness=0.2,
         retreat=0.09,
         steer_retreat=False,  # which needs good poses and lights
+        position_rate=3.5e-3,
+        rotation_rate=3e-2,
+        scale_rate=2e-2,
+        albedo_rate=2e-2,
+        adam_memory=0.98,
         final_rate=0.1,
         refine_poses=settings.refine_poses,
         refine_lights=False,

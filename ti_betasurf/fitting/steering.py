@@ -21,10 +21,10 @@ OFFSETS = np.array([-0.025, -0.012, 0, 0.02, 0.05, 0.1], np.float32)  # behind t
 HIDDEN = 0.03  # a point this far off another view's surface does not show there
 WITNESSES, BEST_ANGLE, LEAST_ANGLE = 6, np.radians(35), np.radians(5)
 MISMATCH = 0.12  # a larger difference in colour costs little more
-DECISIVE = 0.04  # the rise in disagreement behind a surface that stops its retreat
-DOUBT = 0.3  # in witnesses that see a point head-on. With none, nothing would stop the retreat
+DECISIVE = 0.08  # the rise in disagreement behind a surface that stops its retreat
+DOUBT = 0.1  # in witnesses that see a point head-on: fewer say little
 WINDOW = 1.0  # cells
-MOST_BACK, MOST_ON = -1.0, 1.3
+MOST_BACK, MOST_ON = -1.0, 1.7
 DIM = 0.2  # of a view's mean shading: darker parts say little of their paint
 
 
@@ -52,13 +52,12 @@ class _Probe:
 
     def steering(self, probes: Sequence["_Probe"]) -> np.ndarray:
         if not self.hit.any():
-            return np.zeros_like(self.depth)
+            return np.ones_like(self.depth)
         rays = self.camera.pixel_directions()[self.hit].T.astype(np.float32)
         points = self.eye + rays * self.depth[self.hit]
         own, shading = self._colours(points[:, None]), self._shading(points, self.normals)
-        sums = np.zeros((2 + len(OFFSETS), points.shape[1]), np.float32)
-        hits, support, costs = sums[0], sums[1], sums[2:]
-        hits[:] = 1
+        sums = np.zeros((1 + len(OFFSETS), points.shape[1]), np.float32)
+        support, costs = sums[0], sums[1:]
         for other in self._witnesses(probes):
             weight = other._cosines(points, self.normals)
             if len(seen := np.flatnonzero(weight)):
@@ -71,10 +70,9 @@ class _Probe:
         planes = np.zeros((*self.hit.shape, len(sums)), np.float32)
         planes[self.hit] = sums.T
         sums = np.moveaxis(blurred(planes, WINDOW), 2, 0)
-        hits, support, costs = sums[0], sums[1], sums[2:]
+        support, costs = sums[0], sums[1:]
         saving = costs[OFFSETS <= 0].min(axis=0) - costs[OFFSETS > 0].min(axis=0)
-        steering = (support + saving / DECISIVE) / (support + DOUBT * hits + 1e-6)
-        return steering.clip(MOST_BACK, MOST_ON)
+        return (1 + saving / (DECISIVE * (support + DOUBT))).clip(MOST_BACK, MOST_ON)
 
     def _witnesses(self, probes: Sequence["_Probe"]) -> list["_Probe"]:
         cosines = np.array([one.camera.forward for one in probes]) @ self.camera.forward
