@@ -1,5 +1,6 @@
-"""Chamfer distance against optimisation time, for our fit and for Mitsuba's."""
+"""Chamfer distance against time, for our fit and for Mitsuba's."""
 
+import time
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
@@ -18,10 +19,7 @@ from ti_betasurf.surface.chamfer import chamfer
 Curve = list[tuple[float, float]]  # seconds, and Chamfer distance ×100
 
 # A preset and its steps. Each is a whole fit, since the schedules scale with the steps.
-FITS = (
-    *(("fast", steps) for steps in (50, 180, 550)),
-    *(("default", steps) for steps in (600, 1200, 2200)),
-)
+FITS = (("fast", 60), ("fast", 250), ("fast", 900), ("default", 2200))
 SPHERE_RADIUS = 0.35
 SNAPSHOTS = 4
 
@@ -31,16 +29,14 @@ def _score(mesh: Trimesh, reference: Trimesh) -> float:
 
 
 def our_curve(scene: Scene, backend: str, device: str | None) -> Curve:
-    """The clock includes carving the hull, which Mitsuba is given for nothing."""
-    reference = reference_of(scene)
-    fits = (
-        fit(scene, preset, iterations=steps, backend=backend, device=device)
-        for preset, steps in FITS
-    )
-    return [
-        (one.seconds, _score(extract_mesh(one, scene, backend=backend, device=device), reference))
-        for one in fits
-    ]
+    """The clock runs from the photographs to the detailed mesh. Mitsuba is given its hull."""
+    reference, curve = reference_of(scene), []
+    for preset, steps in FITS:
+        began = time.perf_counter()
+        found = fit(scene, preset, iterations=steps, backend=backend, device=device)
+        mesh = extract_mesh(found, scene, backend=backend, device=device)
+        curve.append((time.perf_counter() - began, _score(mesh, reference)))
+    return curve
 
 
 def mitsuba_curve(scene: Scene, start: str, seconds: float) -> Curve:
@@ -73,7 +69,7 @@ def draw_race(
     for panel, (scene, lines) in zip(panels, curves.items(), strict=True):
         for label, curve in lines.items():
             panel.loglog(*zip(*curve, strict=True), marker="o", label=label)
-        panel.set(title=scene.replace("$", r"\$"), xlabel="optimisation seconds")
+        panel.set(title=scene.replace("$", r"\$"), xlabel="seconds")
         panel.grid(alpha=0.3, which="both")
     panels[0].set_ylabel("Chamfer distance ×100")
     panels[0].legend(fontsize="small")
