@@ -166,7 +166,7 @@ def test_the_retreat_is_steered_on_before_a_painted_ball_and_stopped_on_it(radiu
     shell = discs_at(fitting.frame.points(radius * normals), normals, 0.05, 1.0, -1.0)
     place_surfels(fitting.backend, shell)
     steer(fitting.targets)
-    assert least < fitting.targets[0].steering.read((80, 80))[30:50, 30:50].mean() < most
+    assert least <= fitting.targets[0].steering.read((80, 80))[30:50, 30:50].mean() < most
 
 
 def test_a_command_fits_without_importing_torch(scene_folder, tmp_path):

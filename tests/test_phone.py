@@ -13,6 +13,7 @@ from scipy.spatial import KDTree
 from scenes.desk import sample_cameras, teapot
 from ti_betasurf.capture.foreground import foreground
 from ti_betasurf.capture.resampling import grown
+from ti_betasurf.fitting.settings import Settings
 from ti_betasurf.fitting.stereo import sounded
 from ti_betasurf.io.scenes.folder import load_scene
 
@@ -84,7 +85,7 @@ def test_the_paper_evens_out_the_white_balance(checked):
 
 def test_stereo_finds_points_on_the_surface_and_spans_the_gaps(checked):
     points, trusts = [], []
-    for view in sounded(replace(checked[2], lights_fixed_to=None)).views:
+    for view in sounded(replace(checked[2], lights_fixed_to=None), Settings()).views:
         camera, known = view.camera, view.sounding.trust > 0
         depths = view.sounding.depth[known, None]
         points.append(camera.position + depths * camera.pixel_directions()[known])

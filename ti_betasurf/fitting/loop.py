@@ -19,7 +19,7 @@ from ti_betasurf.fitting.population import Population
 from ti_betasurf.fitting.relighting import Relit, relight
 from ti_betasurf.fitting.result import Solution
 from ti_betasurf.fitting.rig.rig import Rig
-from ti_betasurf.fitting.schedule import Moment, densify_round, draws, is_time_to_relight
+from ti_betasurf.fitting.schedule import Moment, boldness, densify_round, draws, is_time_to_relight
 from ti_betasurf.fitting.settings import Settings
 from ti_betasurf.fitting.start import STARTS
 from ti_betasurf.fitting.steering import steer
@@ -102,7 +102,7 @@ class Fitting:
         if self._is_clipped:  # nothing would bring back an albedo that overshot
             moment = replace(moment, painting=1.0)
         if moment.retreat and self.settings.steer_retreat and self.step >= self._next_steering:
-            steer(self.targets)
+            steer(self.targets, boldness(self.settings))
             self._next_steering = self.step + max(STEER_EVERY, len(self.targets))
         loss = self._descend(moment)
         self.step += 1

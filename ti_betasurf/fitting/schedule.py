@@ -37,6 +37,11 @@ class Moment:
         )
 
 
+def boldness(settings: Settings) -> float:
+    """Of the retreat: 1, or less in a fit too brief to mend the dents that it makes."""
+    return float(min(settings.iterations / (2 * RETREAT_STEPS), 1) ** 0.5)
+
+
 def densify_round(step: int, settings: Settings) -> int:
     """How many rounds of densification are due by this step."""
     span = max(settings.densify_until * settings.iterations, 1)

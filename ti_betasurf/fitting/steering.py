@@ -28,11 +28,14 @@ MOST_BACK, MOST_ON = -1.0, 1.7
 DIM = 0.2  # of a view's mean shading: darker parts say little of their paint
 
 
-def steer(targets: Sequence[Target]) -> None:
-    """Give each target its steering, for the surfels that the backend holds."""
+def steer(targets: Sequence[Target], boldness: float = 1.0) -> None:
+    """Give each target its steering, for the surfels that the backend holds.
+
+    `boldness` is the share of the retreat that acts where the photographs cannot tell.
+    """
     probes = [*map(_Probe, targets)]
-    for target, steering in zip(targets, each(lambda x: x.steering(probes), probes), strict=True):
-        target.steering = target.backend.upload(steering)
+    for target, verdict in zip(targets, each(lambda x: x.verdict(probes), probes), strict=True):
+        target.steering = target.backend.upload((boldness + verdict).clip(MOST_BACK, MOST_ON))
 
 
 class _Probe:
@@ -50,9 +53,10 @@ class _Probe:
         self.lights, self.eye = target.lights, window.position[:, None].astype(np.float32)
         self.photo = target.softened
 
-    def steering(self, probes: Sequence["_Probe"]) -> np.ndarray:
+    def verdict(self, probes: Sequence["_Probe"]) -> np.ndarray:
+        """For each cell: above 0 where the photographs agree best behind the surface."""
         if not self.hit.any():
-            return np.ones_like(self.depth)
+            return np.zeros_like(self.depth)
         rays = self.camera.pixel_directions()[self.hit].T.astype(np.float32)
         points = self.eye + rays * self.depth[self.hit]
         own, shading = self._colours(points[:, None]), self._shading(points, self.normals)
@@ -72,7 +76,7 @@ class _Probe:
         sums = np.moveaxis(blurred(planes, WINDOW), 2, 0)
         support, costs = sums[0], sums[1:]
         saving = costs[OFFSETS <= 0].min(axis=0) - costs[OFFSETS > 0].min(axis=0)
-        return (1 + saving / (DECISIVE * (support + DOUBT))).clip(MOST_BACK, MOST_ON)
+        return saving / (DECISIVE * (support + DOUBT))
 
     def _witnesses(self, probes: Sequence["_Probe"]) -> list["_Probe"]:
         cosines = np.array([one.camera.forward for one in probes]) @ self.camera.forward
