@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from ti_betasurf.capture.agreement import Silhouette
-from ti_betasurf.capture.foreground import border_share, foreground
+from ti_betasurf.capture.foreground import border_share, clipped_samples, foreground
 from ti_betasurf.capture.pose_faults import (
     FILLED,
     FOCAL_IN_PIXELS,
@@ -167,14 +167,8 @@ def _check_coverage(views: Sequence[View], pixels: Sequence[np.ndarray]) -> Iter
             "The object reaches the border of every image. If that is a floor or a stand, mask "
             "it out; parts that no view shows will be missing."
         )
-    lit = sum(int(each.sum()) for each in pixels)
-    clipped = sum(
-        np.count_nonzero(view.image[shown] >= view.white_level) / 3
-        for view, shown in zip(views, pixels, strict=True)
-        if np.isfinite(view.white_level)
-    )
-    if clipped > 0.25 * lit:
+    if (clipped := clipped_samples(views).mean()) > 0.25:
         yield (
-            f"{min(clipped / lit, 1):.0%} of the object is overexposed, and shows no shading. "
+            f"{clipped:.0%} of the object is overexposed, and shows no shading. "
             "Lower the exposure if you can."
         )

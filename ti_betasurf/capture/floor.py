@@ -9,6 +9,7 @@ import cv2
 import numpy as np
 from scipy.optimize import minimize
 
+from ti_betasurf.capture.resampling import projection_of
 from ti_betasurf.capture.subject import Subject
 from ti_betasurf.scene.camera import Camera
 
@@ -91,9 +92,7 @@ class Floor:
         along = 2 * REACH * radius / cells * np.linalg.svd(up[None])[2][1:]
         middle = self._subject.centre + radius * plane[3] * up
         corner = middle - (cells - 1) / 2 * along.sum(axis=0) - camera.position
-        # OpenCV puts pixel centres at whole numbers.
-        lens = [[camera.fx, 0, 0.5 - camera.cx], [0, -camera.fy, 0.5 - camera.cy], [0, 0, -1]]
-        return lens @ camera.to_world[:3, :3].T @ np.column_stack([*along, corner]) / radius
+        return projection_of(camera)[:, :3] @ np.column_stack([*along, corner]) / radius
 
 
 def _centred(values: np.ndarray, group: np.ndarray) -> np.ndarray:

@@ -1,5 +1,7 @@
 """Which pixels of a view show the object."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from ti_betasurf.scene.views import View
@@ -18,6 +20,11 @@ def foreground(view: View) -> np.ndarray:
 def lit_pixels(image: np.ndarray) -> np.ndarray:
     lit = image > 0
     return lit[..., 0] | lit[..., 1] | lit[..., 2]
+
+
+def clipped_samples(views: Sequence[View]) -> np.ndarray:
+    """(pixels, 3) bool, for the foreground of all the views."""
+    return np.concatenate([view.image[foreground(view)] >= view.white_level for view in views])
 
 
 def is_cut_off(view: View) -> bool:

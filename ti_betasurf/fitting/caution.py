@@ -3,9 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import replace
 
-import numpy as np
-
-from ti_betasurf.capture.foreground import foreground
+from ti_betasurf.capture.foreground import clipped_samples
 from ti_betasurf.fitting.settings import Settings
 from ti_betasurf.scene.viewpoints import is_one_viewpoint
 from ti_betasurf.scene.views import View
@@ -21,5 +19,4 @@ def suited_to(views: Sequence[View], settings: Settings) -> Settings:
 
 
 def is_much_clipped(views: Sequence[View]) -> bool:
-    clipped = [(view.image[foreground(view)] >= view.white_level).any(axis=1) for view in views]
-    return bool(np.concatenate(clipped).mean() > MUCH_CLIPPED)
+    return bool(clipped_samples(views).any(axis=1).mean() > MUCH_CLIPPED)

@@ -21,9 +21,8 @@ def for_display(
 ) -> np.ndarray:
     """Linear RGB. Normals are in the camera's frame; `depths` are the middle and the span shown."""
     if channel == "normal":
-        encoded = (0.5 + 0.5 * seen["normal"] @ camera.to_world[:3, :3]) * seen["coverage"][
-            ..., None
-        ]
+        normal = seen["normal"] @ camera.to_world[:3, :3]
+        encoded = (0.5 + 0.5 * normal) * seen["coverage"][..., None]
     elif channel == "depth":
         nearness = np.clip(0.55 + 0.7 * (depths[0] - seen["depth"]) / depths[1], 0.1, 1)
         encoded = np.repeat((nearness * (seen["depth"] > 0))[..., None], 3, axis=2)

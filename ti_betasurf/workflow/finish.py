@@ -46,7 +46,7 @@ def _held_out(scene: Scene, reading: Mapping[str, Any]) -> tuple[tuple[View, ...
     reference = None
     try:
         test_views = load_test_views(
-            scene, **{k: reading[k] for k in reading if k != "marker_size"}
+            scene, color_space=reading["color_space"], max_size=reading["max_size"]
         )
     except BetasurfError as error:
         log.warning("There is no PSNR. %s", error)
@@ -78,7 +78,7 @@ def finish(
     began: float,
 ) -> dict[str, Any]:
     """Returns the metrics. `reading` is the keywords that the scene was loaded with."""
-    scene, found = fit.scene, fit.calibration
+    scene, found, views = fit.scene, fit.calibration, fit.views
     assert scene and found
     if fit.gain != 1:
         cause = (
@@ -87,7 +87,7 @@ def finish(
             else "their intensity is unknown"
         )
         log.info("gain: the lights were scaled by an estimated %.3g, because %s", fit.gain, cause)
-    setups, stage = tuple(view.setup for view in fit.views), fit.staged_on(backend)
+    setups, stage = tuple(view.setup for view in views), fit.staged_on(backend)
     # On a backend of its own, whose large tape is then freed.
     mesh = mesh_of(
         fit.staged_on(backend.sibling()),
@@ -98,9 +98,7 @@ def finish(
     )
     if fit.settings.detail:
         log.info("Refining the mesh against the photographs")
-        mesh = refine(
-            mesh, fit.views, fit.frame, fit.settings.detail_effort, fit.gain, scene.on_ground
-        )
+        mesh = refine(mesh, views, fit.frame, fit.settings.detail_effort, fit.gain, scene.on_ground)
     test_views, reference = _held_out(scene, reading)
     if found.lights_fixed_to:
         test_views = _lit_as_found(test_views, found, fit.frame)
@@ -112,14 +110,13 @@ def finish(
     write_record(record, folder.record)
     if fit.settings.detail:
         save_detail(mesh, folder.detail)
-    views = fit.views
     save_photographs(
         {k: views[k] for k in well_spread(views, fit.frame.centre)}, folder.photographs
     )
     write_mesh(mesh, folder.mesh, up_axis(record.cameras))
     names = [view.name for view in scene.views]
     write_lights(found.brightened(fit.gain), names, fit.frame.centre, folder.lights)
-    write_preview(stage, fit.views, folder.preview)
+    write_preview(stage, views, folder.preview)
 
     metrics: dict[str, Any] = {
         "version": METRICS_VERSION,

@@ -109,11 +109,9 @@ def _assembled(capture: Capture, developed: list[Developed]) -> Scene:
     intensity_known = _intensity_known(capture)
     notes = (*capture.notes, *_image_notes(developed), _light_note(capture, intensity_known))
     folder, views = capture.folder.resolve(), tuple(filled_in(item.view) for item in developed)
-    scene = Scene(views, folder.name, intensity_known, folder, notes, capture.lights_fixed_to)
-    scene = replace(
-        scene, unit=capture.unit, on_ground=capture.on_ground, is_mirrored=capture.is_mirrored
-    )
-    scene = replace(scene, distance=capture.distance)
+    stated = ("lights_fixed_to", "unit", "on_ground", "is_mirrored", "distance")
+    facts = {name: getattr(capture, name) for name in stated}
+    scene = Scene(views, folder.name, intensity_known, folder, notes, **facts)
     if capture.finish:
         scene = capture.finish(scene)
     bare = {view.name for view in scene.views if view.mask is None and not view.outline}
