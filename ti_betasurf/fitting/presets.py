@@ -7,8 +7,8 @@ PRESETS = {
     "default": Settings(),
     "fast": Settings(
         iterations=900,
-        first_rays=600,
-        last_rays=1400,
+        first_rays=450,
+        last_rays=1050,
         max_surfels=4000,
         densify_rounds=5,
         position_rate=2e-3,
@@ -17,7 +17,7 @@ PRESETS = {
         detail_effort=0.3,
     ),
     "compact": Settings(
-        iterations=2000,
+        first_rays=1200,
         last_rays=3000,
         start_surfels=200,
         max_surfels=267,
@@ -25,7 +25,8 @@ PRESETS = {
     ),
     "best": Settings(
         iterations=5500,
-        last_rays=8000,
+        first_rays=6000,
+        last_rays=9000,
         max_surfels=14000,
         densify_rounds=24,
         prune_scale=0.003,

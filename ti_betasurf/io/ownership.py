@@ -12,7 +12,7 @@ from pathlib import Path
 from ti_betasurf.errors import BetasurfError
 
 MARK = "written by betasurf 00000000"
-_SEAL = re.compile(rb"(?<=written by betasurf )[0-9a-f]{8}")
+_SEAL = re.compile(rb"written by betasurf ([0-9a-f]{8})")
 _PNG_MAGIC, _PNG_HEADER = b"\x89PNG", 33
 _LARGEST = 1 << 31  # bytes; nothing of ours is larger
 
@@ -39,7 +39,7 @@ def seal(path: Path) -> None:
         chunk = (len(chunk) - 4).to_bytes(4) + chunk + zlib.crc32(chunk).to_bytes(4)
         path.write_bytes(content[:_PNG_HEADER] + chunk + content[_PNG_HEADER:])
     elif found := _SEAL.search(content):
-        before, after = content[: found.start()], content[found.end() :]
+        before, after = content[: found.start(1)], content[found.end() :]
         path.write_bytes(before + _checksum(before + after) + after)
 
 
@@ -47,9 +47,9 @@ def is_sealed(path: Path) -> bool:
     content = path.read_bytes()
     if not (found := _SEAL.search(content)):
         return False
-    before, after = content[: found.start()], content[found.end() :]
+    before, after = content[: found.start(1)], content[found.end() :]
     # In a PNG, the chunk's own checksum follows ours.
-    return found[0] == _checksum(after[4:] if content.startswith(_PNG_MAGIC) else before + after)
+    return found[1] == _checksum(after[4:] if content.startswith(_PNG_MAGIC) else before + after)
 
 
 def _checksum(content: bytes) -> bytes:
