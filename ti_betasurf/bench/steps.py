@@ -56,10 +56,8 @@ def _still_fit(
 
     The rates are zero, so each step does all its work and every backend meets the same surfels.
     """
-    still = {f"{group}_rate": 0.0 for group in ROWS}
-    settings = Settings(first_rays=rays, last_rays=rays, densify_rounds=0, prune_scale=0).changed(
-        still
-    )
+    still = {f"{group}_rate": 0.0 for group in ROWS} | {"retreat": 0.0, "prune_scale": 0.0}
+    settings = Settings(first_rays=rays, last_rays=rays, densify_rounds=0).changed(still)
     template = Fitting(scene, replace(settings, start="grid", start_surfels=1), backend)
     points, faces = sample_surface(surface, surfels, seed=0)[:2]
     radius = OVERLAP * float(np.sqrt(surface.area / surfels)) / template.frame.size
