@@ -48,7 +48,7 @@ class Settings:
     normal_bend: float = _number(2.5, 0, ANY_BEND)
     opacity_weight: float = _number(0.02)
     first_smoothness: float = _number(0.04, 1e-6, 1)
-    retreat: float = _number(0.17)
+    retreat: float = _number(0.14)
     steer_retreat: bool = True
 
     refine_poses: bool = True
