@@ -7,6 +7,7 @@ from trimesh import Trimesh
 
 from ti_betasurf.detail.album import Album, pixel_sizes
 from ti_betasurf.detail.relief import gridded, trimmed
+from ti_betasurf.detail.search import NARROW, WIDE, Search
 from ti_betasurf.detail.workpiece import Workpiece
 from ti_betasurf.scene.frame import Frame
 from ti_betasurf.scene.viewpoints import (
@@ -56,14 +57,16 @@ def refine(
     effort *= min(1, piece.edge / pixel)  # a mesh finer than the pixels has little to learn
     patience = min(len(views) / len(viewpoints(views)), RIG_PATIENCE)
 
-    _shape(piece, max(4, round(effort * patience * STEPS)), may_search=not relief)
+    _shape(piece, max(4, round(effort * patience * STEPS)), None if relief else WIDE)
     if mesh.is_watertight:  # an open mesh leaves parts out on purpose
         piece.add_strands()
     finest = FINEST_EDGE * pixel / min(effort, 1)
+    search = None if relief or piece.is_tethered else NARROW
     while piece.edge > finest and piece.face_count < effort * MOST_FACES:
         piece.subdivide()
         patience = float(np.clip(2 * MOST_FACES / piece.face_count, 1, patience))
-        _polish(piece, max(2, round(effort * patience * FINER_STEPS)))
+        _polish(piece, max(2, round(effort * patience * FINER_STEPS)), search)
+        search = None  # still finer meshes would cost much, and find the same
 
     mesh = trimmed(piece.mesh(), relief) if relief else piece.mesh()
     roughness, strength = (round(float(value), 2) for value in piece.gloss.material())
@@ -71,16 +74,16 @@ def refine(
     return stood_on_the_ground(mesh) if on_ground else mesh
 
 
-def _shape(piece: Workpiece, steps: int, may_search: bool) -> None:
+def _shape(piece: Workpiece, steps: int, search: Search | None) -> None:
     for index, progress in enumerate(np.linspace(0, 1, steps).tolist()):
         if index % STEPS_A_LOOK == 0:
             piece.look()
-        search = may_search and index % 2 == 0 and progress < SEARCH_UNTIL
-        piece.step(SOFTEST ** (1 - progress**2), search, is_last=progress == 1)
+        is_due = index % 2 == 0 and progress < SEARCH_UNTIL
+        piece.step(SOFTEST ** (1 - progress**2), search if is_due else None, is_last=progress == 1)
 
 
-def _polish(piece: Workpiece, steps: int) -> None:
+def _polish(piece: Workpiece, steps: int, search: Search | None) -> None:
     for index in range(steps):
         if index % STEPS_A_LOOK == 0 and index < steps - 1:
             piece.look()
-        piece.step(stiffness=1, is_last=index == steps - 1)
+        piece.step(stiffness=1, search=None if index else search, is_last=index == steps - 1)

@@ -1,6 +1,7 @@
 """Looking along each heading for a depth where the views agree, further than a derivative sees."""
 
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 
@@ -13,36 +14,47 @@ from ti_betasurf.detail.step import Step
 from ti_betasurf.detail.vectors import TINY, length
 from ti_betasurf.threads import each
 
-OFFSETS = range(-8, 5)  # mostly inward, as a fit errs outward. Further finds false matches
-WINDOW = 12  # rings over which the disagreement is averaged
-STRIDE = 2  # so wide a window has no need of every vertex
 MISMATCH = 0.17  # a relative error in tone beyond this costs little more
 BLACKNESS, NEARLY_BLACK = 4.0, 0.08  # all views agree on the background, which proves nothing
 # The disagreement that a move must remove. Highlights agree best below the surface.
 LEAST_GAIN, LEAST_GLOSSY_GAIN = 0.06, 0.16
 
 
-def ask_for_better_depths(step: Step, sights: Sequence[Sight], gloss: Gloss) -> None:
-    skin = step.skin
-    tried = np.arange(0, skin.topology.vertex_count, STRIDE)
+class Search(NamedTuple):
+    offsets: range  # mostly inward, as a fit errs outward. Further finds false matches
+    window: int  # rings over which the disagreement is averaged
+    stride: int  # a wide window has no need of every vertex
+
+
+WIDE = Search(range(-8, 5), window=12, stride=2)
+NARROW = Search(range(-6, 2), window=4, stride=1)  # for small holes, which a wide window evens out
+
+
+def ask_for_better_depths(
+    step: Step, sights: Sequence[Sight], gloss: Gloss, search: Search
+) -> None:
+    skin, (offsets, window, stride) = step.skin, search
+    tried = np.arange(0, skin.topology.vertex_count, stride)
 
     def costs_of(batch: slice) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         some = tried[batch]
         spots = Spots.facing(some[None], skin.vertices[:, some], skin.headings[:, some])
-        return _costs(Glimpses(spots, sights), gloss)
+        return _costs(Glimpses(spots, sights), gloss, offsets)
 
-    sums = np.zeros((skin.topology.vertex_count, 2 + len(OFFSETS)), np.float32)
-    sums[tried] = STRIDE * np.vstack(joined(each(costs_of, batches(len(tried), sights)))).T
-    total, spare, *costs = skin.topology.blur_rows(sums, WINDOW).T
+    sums = np.zeros((skin.topology.vertex_count, 2 + len(offsets)), np.float32)
+    sums[tried] = stride * np.vstack(joined(each(costs_of, batches(len(tried), sights)))).T
+    total, spare, *costs = skin.topology.blur_rows(sums, window).T
     means = np.array(costs) / (total + TINY)
-    here = means[OFFSETS.index(0)]
+    here = means[offsets.index(0)]
     least = LEAST_GLOSSY_GAIN if gloss.strength.any() else LEAST_GAIN
     gain = (here - means.min(axis=0) - least) / (here + TINY)
     stiffness = gain.clip(0) * spare.clip(0, 1) * skin.vertex_areas
-    step.move_vertices(stiffness, stiffness * np.take(OFFSETS, means.argmin(axis=0)))
+    step.move_vertices(stiffness, stiffness * np.take(offsets, means.argmin(axis=0)))
 
 
-def _costs(seen: Glimpses, gloss: Gloss) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+def _costs(
+    seen: Glimpses, gloss: Gloss, offsets: range
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """Each spot's weight of glimpses, what is spare of that, and its disagreement by offset."""
     matte = Matte(seen, gloss)
     weight, white = np.sqrt(matte.weight), matte.white * seen.gain
@@ -57,4 +69,4 @@ def _costs(seen: Glimpses, gloss: Gloss) -> tuple[np.ndarray, np.ndarray, np.nda
         return seen.total(weight * error / (error + MISMATCH))
 
     spare = spare_weight(total, seen.total(weight**2))
-    return total, spare, np.array([disagreement(offset) for offset in OFFSETS])
+    return total, spare, np.array([disagreement(offset) for offset in offsets])

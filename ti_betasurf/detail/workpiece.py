@@ -13,7 +13,7 @@ from ti_betasurf.detail.outline import Silhouette
 from ti_betasurf.detail.paint import Coat, Paint
 from ti_betasurf.detail.rays import Tracer
 from ti_betasurf.detail.remesh import flipped, relaxed, split, with_midpoints
-from ti_betasurf.detail.search import ask_for_better_depths
+from ti_betasurf.detail.search import Search, ask_for_better_depths
 from ti_betasurf.detail.sight import sights_of
 from ti_betasurf.detail.skin import Skin
 from ti_betasurf.detail.smoothing import ask_for_smoothness, ask_to_return, ask_to_stay
@@ -76,12 +76,12 @@ class Workpiece:
             lambda: Walls(tracer),
         )
 
-    def step(self, stiffness: float, search: bool = False, is_last: bool = False) -> None:
+    def step(self, stiffness: float, search: Search | None = None, is_last: bool = False) -> None:
         skin, step = self._skin, Step(self._skin)
         stiffness *= TETHERED_STIFFNESS if self.is_tethered else 1
         found = self._ask_photographs(step)
         if search:
-            ask_for_better_depths(step, self._sights, self._gloss_at_vertices)
+            ask_for_better_depths(step, self._sights, self._gloss_at_vertices, search)
         paint, _ = together(
             lambda: Paint(skin, found, self._coat), lambda: ask_for_smoothness(step, stiffness)
         )
