@@ -21,7 +21,7 @@ from ti_betasurf.rendering.shot import make_shot, pack_lights
 from ti_betasurf.scene.parameters import ROWS, axes
 from ti_betasurf.verify.cases import random_case
 
-MOMENT = Moment(rays=1, rate=0.7, smoothness=1, retreat=0, painting=2.0, with_bounces=True)
+MOMENT = Moment(1, rate=0.7, smoothness=1, retreat=0, painting=2.0, shaping=0.8, with_bounces=True)
 
 
 def find_gradient(backend, case):
@@ -57,7 +57,8 @@ def test_the_steps_are_torchs(backend, relative):
         pull, normal = steps.grad[ROWS["position"]].T, torch.from_numpy(axes(expected.numpy())[2])
         tally += torch.stack([pull.cross(normal, dim=1).norm(dim=1), pull.any(dim=1)])
         steps[:3] += 0.6 * steps[:3, neighbours].mean(dim=1)[:, neighbours].mean(dim=1)
-        steps[ROWS["albedo"]] *= MOMENT.painting
+        for group, rows in ROWS.items():
+            steps[rows] *= MOMENT.painting if group == "albedo" else MOMENT.shaping
         if relative:
             steps[ROWS["albedo"]] *= expected[ROWS["albedo"]].mean(dim=0) + mean_lightness / 2
             steps[ROWS["scale"]] *= expected[ROWS["scale"]]

@@ -34,13 +34,13 @@ class Optimiser:
 
     def descend(self, step: int, moment: Moment) -> None:
         """By the gradient that the backend holds."""
-        settings, rate = self.settings, moment.rate
+        settings, rate = self.settings, moment.rate * moment.shaping
         memory = RETREAT_MEMORY if moment.retreat else settings.adam_memory
         descent = Descent(
             position=rate * settings.position_rate,
             rotation=rate * settings.rotation_rate,
             scale=rate * settings.scale_rate,
-            albedo=rate * settings.albedo_rate * moment.painting,
+            albedo=moment.rate * moment.painting * settings.albedo_rate,
             opacity=rate * settings.opacity_rate,
             beta=rate * settings.beta_rate,
             memory=memory,

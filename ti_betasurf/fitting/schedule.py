@@ -10,7 +10,7 @@ from ti_betasurf.fitting.settings import Settings
 SMOOTH_FROM = 0.6  # the share of the fit after which the surface losses have their full weight
 RELIGHT_AT = (0.3, 0.6)  # the shares of the fit at which estimated lights are searched for again
 EARLY_PAINTING = 4.0  # dark paint must be learned before the retreat takes it for a hollow
-RETREAT_STEPS = 450  # not a share of the fit: kept up for long, retreat wears through thin parts
+BRIEF = 900  # steps
 
 
 @dataclass(frozen=True)
@@ -20,26 +20,28 @@ class Moment:
     smoothness: float  # times the normal and thickness weights
     retreat: float
     painting: float  # times the albedo's rate
+    shaping: float  # times the other rates. Unpainted surfels would part to show a dark inside
     with_bounces: bool  # their noise would slow the early steps, which have far to go
 
     @staticmethod
     def at(step: int, settings: Settings) -> "Moment":
         done = step / max(settings.iterations, 1)
         late = max(done - settings.decay_from, 0) / (1 - settings.decay_from)
-        early = max(1 - max(step / RETREAT_STEPS, 2 * done), 0)
+        early = max(1 - max(step / settings.retreat_steps, 2 * done), 0)
         return Moment(
             rays=settings.first_rays * (settings.last_rays / settings.first_rays) ** done,
             rate=settings.final_rate**late,
             smoothness=settings.first_smoothness ** max(1 - done / SMOOTH_FROM, 0),
             retreat=settings.retreat * early,
             painting=1 + EARLY_PAINTING * early**2 * (settings.retreat > 0),
+            shaping=(done / settings.warm_up) ** 2 if done < settings.warm_up else 1.0,
             with_bounces=settings.bounces > 0 and done >= settings.bounces_from,
         )
 
 
 def boldness(settings: Settings) -> float:
     """Of the retreat: 1, or less in a fit too brief to mend the dents that it makes."""
-    return float(min(settings.iterations / (2 * RETREAT_STEPS), 1) ** 0.5)
+    return float(min(settings.iterations / BRIEF, 1) ** 0.5)
 
 
 def densify_round(step: int, settings: Settings) -> int:

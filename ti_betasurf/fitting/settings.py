@@ -21,7 +21,7 @@ def _number(default: float, low: float = 0, high: float = math.inf) -> Any:
 class Settings:
     """The defaults are the `default` preset. Lengths are shares of the object's longest side."""
 
-    iterations: int = _number(2000, 0, 10**9)
+    iterations: int = _number(1900, 0, 10**9)
     seed: int = _number(0, 0, 2**32 - 1)
     first_rays: int = _number(2000, 1)
     last_rays: int = _number(3200, 1)
@@ -49,13 +49,14 @@ class Settings:
     opacity_weight: float = _number(0.02)
     first_smoothness: float = _number(0.04, 1e-6, 1)
     retreat: float = _number(0.14)
+    retreat_steps: int = _number(700, 1, 10**9)
     steer_retreat: bool = True
 
     refine_poses: bool = True
     refine_lights: bool = True
     refine_exposures: bool = True
 
-    position_rate: float = _number(2.5e-3)
+    position_rate: float = _number(1.5e-3)
     rotation_rate: float = _number(2e-2)
     scale_rate: float = _number(1.5e-2)
     albedo_rate: float = _number(1e-2)
@@ -63,6 +64,7 @@ class Settings:
     beta_rate: float = _number(2e-2)
     adam_memory: float = _number(0.995, 0.9, 0.9999)
     relative_rates: bool = True
+    warm_up: float = _number(0.025, 0, 1)
     decay_from: float = _number(0.4, 0, 0.999)
     final_rate: float = _number(0.03, 1e-6, 1)
     shared_motion: float = _number(1.0)

@@ -14,8 +14,10 @@ VERSION = 3
 FEWEST_WRITTEN = 40
 BEFORE_VERSION_3 = {
     **dict.fromkeys(("refine_poses", "refine_lights", "refine_exposures", "detail"), False),
+    "retreat_steps": 450,
     "steer_retreat": False,
     "adam_memory": 0.999,
+    "warm_up": 0.0,
 }
 
 
