@@ -23,6 +23,7 @@ from ti_betasurf.fitting.steering import steer
 from ti_betasurf.rendering.choice import open_backend
 from ti_betasurf.rendering.tree import place_surfels
 from ti_betasurf.scene.frame import Frame
+from ti_betasurf.scene.parameters import ROWS
 from ti_betasurf.verify.cases import disc
 
 GOOD = 0.012  # Chamfer distance; the spheres' undersides are never seen
@@ -62,6 +63,16 @@ def test_a_fit_recovers_the_shape_and_the_colours(backend_name, scene_folder, tm
 
 def test_a_fit_improves_on_its_start(clean_distance):
     assert clean_distance < 0.8 * distance(captures.fittable_scene(), iterations=0)
+
+
+def test_the_surfels_are_painted_before_they_move():
+    fitting = Fitting(captures.fittable_scene(), bs.Settings(), open_backend("sycl"))
+    start = fitting.backend.parameters()
+    for _ in range(5):
+        fitting.advance()
+    change = np.abs(fitting.backend.parameters() - start)
+    assert change[ROWS["position"]].max() < 1e-4
+    assert change[ROWS["albedo"]].mean() > 0.01
 
 
 def test_the_papers_start_finds_the_object():

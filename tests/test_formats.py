@@ -40,7 +40,8 @@ def test_stored_settings_keep_their_values_and_their_meaning(name, bend):
     settings = settings_from(None, None, FIXTURES / name, [])
     assert asdict(settings).items() >= (stored | {"normal_bend": bend}).items()
     assert not (settings.refine_poses or settings.refine_lights or settings.refine_exposures)
-    assert not settings.detail
+    assert not (settings.detail or settings.steer_retreat or settings.warm_up)
+    assert settings.retreat_steps == 450
 
 
 def test_version_2_run_gives_its_detail_and_takes_its_lights_back(tmp_path):
