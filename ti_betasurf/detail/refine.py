@@ -61,7 +61,8 @@ def refine(
     if mesh.is_watertight:  # an open mesh leaves parts out on purpose
         piece.add_strands()
     finest = FINEST_EDGE * pixel / min(effort, 1)
-    search = None if relief or piece.is_tethered else NARROW
+    has_glare = piece.is_tethered or piece.gloss.strength.any()  # which can fill a small patch
+    search = None if relief or has_glare else NARROW
     while piece.edge > finest and piece.face_count < effort * MOST_FACES:
         piece.subdivide()
         patience = float(np.clip(2 * MOST_FACES / piece.face_count, 1, patience))

@@ -10,7 +10,7 @@ from ti_betasurf.fitting.settings import Settings
 SMOOTH_FROM = 0.6  # the share of the fit after which the surface losses have their full weight
 RELIGHT_AT = (0.3, 0.6)  # the shares of the fit at which estimated lights are searched for again
 EARLY_PAINTING = 4.0  # dark paint must be learned before the retreat takes it for a hollow
-BRIEF = 900  # steps
+MENDING_STEPS = 900  # that a fit needs to mend the dents of a full retreat
 
 
 @dataclass(frozen=True)
@@ -41,7 +41,7 @@ class Moment:
 
 def boldness(settings: Settings) -> float:
     """Of the retreat: 1, or less in a fit too brief to mend the dents that it makes."""
-    return float(min(settings.iterations / BRIEF, 1) ** 0.5)
+    return float(min(settings.iterations / MENDING_STEPS, 1) ** 0.5)
 
 
 def densify_round(step: int, settings: Settings) -> int:
