@@ -136,7 +136,8 @@ def test_the_parts_of_bench_speed(tmp_path):
 
 
 def test_the_bare_loop_repeats_the_tests_of_the_latest_trace():
-    backend, discs = open_backend("sycl"), [disc((0, 0, 0), UP, radius=5.0)]
+    backend = open_backend("sycl")
+    discs = [disc((0, 0, 0), UP, radius=5.0), disc((0, 0, 0.3), UP, radius=0.1)]
     channels(backend, discs)
     camera_rays = backend.repeat_bare_tests()
     channels(backend, discs, [lamp(1, 0, 1)])
