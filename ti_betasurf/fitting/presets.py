@@ -23,6 +23,8 @@ PRESETS = {
         last_rays=3000,
         start_surfels=200,
         max_surfels=267,
+        retreat=0.1,  # so few surfels always fit badly, and would be pushed right through
+        retreat_steps=450,
         min_beta=-2.0,
     ),
     "best": Settings(
