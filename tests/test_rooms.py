@@ -196,6 +196,14 @@ def test_rough_poses_are_refined_and_stay_in_the_users_frame():
     assert distance(result) < 1.5 * GOOD
 
 
+def test_right_poses_outlast_a_false_alarm(monkeypatch):
+    scene = captures.fittable_scene()
+    alarm = True, np.arange(len(scene.views)) == 2
+    monkeypatch.setattr("ti_betasurf.fitting.rehearsal.judge_poses", lambda _: alarm)
+    start = begin_fit(scene, bs.Settings(max_surfels=1000), open_backend("sycl")).calibration()
+    assert start.used.all() and not start.poses_moved
+
+
 @pytest.mark.parametrize(
     ("preset", "changes"),
     [

@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from ti_betasurf.fitting.loop import Fitting
-from ti_betasurf.fitting.misfit import Misfit, misfit_of, misfits_of
+from ti_betasurf.fitting.misfit import Misfit, misfit_of, misfits_of, typical
 from ti_betasurf.fitting.rig.poses import distance_moved
 from ti_betasurf.fitting.rig.rig import Rig
 from ti_betasurf.fitting.schedule import Moment
@@ -23,10 +23,10 @@ SURFELS_ONLY = ("distortion", "thickness", "normal", "opacity", "retreat", "ster
 
 
 def is_odd(misfit: Misfit, others: Sequence[Misfit], lenience: float = 1.0) -> bool:
-    colour, outline = np.median([(one.colour, one.outline) for one in others], axis=0)
+    usual = typical(others)
     return bool(
-        misfit.colour > ODD_COLOUR[0] * colour + lenience * ODD_COLOUR[1]
-        or misfit.outline > ODD_OUTLINE[0] * outline + lenience * ODD_OUTLINE[1]
+        misfit.colour > ODD_COLOUR[0] * usual.colour + lenience * ODD_COLOUR[1]
+        or misfit.outline > ODD_OUTLINE[0] * usual.outline + lenience * ODD_OUTLINE[1]
     )
 
 

@@ -18,6 +18,10 @@ class Misfit:
     outline: float  # the area on the wrong side of a sure outline, over the object's
 
 
+def typical(misfits: Sequence[Misfit]) -> Misfit:
+    return Misfit(*np.median([(one.colour, one.outline) for one in misfits], axis=0).tolist())
+
+
 def misfits_of(targets: Sequence[Target]) -> list[Misfit]:
     """Photographs from one viewpoint are judged together, each by how much light it holds."""
     misfits = [*map(misfit_of, targets)]

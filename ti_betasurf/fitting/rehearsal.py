@@ -14,7 +14,7 @@ from ti_betasurf.capture.misplaced import judge_poses
 from ti_betasurf.capture.outlines import shared_outlines
 from ti_betasurf.fitting.loop import Fitting
 from ti_betasurf.fitting.mending import is_odd, mended
-from ti_betasurf.fitting.misfit import misfits_of
+from ti_betasurf.fitting.misfit import misfits_of, typical
 from ti_betasurf.fitting.relighting import CLEARLY_BETTER, lights_look_wrong
 from ti_betasurf.fitting.rig.poses import distance_moved
 from ti_betasurf.fitting.settings import Settings
@@ -29,6 +29,7 @@ PACE = 5.0  # times the real fit's rates for the poses and exposures
 PAINTING_RATE = 0.05  # of the albedo, while it stands in for the shading
 MOST_ROUNDS = 3
 SETTLED = 0.004  # in object sizes: poses that moved less need no further round
+ALIKE_COLOUR, ALIKE_OUTLINE = 1.1, 0.002  # a ratio and a difference of misfits that are chance
 
 log = logging.getLogger(__name__)
 
@@ -45,7 +46,7 @@ def begin_fit(scene: Scene, settings: Settings, backend: Backend) -> Fitting:
         calibration = rehearsals.find_lights(given)
     elif given.poses_moved or not given.used.all():
         log.info("Refining the poses")
-        calibration = rehearsals.settle(given).calibration()
+        calibration = rehearsals.find_poses(given)
     if not calibration.used.all():
         calibration = mended(rehearsals.run(calibration), calibration)
     if not fitting or calibration is not given:
@@ -122,6 +123,21 @@ class Rehearsals:
             used[used] = ~odd
             calibration = replace(fitting.calibration(), used=used)
         return fitting
+
+    def find_poses(self, given: Calibration) -> Calibration:
+        """Given poses are kept if they fit as well as any: shadows make outlines disagree too."""
+        fitting = self.settle(given)
+        found, settled = fitting.calibration(), typical(misfits_of(fitting.targets))
+        kept = replace(given, used=np.ones_like(given.used), poses_moved=False)
+        still = replace(self, settings=replace(self.settings, refine_poses=False))
+        misfits = misfits_of(still.run(kept).targets)
+        usual = typical(misfits)
+        is_worse = (
+            usual.colour > ALIKE_COLOUR * settled.colour
+            or usual.outline > settled.outline + ALIKE_OUTLINE
+            or any(is_odd(one, misfits) for one in misfits)
+        )
+        return found if is_worse else kept
 
     def find_lights(self, given: Calibration) -> Calibration:
         """Given lights are kept unless those that are found are clearly better."""
