@@ -19,7 +19,7 @@ from ti_betasurf.surface.chamfer import chamfer
 Curve = list[tuple[float, float]]  # seconds, and Chamfer distance ×100
 
 # A preset and its steps. Each is a whole fit, since the schedules scale with the steps.
-FITS = (("fast", 60), ("fast", 250), ("fast", 900), ("default", 1900))
+FITS = (("fast", 60), ("fast", 250), ("fast", 840), ("default", 1900))
 SPHERE_RADIUS = 0.35
 SNAPSHOTS = 4
 

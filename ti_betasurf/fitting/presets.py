@@ -6,7 +6,7 @@ from ti_betasurf.fitting.settings import ANY_BEND, Settings
 PRESETS = {
     "default": Settings(),
     "fast": Settings(
-        iterations=900,
+        iterations=840,
         first_rays=420,
         last_rays=950,
         max_surfels=4000,
