@@ -12,6 +12,7 @@ from trimesh.creation import icosphere
 from ti_betasurf.api import extract_mesh, fit
 from ti_betasurf.bench.baseline import hull_mesh, reference_of
 from ti_betasurf.fitting.hull import find_frame
+from ti_betasurf.fitting.presets import PRESETS
 from ti_betasurf.io.files import replacing
 from ti_betasurf.scene.views import Scene
 from ti_betasurf.surface.chamfer import chamfer
@@ -19,7 +20,12 @@ from ti_betasurf.surface.chamfer import chamfer
 Curve = list[tuple[float, float]]  # seconds, and Chamfer distance ×100
 
 # A preset and its steps. Each is a whole fit, since the schedules scale with the steps.
-FITS = (("fast", 60), ("fast", 250), ("fast", 840), ("default", 1900))
+FITS = (
+    ("fast", 60),
+    ("fast", 250),
+    ("fast", PRESETS["fast"].iterations),
+    ("default", PRESETS["default"].iterations),
+)
 SPHERE_RADIUS = 0.35
 SNAPSHOTS = 4
 
