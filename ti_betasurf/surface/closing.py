@@ -34,12 +34,14 @@ def fuse_closed(maps: Sequence[DepthMap], voxel: float, ground: float | None = N
     """
     witnesses = [Witness(view, voxel) for view in maps if view.depth.any()]
     samples = shaping = trusted_samples(witnesses)
-    size = float(np.ptp(samples.points, axis=0).max())
-    grid = Grid.around(samples.points, voxel, MARGIN * size + 4 * voxel)
+    shown = samples.points
     if ground is not None:
         samples = above(samples, ground, voxel)
-        shaping, grid = with_reflection(samples, ground), grid_on(grid, ground)
+        shaping = with_reflection(samples, ground)
     solid = Solid(witnesses, shaping, voxel)
+    margin = MARGIN * float(np.ptp(shown, axis=0).max()) + 4 * voxel
+    grid = Grid.around(np.vstack([shown, solid.swollen]), voxel, margin)
+    grid = grid if ground is None else grid_on(grid, ground)
     field = _sample_field(solid, grid, samples.points)
     _keep_thin_parts(field, grid, samples)
     if ground is not None:
@@ -54,7 +56,8 @@ def fuse_closed(maps: Sequence[DepthMap], voxel: float, ground: float | None = N
         tree.query(vertices, distance_upper_bound=SEEN_WITHIN * voxel, workers=-1)[0]
     )
     sole = None if ground is None else vertices[:, 2] < ground + voxel / 4
-    vertices = smooth(fair_unseen(vertices, edges, seen, solid.envelope, sole), edges)
+    rounded = solid.is_on_a_ball(vertices)
+    vertices = smooth(fair_unseen(vertices, edges, seen, solid.envelope, sole, rounded), edges)
 
     # An approximate search: an exact one is slow from unseen parts, far from every sample.
     nearest = tree.query(vertices, k=3, eps=2, workers=-1)[1]

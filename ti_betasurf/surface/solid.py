@@ -4,6 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from ti_betasurf.surface.balls import Balls, find_balls
 from ti_betasurf.surface.envelope import Envelope
 from ti_betasurf.surface.samples import Samples
 from ti_betasurf.surface.winding import winding_number
@@ -17,6 +18,7 @@ TRUNCATION = 2.0
 TRUST_BEFORE = 2.0  # the height above the surface at which a measurement's weight falls to 1/e
 TRUST_BEHIND = 0.6  # the same below it: short, because the wall may be thin
 GUESS_SLOPE = 12.0  # the distance that one unit of winding number stands for
+BALL_SLOPE = 3.0  # steep, since the rays that seem to pass through an unlit part show nothing
 CARVING = 0.5  # what one view adds to the guess by seeing through a point
 
 # Weights, against 1 for a measurement seen head-on.
@@ -38,9 +40,28 @@ class Solid:
         beyond = self.envelope.beyond(self.grid.positions(np.argwhere(close)))
         self.guess[close] = np.maximum(self.guess[close], beyond / voxel)
 
+        balls = find_balls(witnesses, samples, self.grid, winding)
+        self.swollen = balls.sure().corners  # beyond the seen points
+        self.grid, self.guess = self.grid.widened(self.swollen, self.guess)
+        self._on_a_ball = np.zeros(self.grid.shape, bool)
+        eyes = np.array([one.view.camera.position for one in witnesses])
+        self._add(balls, self.envelope)
+        self._add(balls.sure(), self.envelope.hidden_from(eyes))
+
+    def _add(self, balls: Balls, bounds: Envelope) -> None:
+        distance = balls.distance(self.grid) / self.voxel
+        close = distance < TRUNCATION
+        beyond = bounds.beyond(self.grid.positions(np.argwhere(close))) / self.voxel
+        bounded = np.maximum(BALL_SLOPE * distance[close], beyond)
+        self.guess[close] = np.minimum(self.guess[close], bounded)
+        self._on_a_ball |= close
+
     def may_contain(self, points: np.ndarray) -> np.ndarray:
         """A quick test that rules out most of the empty space away from the seen surface."""
         return self.guess[self.grid.nearest(points)] < TRUNCATION
+
+    def is_on_a_ball(self, points: np.ndarray) -> np.ndarray:
+        return self._on_a_ball[self.grid.nearest(points)]
 
     def distance(self, points: np.ndarray) -> np.ndarray:
         """Signed distance in voxels, true near the surface and truncated away from it."""

@@ -59,18 +59,27 @@ class Witness:
         self.plane_of_pixel = np.pad(self.reliable, 1).cumsum(dtype=np.int32) - 1
 
     def look(self, points: np.ndarray, first_index: int) -> Sight:
-        rows, columns = self.depth.shape
-        x, y, depth = self.projection[:, :3] @ points.T + self.projection[:, 3:]
-        scale = (depth > 0) / np.maximum(depth, 1e-6)
-        column = (x * scale).clip(0, columns - 1).astype(np.int32)
-        row = (y * scale).clip(0, rows - 1).astype(np.int32)
-        pixel = (row * columns + column).astype(np.intp)
-
+        pixel, depth = self._project(points)
         clear = np.flatnonzero(depth < self.clear_depth.take(pixel))
         near = np.flatnonzero(np.abs(self.depth.take(pixel) - depth) < REACH * self.voxel)
         planes = self.planes.take(self.plane_of_pixel.take(pixel.take(near)), axis=0)
         height = np.einsum("ij,ij->i", planes[:, :3], points.take(near, axis=0)) - planes[:, 3]
         return Sight(clear + first_index, near + first_index, height, planes[:, :3], planes[:, 4])
+
+    def is_in_the_dark(self, points: np.ndarray) -> np.ndarray:
+        """Whether each point lies on the ray of an unlit pixel."""
+        if self.view.unlit is None:
+            return np.zeros(len(points), bool)
+        return np.pad(self.view.unlit, 1).take(self._project(points)[0])
+
+    def _project(self, points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Each point's index into a padded image, and its depth."""
+        rows, columns = self.depth.shape
+        x, y, depth = self.projection[:, :3] @ points.T + self.projection[:, 3:]
+        scale = (depth > 0) / np.maximum(depth, 1e-6)
+        column = (x * scale).clip(0, columns - 1).astype(np.int32)
+        row = (y * scale).clip(0, rows - 1).astype(np.int32)
+        return (row * columns + column).astype(np.intp), depth
 
 
 def testimony(witnesses: Sequence[Witness], points: np.ndarray) -> Iterator[Sight]:
