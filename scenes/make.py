@@ -6,7 +6,7 @@ from pathlib import Path
 
 import click
 
-from scenes.models import lego, stress, teapot
+from scenes.models import held_out, lego, stress, teapot
 from ti_betasurf.errors import BetasurfError
 from ti_betasurf.synth.cycles import CyclesSettings
 from ti_betasurf.synth.dataset import synthesize
@@ -44,6 +44,8 @@ RECIPES = {
     "fern": Recipe(stress.fern, Rig(30, size=300, lights=6), CyclesSettings(samples=2)),
     "blob": Recipe(stress.blob, Rig(size=400, lights=1), CyclesSettings(samples=8)),
     "mug": Recipe(stress.mug, Rig(12, size=400, light_per_view=True), CyclesSettings(samples=8)),
+    "snail": Recipe(held_out.snail, Rig(lights=3, seed=2), QUICK),
+    "cottage": Recipe(held_out.cottage, Rig(seed=3), QUICK),
     "lego-cloth": Recipe(
         lego.build, CASUAL_RIG, QUICK, Room(DIM, cloth=(0.12, 0.12, 0.12)), UNMEASURED
     ),
