@@ -10,6 +10,7 @@ from ti_betasurf.rendering.backend import CHANNELS
 from ti_betasurf.scene.viewpoints import viewpoints
 
 RAYS = 3000
+DIM = 0.4  # of the usual light: a view that shows only lit rims is judged as if it held this much
 
 
 @dataclass(frozen=True)
@@ -24,11 +25,12 @@ def typical(misfits: Sequence[Misfit]) -> Misfit:
 
 def misfits_of(targets: Sequence[Target]) -> list[Misfit]:
     """Photographs from one viewpoint are judged together, each by how much light it holds."""
-    misfits = [*map(misfit_of, targets)]
-    for shared in viewpoints([target.view for target in targets]):
-        light = [targets[index].view.image.sum() + 1e-30 for index in shared]
+    misfits, groups = [*map(misfit_of, targets)], viewpoints([target.view for target in targets])
+    light = np.array([target.view.image.sum() for target in targets], float) + 1e-30
+    least = DIM * np.median([light[shared].sum() for shared in groups])
+    for shared in groups:
         own = [(misfits[index].colour, misfits[index].outline) for index in shared]
-        together = Misfit(*np.average(own, axis=0, weights=light).tolist())
+        together = Misfit(*(light[shared] @ own / max(light[shared].sum(), least)).tolist())
         for index in shared:
             misfits[index] = together
     return misfits
