@@ -11,7 +11,7 @@ from sycl_backend.runtime import SyclError
 
 # Sizes in floats, as the kernels lay them out.
 PARAMETERS, CHANNELS, STENCIL_PLANES, DISC, BOX, SLAB_ROW = 14, 15, 8, 17, 6, 16
-RAY_FLOATS, LIGHT, MEMORY, MOTION = 12, 9, 30, 6
+RAY_FLOATS, LIGHT, MEMORY, MOTION = 12, 9, 30, 9
 TAPE_ROWS_PER_RAY = 64  # a first guess, which doubles as needed
 LONGEST_TAPE = 2**30  # floats: Intel's GPUs allocate no more at once
 GPU_GROUPS = 1024  # enough to fill a large card, and each has rows of the tape to itself
@@ -137,7 +137,7 @@ class SyclBackend:
 
     def descend(self, descent: Mapping[str, Any]) -> None:
         self._job.descent = Descent(**descent)
-        for kernel in (b"adam", b"share_motion", b"move_centres"):
+        for kernel in (b"adam", b"share_motion", b"follow_neighbours"):
             self._for_each(kernel, self._job.surfel_count)
         self._refit()
 

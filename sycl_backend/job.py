@@ -20,7 +20,7 @@ class Shot(Structure):
 class Objective(Structure):
     _fields_ = (
         *_fields(c_int, "first column_step row_step"),
-        *_fields(c_float, "white_level smoothing normal_gate normal_bend"),
+        *_fields(c_float, "white_level smoothing normal_gate normal_bend lit_from"),
         *_fields(c_float, "absolute squared coverage distortion thickness normal opacity"),
         *_fields(c_float, "retreat stereo"),
     )
@@ -30,7 +30,7 @@ class Descent(Structure):
     _fields_ = (
         *_fields(c_float, "position rotation scale albedo opacity beta"),
         *_fields(c_float, "memory first_bias second_bias shared_motion mean_lightness"),
-        *_fields(c_float, "most_albedo least_beta"),
+        *_fields(c_float, "most_albedo least_beta evening"),
         *_fields(c_int, "relative"),
     )
 

@@ -41,6 +41,7 @@ def test_stored_settings_keep_their_values_and_their_meaning(name, bend):
     assert asdict(settings).items() >= (stored | {"normal_bend": bend}).items()
     assert not (settings.refine_poses or settings.refine_lights or settings.refine_exposures)
     assert not (settings.detail or settings.steer_retreat or settings.warm_up)
+    assert not (settings.even_paint or settings.shadow_level)
     assert settings.retreat_steps == 450
 
 

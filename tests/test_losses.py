@@ -22,7 +22,7 @@ TERMS = (
     "stereo",
 )
 COLUMNS, ROWS = range(1, 14), range(1, 12, 2)
-WHITE, SMOOTHING, GATE, BEND = 0.3, 0.05, 0.3, 0.25
+WHITE, SMOOTHING, GATE, BEND, LIT_FROM = 0.3, 0.05, 0.3, 0.25, 0.5
 STEERING = np.random.default_rng(1).uniform(-1, 1.3, (STEERING_CELLS, STEERING_CELLS))
 
 
@@ -55,13 +55,16 @@ def torch_losses(image, target, rays):
     cells = (((np.arange(n) + 0.5) * STEERING_CELLS / n).astype(int) for n in misfit.shape)
     push = torch.tensor(STEERING[np.ix_(*cells)]) * misfit / (misfit + 0.12)
     off_depth = ((mean_depth - target[..., 5]) ** 2 + 0.004**2).sqrt() - 0.004
+    shading = (shown["colour"].sum(2) / shown["albedo_sum"].sum(2)).detach().nan_to_num(LIT_FROM)
+    lit = torch.where(target[..., 3] == 0, (shading / LIT_FROM).clamp(0.05, 1), 1)
+    assert ((lit > 0.05) & (lit < 1)).any()
     return {
         "stereo": (solid * target[..., 6] * off_depth).sum(),
         "absolute": ((error**2 + SMOOTHING**2).sqrt() - SMOOTHING).sum(),
         # A force, so its value is zero.
         "retreat": (solid * push * (mean_depth.detach() - mean_depth)).sum(),
         "squared": (error**2).sum() / 2,
-        "coverage": (target[..., 4].clamp(min=0) * (coverage - target[..., 3]) ** 2).sum(),
+        "coverage": (lit * target[..., 4].clamp(min=0) * (coverage - target[..., 3]) ** 2).sum(),
         "distortion": shown["distortion"].sum(),
         "thickness": shown["thickness"].sum(),
         "normal": misalignment[counts].sum(),
@@ -90,6 +93,7 @@ def test_a_loss_and_its_gradient_match_torch(backend, term):
     layout = {"first": camera.width + 1, "column_step": 1, "row_step": 2 * camera.width}
     weights = {name: 0.7 * (name == term) for name in TERMS}
     shape = {"white_level": WHITE, "smoothing": SMOOTHING, "normal_gate": GATE, "normal_bend": BEND}
+    shape["lit_from"] = LIT_FROM
     backend.score(backend.upload(target), backend.upload(STEERING), layout | weights | shape)
 
     assert backend.loss() == pytest.approx(0.7 * expected.item(), rel=1e-3)

@@ -8,12 +8,17 @@ namespace betasurf {
 constexpr float kMomentum = 0.9f, kEpsilon = 1e-12f;
 constexpr float kLeastScale = 1e-4f, kMostScale = 0.25f, kMostBeta = 2, kUnbounded = 1e3f;
 constexpr int kNeighbours = 8;
+constexpr float kPaintStep = 0.2f;   // albedos that differ by a larger share barely even out
+constexpr float kDarkPaint = 0.02f;  // added to each, so that black has shares too
+constexpr float kNearlyWhite =
+    0.85f;  // a lighter albedo stands in for bounced light, so is left free
 
 // Rows of the memory. The tally is the sum and the count of the pulls along a surfel's own plane.
 enum MemoryRow { kFirstMoment = 0, kSecondMoment = kParameters, kTally = 2 * kParameters };
 
-// Rows of the motion: a centre's own step, and the mean of its neighbours'.
-enum MotionRow { kOwnMotion = 0, kNearbyMotion = 3 };
+// Rows of the motion: a centre's own step, the mean of its neighbours', and the albedo's way to
+// theirs.
+enum MotionRow { kOwnMotion = 0, kNearbyMotion = 3, kPaintMotion = 6 };
 
 DEVICE bool is_finite(float value) { return (sycl::bit_cast<int>(value) >> 23 & 255) != 255; }
 
@@ -79,16 +84,36 @@ DEVICE Vec3 mean_of_neighbours(const Job& job, MotionRow row, size_t surfel) {
   return (1.0f / kNeighbours) * total;
 }
 
+// From a surfel's albedo to the mean of those around that are like it.
+DEVICE Vec3 toward_like_paint(const Job& job, size_t surfel) {
+  const size_t count = job.surfel_count;
+  const float* albedos = job.parameters + kAlbedo * count;
+  const Vec3 own = load(albedos + surfel, count);
+  Vec3 total{};
+  float weights = 1;
+  for (int k = 0; k < kNeighbours; ++k) {
+    const Vec3 other = load(albedos + job.neighbours[k * count + surfel], count);
+    const Vec3 change = other - own, level = 0.5f * (other + own) + splat(kDarkPaint);
+    const Vec3 share{change.x / level.x, change.y / level.y, change.z / level.z};
+    const float likeness = 1 / (1 + dot(share, share) / (3 * kPaintStep * kPaintStep));
+    total += likeness * likeness * change;
+    weights += likeness * likeness;
+  }
+  const float plausible = lesser(greater((1 - sum(own) / 3) / (1 - kNearlyWhite), 0), 1.0f);
+  return (plausible / weights) * total;
+}
+
 // Kernel, one item a surfel.
 DEVICE void share_motion(const Item& item, const Job& job) {
   const size_t surfel = item.get_global_id(0), count = job.surfel_count;
   if (surfel >= count) return;
   const Vec3 nearby = mean_of_neighbours(job, kOwnMotion, surfel);
   store(job.motion + kNearbyMotion * count + surfel, count, nearby);
+  store(job.motion + kPaintMotion * count + surfel, count, toward_like_paint(job, surfel));
 }
 
-// Kernel, one item a surfel. Moving with its neighbours' neighbours, it shifts a whole patch.
-DEVICE void move_centres(const Item& item, const Job& job) {
+// Kernel, one item a surfel. Moving with its neighbours' neighbours, a centre shifts a whole patch.
+DEVICE void follow_neighbours(const Item& item, const Job& job) {
   const size_t surfel = item.get_global_id(0), count = job.surfel_count;
   if (surfel >= count) return;
   const Vec3 shared = job.descent.shared_motion * mean_of_neighbours(job, kNearbyMotion, surfel);
@@ -96,6 +121,10 @@ DEVICE void move_centres(const Item& item, const Job& job) {
   float* centre = job.parameters + kPosition * count + surfel;
   const Vec3 moved = load(centre, count) + job.descent.position * step;
   store(centre, count, lesser(greater(moved, splat(-kUnbounded)), splat(kUnbounded)));
+
+  float* albedo = job.parameters + kAlbedo * count + surfel;
+  const Vec3 evened = job.descent.evening * load(job.motion + kPaintMotion * count + surfel, count);
+  store(albedo, count, load(albedo, count) + evened);
 }
 
 }  // namespace betasurf

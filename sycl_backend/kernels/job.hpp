@@ -49,7 +49,7 @@ struct Shot {
 // The losses' weights, and where in the photograph the shot's pixels lie.
 struct Objective {
   int first, column_step, row_step;
-  float white_level, smoothing, normal_gate, normal_bend;
+  float white_level, smoothing, normal_gate, normal_bend, lit_from;
   float absolute, squared, coverage, distortion, thickness, normal, opacity, retreat, stereo;
 };
 
@@ -57,6 +57,7 @@ struct Objective {
 struct Descent {
   float position, rotation, scale, albedo, opacity, beta;
   float memory, first_bias, second_bias, shared_motion, mean_lightness, most_albedo, least_beta;
+  float evening;
   int relative;
 };
 

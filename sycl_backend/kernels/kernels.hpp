@@ -18,7 +18,7 @@
   X(sum_losses)             \
   X(adam)                   \
   X(share_motion)           \
-  X(move_centres)           \
+  X(follow_neighbours)      \
   X(bare_tests)
 
 // These take most of the time to compile, so a device that can gets only its own kind's.

@@ -29,6 +29,7 @@ enum StencilPlane {
 constexpr float kDepthNoise = 0.004f;  // beyond it, the pull to a wanted depth levels off
 constexpr float kLargeError = 0.12f;   // the retreat levels off here, or it would feed on itself
 constexpr float kSolid = 0.5f;  // the coverage from which a pixel's mean depth is a surface's
+constexpr float kUnlitWeight = 0.05f;
 constexpr int kSteeringCells = 80;
 
 // Deals out the rows to the work-groups. Whole runs of pixels take a path of their own, since a
@@ -111,6 +112,12 @@ DEVICE Penalty colour_penalty(const Objective& weights, float rendered, float wa
           weights.absolute * error / smooth + weights.squared * error};
 }
 
+// A black pixel says little against a surface that would be black too. This weight has no gradient.
+DEVICE float how_lit(const Channels& shown, float lit_from) {
+  const float share = (sum(shown.colour) + 1e-9f) / (lit_from * sum(shown.albedo) + 1e-9f);
+  return lesser(greater(share, kUnlitWeight), 1.0f);
+}
+
 DEVICE float steering_at(const Job& job, int i, int j) {
   const int column = (i + 0.5f) * kSteeringCells / job.shot.width;
   const int row = (j + 0.5f) * kSteeringCells / job.shot.height;
@@ -134,7 +141,8 @@ DEVICE float score_pixel(const Job& job, int i, int j, size_t index) {
   const Penalty green = colour_penalty(weights, rendered.y, target[1], ignored);
   const Penalty blue = colour_penalty(weights, rendered.z, target[2], ignored);
   const float gap = shown.coverage - target[kWantedCoverage];
-  const float gap_weight = weights.coverage * greater(target[kCoverageTrust], 0);
+  const float lit = how_lit(shown, target[kWantedCoverage] == 0 ? weights.lit_from : 0);
+  const float gap_weight = weights.coverage * greater(target[kCoverageTrust], 0) * lit;
 
   // The border has no normal loss, so a read that runs off a row or a plane finds zero.
   const float d_mean_depth = stencil[kByRight * plane - 1] + stencil[kByDown * plane - row] +

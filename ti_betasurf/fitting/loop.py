@@ -205,7 +205,7 @@ class Fitting:
         with_rig = not self._rig.is_fixed
         # Indirect light's gradient by the geometry is unbiased, but mostly noise.
         backend.adjoint(shot["seed"] + 1, with_rig, damping=self.settings.indirect_geometry)
-        self._optimiser.descend(self.step, moment)
+        self._optimiser.descend(self.step, moment, target.ambient_share)
         loss = backend.loss()
         if with_rig:
             self._rig.note(draw.view, shot, loss, *backend.rig_gradient())

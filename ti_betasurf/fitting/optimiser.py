@@ -13,6 +13,9 @@ from ti_betasurf.scene.parameters import PARAMETER_COUNT, ROWS
 # Without bounces an albedo above 1 is harmless, and lets the fit find out that the lights are off.
 LARGEST_DIRECT_ALBEDO = 3.0
 RETREAT_MEMORY = 0.999  # with a shorter one, the retreat stops short in deep hollows
+# Hollows get less of the ambient light and more bounced light than the model has. The albedo makes
+# up for that, so from this share of ambient light it is evened half as much.
+ROOM_LIGHT = 0.012
 
 
 class Optimiser:
@@ -32,7 +35,7 @@ class Optimiser:
         memory = np.split(self.backend.memory(), [PARAMETER_COUNT, 2 * PARAMETER_COUNT])
         return Population(self.backend.parameters(), *memory)
 
-    def descend(self, step: int, moment: Moment) -> None:
+    def descend(self, step: int, moment: Moment, ambient_share: float = 0.0) -> None:
         """By the gradient that the backend holds."""
         settings, rate = self.settings, moment.rate * moment.shaping
         memory = RETREAT_MEMORY if moment.retreat else settings.adam_memory
@@ -50,6 +53,7 @@ class Optimiser:
             mean_lightness=self._mean_lightness,
             most_albedo=1.0 if moment.with_bounces else LARGEST_DIRECT_ALBEDO,
             least_beta=settings.min_beta,
+            evening=moment.rate * settings.even_paint / (1 + (ambient_share / ROOM_LIGHT) ** 2),
             relative=settings.relative_rates,
         )
         self.backend.descend(descent)

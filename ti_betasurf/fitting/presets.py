@@ -81,6 +81,7 @@ PRESETS = {
         decay_from=0.6,
         final_rate=0.25,
         shared_motion=0.0,
+        even_paint=0.0,
         min_beta=-4.0,
         layer_depth=0.05,
         watertight=False,

@@ -92,6 +92,7 @@ def _brief(settings: Settings, scene: Scene) -> Settings:
         adam_memory=0.98,
         warm_up=0.0,
         final_rate=0.1,
+        even_paint=0.0,  # the albedo must make up for lights that are still wrong
         refine_poses=settings.refine_poses,
         refine_lights=False,
         refine_exposures=settings.refine_exposures,

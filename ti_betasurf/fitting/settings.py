@@ -42,6 +42,7 @@ class Settings:
     absolute_weight: float = _number(0.05)
     squared_weight: float = _number(0.0)
     coverage_weight: float = _number(0.05)
+    shadow_level: float = _number(0.05, 0, 1)
     distortion_weight: float = _number(0.1)
     thickness_weight: float = _number(10.0)
     normal_weight: float = _number(0.03)
@@ -68,6 +69,7 @@ class Settings:
     decay_from: float = _number(0.4, 0, 0.999)
     final_rate: float = _number(0.03, 1e-6, 1)
     shared_motion: float = _number(1.0)
+    even_paint: float = _number(0.22, 0, 1)
     min_beta: float = _number(-1.386, -20, 0)
 
     bounces: int = _number(0, 0, 64)

@@ -14,7 +14,7 @@ from ti_betasurf.capture.resampling import blurred, transferred
 from ti_betasurf.fitting.schedule import Moment
 from ti_betasurf.fitting.settings import Settings
 from ti_betasurf.rendering.backend import STEERING_CELLS, Backend, Objective, Shot
-from ti_betasurf.rendering.shot import brightened, make_shot, pack_lights
+from ti_betasurf.rendering.shot import INTENSITY, PLACE, brightened, make_shot, pack_lights
 from ti_betasurf.rendering.transport import Transport
 from ti_betasurf.scene.camera import Camera
 from ti_betasurf.scene.views import Sounding, View
@@ -80,8 +80,18 @@ class Target:
         self.ignored = view.ignored_pixels
         self.pixels = backend.upload(self._planes())
         self.steering = backend.upload(np.ones((STEERING_CELLS, STEERING_CELLS)))
-        # A fit moves these away from the view's own.
-        self.camera, self.lights = view.camera, brightened(pack_lights(view.lights), exposure)
+        self.place(view.camera, brightened(pack_lights(view.lights), exposure))
+
+    def place(self, camera: Camera, lights: np.ndarray) -> None:
+        """A fit moves these away from the view's own."""
+        self.camera, self.lights = camera, lights
+        (ambient, *lamps), places = lights[:, INTENSITY].tolist(), lights[1:, PLACE].tolist()
+        pairs = zip(lamps, places, strict=True)
+        # The shading of a surface at the object's centre that faced all the lamps.
+        self._lamplight = (
+            sum(sum(x) / (math.hypot(*at) ** 2 + 1e-9) for x, at in pairs) / 3 / math.pi
+        )
+        self.ambient_share = sum(ambient) / (sum(ambient) + 3 * self._lamplight + 1e-30)
 
     def _planes(self) -> np.ndarray:
         """Within the window."""
@@ -150,6 +160,7 @@ class Target:
             smoothing=SMOOTHING,
             normal_gate=NORMAL_GATE,
             normal_bend=settings.normal_bend * lattice.columns.step / camera.fx,
+            lit_from=settings.shadow_level * self._lamplight * (self.outline.source == "black"),
             absolute=share * settings.absolute_weight,
             squared=share * settings.squared_weight,
             coverage=share * settings.coverage_weight,

@@ -52,6 +52,7 @@ class Objective(TypedDict):
     smoothing: float
     normal_gate: float  # the least cosine between a ray and the depth's normal
     normal_bend: float  # the largest second difference of depth, over the depth
+    lit_from: float  # under less shading, a pixel that wants no coverage counts for less
     absolute: float
     squared: float
     coverage: float
@@ -79,6 +80,7 @@ class Descent(TypedDict):
     mean_lightness: float
     most_albedo: float
     least_beta: float
+    evening: float  # the share of the way from an albedo to the mean of its like neighbours
     relative: bool  # the scale's rate is times the scale, and the albedo's times the lightness
 
 

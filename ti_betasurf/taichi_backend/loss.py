@@ -3,7 +3,7 @@
 import taichi as ti
 
 from ti_betasurf.rendering.backend import STEERING_CELLS
-from ti_betasurf.taichi_backend.direct import load_channels
+from ti_betasurf.taichi_backend.direct import Channels, load_channels
 from ti_betasurf.taichi_backend.job import (
     ALBEDO_SUM,
     COLOUR,
@@ -35,6 +35,7 @@ MISALIGNMENT, STENCIL_PLANES = 7, 8
 DEPTH_NOISE = 0.004  # beyond it, the pull to a wanted depth levels off
 LARGE_ERROR = 0.12  # beyond it the retreat levels off, or it would feed on itself
 SOLID = 0.5  # the coverage from which a pixel's mean depth is a surface's
+UNLIT_WEIGHT = 0.05
 
 
 @argument
@@ -46,6 +47,7 @@ class Objective:
     smoothing: ti.f32
     normal_gate: ti.f32
     normal_bend: ti.f32
+    lit_from: ti.f32
     absolute: ti.f32
     squared: ti.f32
     coverage: ti.f32
@@ -93,6 +95,13 @@ def compare_normals(
 
 
 @ti.func
+def how_lit(shown: Channels, lit_from: float) -> float:
+    """A black pixel says little against a surface that would be black too. It has no gradient."""
+    share = (shown.colour.sum() + 1e-9) / (lit_from * shown.albedo.sum() + 1e-9)
+    return ti.math.clamp(share, UNLIT_WEIGHT, 1.0)
+
+
+@ti.func
 def steering_at(shot: Shot, steering: Table, pixel: int) -> float:
     column = (pixel % shot.width + 0.5) * STEERING_CELLS / shot.width
     row = (pixel // shot.width + 0.5) * STEERING_CELLS / shot.height
@@ -124,7 +133,8 @@ def score_pixel(
         error = zero3()
     smooth = ti.sqrt(error * error + weights.smoothing**2)
     gap = shown.coverage - target[source, WANTED_COVERAGE]
-    gap_weight = weights.coverage * ti.max(target[source, COVERAGE_TRUST], 0.0)
+    lit = how_lit(shown, ti.select(target[source, WANTED_COVERAGE] == 0, weights.lit_from, 0.0))
+    gap_weight = weights.coverage * ti.max(target[source, COVERAGE_TRUST], 0.0) * lit
 
     # The border has no normal loss, so a read that is clamped or wraps a row's end finds zero.
     last = row * shot.height - 1

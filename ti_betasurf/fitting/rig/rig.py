@@ -59,8 +59,8 @@ class Rig:
         self._tables = self._lamps.tables(self._to_world)
         exposed = brightened(self._tables, self._brightness * self._exposures()[:, None])
         for view, target in enumerate(targets):
-            target.camera = replace(target.camera, to_world=self._to_world[view])
-            target.lights = exposed[view, : self._lamps.lengths[view]]
+            camera = replace(target.camera, to_world=self._to_world[view])
+            target.place(camera, exposed[view, : self._lamps.lengths[view]])
 
     def note(
         self, view: int, shot: Shot, loss: float, d_rays: np.ndarray, d_lights: np.ndarray

@@ -17,7 +17,7 @@ BEFORE_VERSION_3 = {
     "retreat_steps": 450,
     "steer_retreat": False,
     "adam_memory": 0.999,
-    "warm_up": 0.0,
+    **dict.fromkeys(("warm_up", "even_paint", "shadow_level"), 0.0),
 }
 
 
