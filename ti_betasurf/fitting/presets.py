@@ -6,16 +6,17 @@ from ti_betasurf.fitting.settings import ANY_BEND, Settings
 PRESETS = {
     "default": Settings(),
     "fast": Settings(
-        iterations=840,
+        iterations=740,
         first_rays=420,
         last_rays=950,
         max_surfels=4000,
         densify_rounds=5,
-        retreat=0.17,
+        retreat=0.19,
+        even_paint=0.4,
         position_rate=1.4e-3,
         scale_rate=2e-2,
         warm_up=0.0,
-        voxel=0.009,
+        voxel=0.01,
         detail_effort=0.3,
     ),
     "compact": Settings(
