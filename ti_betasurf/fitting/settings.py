@@ -21,7 +21,7 @@ def _number(default: float, low: float = 0, high: float = math.inf) -> Any:
 class Settings:
     """The defaults are the `default` preset. Lengths are shares of the object's longest side."""
 
-    iterations: int = _number(1900, 0, 10**9)
+    iterations: int = _number(1800, 0, 10**9)
     seed: int = _number(0, 0, 2**32 - 1)
     first_rays: int = _number(2000, 1)
     last_rays: int = _number(3200, 1)
