@@ -118,3 +118,18 @@ def test_a_step_copies_nothing_that_grows(monkeypatch):
         return max(sizes)
 
     assert floats_copied(100, 100) == floats_copied(1000, 1000) < 1000
+
+
+@pytest.mark.parametrize(("ambient_share", "evens"), [(0.0, True), (0.3, False)])
+def test_paint_evens_out_but_for_its_steps_and_in_room_light(backend, ambient_share, evens):
+    case, paint = random_case(2, count=40), np.resize([0.15, 0.6], 40)
+    speckle = np.random.default_rng(0).uniform(0.9, 1.1, 40)
+    case.parameters[ROWS["albedo"]] = torch.tensor(paint * speckle)
+    settings = Settings(**{f"{group}_rate": 0.0 for group in ROWS})
+    optimiser = Optimiser(backend, settings, scored(backend, case))
+    find_gradient(backend, case)
+    for step in range(60):
+        optimiser.descend(step, MOMENT, ambient_share)
+    ratio = backend.parameters()[ROWS["albedo"]] / paint
+    assert (ratio[:, 1::2].std() < speckle[1::2].std() / 2) == evens
+    assert np.abs(ratio - 1).max() < 0.15

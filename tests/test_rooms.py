@@ -261,3 +261,10 @@ def test_a_resumed_fit_keeps_what_it_had_found():
     for ours, theirs in zip(second.targets, first.targets, strict=True):
         np.testing.assert_allclose(ours.lights, theirs.lights, rtol=1e-6)
         captures.assert_same_camera(ours.camera, theirs.camera)
+
+
+def test_a_view_that_shows_only_lit_rims_is_not_odd():
+    behind = bs.PointLight(np.array([0.0, 0.0, 1.5]) - RIG[0].position, np.full(3, 30.0))
+    scene = with_view(0, lambda _: captures.photograph(RIG[:1], (behind,)).views[0])
+    result = fit(scene)
+    assert result.calibration.used.all() and result.warnings == ()

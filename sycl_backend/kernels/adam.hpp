@@ -8,10 +8,9 @@ namespace betasurf {
 constexpr float kMomentum = 0.9f, kEpsilon = 1e-12f;
 constexpr float kLeastScale = 1e-4f, kMostScale = 0.25f, kMostBeta = 2, kUnbounded = 1e3f;
 constexpr int kNeighbours = 8;
-constexpr float kPaintStep = 0.2f;   // albedos that differ by a larger share barely even out
-constexpr float kDarkPaint = 0.02f;  // added to each, so that black has shares too
-constexpr float kNearlyWhite =
-    0.85f;  // a lighter albedo stands in for bounced light, so is left free
+constexpr float kPaintStep = 0.2f;     // albedos that differ by a larger share barely even out
+constexpr float kDarkPaint = 0.02f;    // added to each, so that black has shares too
+constexpr float kNearlyWhite = 0.85f;  // a lighter albedo stands in for bounced light
 
 // Rows of the memory. The tally is the sum and the count of the pulls along a surfel's own plane.
 enum MemoryRow { kFirstMoment = 0, kSecondMoment = kParameters, kTally = 2 * kParameters };

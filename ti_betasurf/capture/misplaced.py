@@ -6,6 +6,7 @@ import numpy as np
 
 from ti_betasurf.capture.agreement import Silhouette, agreement, stray_views, tangent_errors
 from ti_betasurf.capture.foreground import foreground, is_cut_off
+from ti_betasurf.capture.shadows import chance_of_black
 from ti_betasurf.scene.viewpoints import combined, viewpoint_numbers
 from ti_betasurf.scene.views import View
 
@@ -13,6 +14,7 @@ from ti_betasurf.scene.views import View
 BLUR, SHARE = 0.5, 0.0025
 ODD = 3.0  # times the median view's error, and times what good poses leave
 FEWEST_VIEWS = 5  # with fewer, there is no telling which is the odd one
+BACKLIT = 0.6  # the chance that a point of the object is black
 
 
 def judge_poses(views: Sequence[View]) -> tuple[bool, np.ndarray]:
@@ -28,7 +30,7 @@ def judge_poses(views: Sequence[View]) -> tuple[bool, np.ndarray]:
     ]
     misplaced[shown] = stray_views(agreement(silhouettes))
 
-    whole = [k for k, index in enumerate(shown) if not is_cut_off(views[index])]
+    whole = [k for k, index in enumerate(shown) if _shows_its_edges(views[index])]
     if len(whole) < FEWEST_VIEWS:
         return True, misplaced[viewpoint]
     extents = np.array([silhouettes[k].extent for k in whole])
@@ -36,3 +38,8 @@ def judge_poses(views: Sequence[View]) -> tuple[bool, np.ndarray]:
     typical, good = np.median(errors), BLUR + SHARE * np.median(extents)
     misplaced[np.take(shown, whole)] |= errors > ODD * max(typical, good)
     return bool(typical > good), misplaced[viewpoint]
+
+
+def _shows_its_edges(view: View) -> bool:
+    is_on_black = view.mask is None and (not view.outline or view.outline.source == "black")
+    return not (is_cut_off(view) or (is_on_black and chance_of_black(view) > BACKLIT))

@@ -59,6 +59,8 @@ def find_balls(
     centres = np.argwhere((winding > LEAST_WINDING) & (winding < MOST_WINDING))
     places = grid.positions(centres)
     centres = centres[np.any([one.is_in_the_dark(places) for one in witnesses], axis=0)]
+    if not len(centres):
+        return Balls(np.zeros((0, 3), np.float32), *np.zeros((2, 0), np.float32))
     cells = np.ravel_multi_index(grid.nearest(samples.points), grid.shape)
     spaced = np.unique(cells, return_index=True)[1]
     points, normals = grid.coordinates(samples.points[spaced]), samples.normals[spaced]

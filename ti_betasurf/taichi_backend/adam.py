@@ -23,7 +23,7 @@ EPSILON = 1e-12
 LEAST_SCALE, MOST_SCALE, MOST_BETA, UNBOUNDED = 1e-4, 0.25, 2.0, 1e3
 PAINT_STEP = 0.2  # albedos that differ by a larger share barely even out
 DARK_PAINT = 0.02  # added to each, so that black has shares too
-NEARLY_WHITE = 0.85  # a lighter albedo stands in for bounced light, so is left free
+NEARLY_WHITE = 0.85  # a lighter albedo stands in for bounced light
 
 # Rows of the memory. The tally is the sum and the count of the pulls along a surfel's own plane.
 FIRST_MOMENT, SECOND_MOMENT, TALLY = 0, PARAMETER_COUNT, 2 * PARAMETER_COUNT
