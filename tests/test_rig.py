@@ -1,7 +1,6 @@
 """The handwritten gradients of the corrections to poses, lamps and exposures."""
 
 from dataclasses import replace
-from types import SimpleNamespace
 
 import captures
 import numpy as np
@@ -9,9 +8,17 @@ import pytest
 
 from ti_betasurf.fitting.rig.rig import Rig
 from ti_betasurf.fitting.settings import Settings
+from ti_betasurf.fitting.targets import Target
 from ti_betasurf.scene.calibration import Calibration
 from ti_betasurf.scene.lights import AmbientLight, DistantLight, PointLight, moved
 from ti_betasurf.scene.views import View
+
+
+class BareTarget:
+    exposure, place = 1, Target.place
+
+    def __init__(self, camera):
+        self.camera = camera
 
 
 def mixed_rig():
@@ -24,7 +31,7 @@ def mixed_rig():
         for k, camera in enumerate([*cameras, cameras[0]])
     ]
     start = replace(Calibration.of(views), exposures=np.linspace(0.5, 2, 15).reshape(5, 3))
-    return Rig(start, Settings()), [SimpleNamespace(camera=x.camera, exposure=1) for x in views]
+    return Rig(start, Settings()), [BareTarget(view.camera) for view in views]
 
 
 @pytest.mark.parametrize("name", ["poses", "lamps", "ambient", "exposures"])

@@ -15,7 +15,7 @@ LARGEST_DIRECT_ALBEDO = 3.0
 RETREAT_MEMORY = 0.999  # with a shorter one, the retreat stops short in deep hollows
 # Hollows get less of the ambient light and more bounced light than the model has. The albedo makes
 # up for that, so from this share of ambient light it is evened half as much.
-ROOM_LIGHT = 0.012
+ROOM_LIGHT = 0.003
 
 
 class Optimiser:

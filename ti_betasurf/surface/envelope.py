@@ -10,7 +10,7 @@ FACETS = 48
 SWELL = 0.014  # how far a guess may stand out of the convex hull
 BOX_SWELL = 0.002
 OUTER, INNER = 0.002, 0.01  # quantiles of the points along an axis
-TAPER = 0.4
+TAPER = 0.42
 FACED = 0.5  # the least cosine between a plane's normal and the way to a camera
 
 
