@@ -68,6 +68,7 @@ def test_the_steps_are_torchs(backend, relative):
         for group, (least, most) in bounds.items():
             expected[ROWS[group]].clamp_(least, most)
         albedo = expected[ROWS["albedo"]]
+        clamped = albedo.clone()
         own, others = albedo[:, None], albedo[:, neighbours]
         shares = (others - own) / ((others + own) / 2 + 0.02) / 0.2
         weights = (1 + shares.square().mean(dim=0)) ** -2
@@ -75,7 +76,7 @@ def test_the_steps_are_torchs(backend, relative):
         albedo += evening * (weights * (others - own)).sum(dim=1) / (1 + weights.sum(dim=0))
 
     found, moments = optimiser.population(), adam.state[steps]
-    assert (expected[ROWS["albedo"]] > 0.995).any()
+    assert (clamped == 1).any()
     assert_allclose(found.parameters, expected, atol=2e-5)
     assert_allclose(found.second_moment, moments["exp_avg_sq"], rtol=1e-3)
     assert_allclose(found.tally, tally, rtol=1e-3, atol=1e-3 * tally.max())
