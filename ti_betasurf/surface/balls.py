@@ -30,9 +30,10 @@ class Balls:
     radii: np.ndarray
     touch: np.ndarray  # the share of each one's surface that the seen surface lies on
 
-    def sure(self) -> "Balls":
-        """Those that cannot be the end of a pipe, or a box with a side missing."""
-        return Balls(*(field[self.touch >= SURE_TOUCH] for field in vars(self).values()))
+    def by_certainty(self) -> list["Balls"]:
+        """The sure ones, and those that may be the end of a pipe, or a box with a side missing."""
+        is_sure = self.touch >= SURE_TOUCH
+        return [Balls(*(x[some] for x in vars(self).values())) for some in (is_sure, ~is_sure)]
 
     @property
     def corners(self) -> np.ndarray:

@@ -40,15 +40,17 @@ class Solid:
         beyond = self.envelope.beyond(self.grid.positions(np.argwhere(close)))
         self.guess[close] = np.maximum(self.guess[close], beyond / voxel)
 
-        balls = find_balls(witnesses, samples, self.grid, winding)
-        self.swollen = balls.sure().corners  # beyond the seen points
+        sure, doubtful = find_balls(witnesses, samples, self.grid, winding).by_certainty()
+        self.swollen = sure.corners  # beyond the seen points
         self.grid, self.guess = self.grid.widened(self.swollen, self.guess)
         self._on_a_ball = np.zeros(self.grid.shape, bool)
         eyes = np.array([one.view.camera.position for one in witnesses])
-        self._add(balls, self.envelope)
-        self._add(balls.sure(), self.envelope.hidden_from(eyes))
+        self._add(doubtful, self.envelope)
+        self._add(sure, self.envelope.hidden_from(eyes))
 
     def _add(self, balls: Balls, bounds: Envelope) -> None:
+        if not len(balls.radii):
+            return
         distance = balls.distance(self.grid) / self.voxel
         close = distance < TRUNCATION
         beyond = bounds.beyond(self.grid.positions(np.argwhere(close))) / self.voxel
