@@ -49,30 +49,36 @@ class _Probe:
         image = backend.image()
         self.depth = image[CHANNELS["median_depth"]][0]
         self.hit = self.depth > 0
-        self.normals = image[CHANNELS["normal_sum"]][:, self.hit]
-        self.lights, self.eye = target.lights, window.position[:, None].astype(np.float32)
+        self.normals = np.ascontiguousarray(image[CHANNELS["normal_sum"]][:, self.hit])
+        self.lights = target.lights.astype(np.float32)
+        self.eye = window.position[:, None].astype(np.float32)
         self.photo = target.softened
+        self._to_cells, self._to_photo = (
+            projection_of(camera).astype(np.float32)
+            for camera in (self.camera, window.resized(*self.photo.shape[1::-1]))
+        )
 
     def verdict(self, probes: Sequence["_Probe"]) -> np.ndarray:
         """For each cell: above 0 where the photographs agree best behind the surface."""
         if not self.hit.any():
             return np.zeros_like(self.depth)
-        rays = self.camera.pixel_directions()[self.hit].T.astype(np.float32)
+        rays = np.ascontiguousarray(self.camera.pixel_directions()[self.hit].T, np.float32)
         points = self.eye + rays * self.depth[self.hit]
         own, shading = self._colours(points[:, None]), self._shading(points, self.normals)
-        sums = np.zeros((1 + len(OFFSETS), points.shape[1]), np.float32)
-        support, costs = sums[0], sums[1:]
+        sums = np.zeros((points.shape[1], 1 + len(OFFSETS)), np.float32)
+        support, costs = sums[:, 0], sums[:, 1:]
         for other in self._witnesses(probes):
             weight = other._cosines(points, self.normals)
             if len(seen := np.flatnonzero(weight)):
-                tried = points[:, None, seen] + OFFSETS[:, None] * rays[:, None, seen]
-                ratio = (shading / other._shading(points, self.normals))[seen]
-                error = np.abs(ratio * other._colours(tried) - own[:, seen]) @ np.ones(3, "f4")
-                costs[:, seen] += weight[seen] * error / (error + MISMATCH)
+                starts, ways = (x.take(seen, axis=1)[:, None] for x in (points, rays))
+                ratio = (shading / other._shading(points, self.normals)).take(seen, axis=0)
+                colours = ratio * other._colours(starts + OFFSETS[:, None] * ways)
+                error = np.abs(colours - own.take(seen, axis=1)) @ np.ones(3, "f4")
+                costs[seen] += (weight[seen] * error / (error + MISMATCH)).T
                 support += weight
 
-        planes = np.zeros((*self.hit.shape, len(sums)), np.float32)
-        planes[self.hit] = sums.T
+        planes = np.zeros((*self.hit.shape, 1 + len(OFFSETS)), np.float32)
+        planes[self.hit] = sums
         sums = np.moveaxis(blurred(planes, WINDOW), 2, 0)
         support, costs = sums[0], sums[1:]
         saving = costs[OFFSETS <= 0].min(axis=0) - costs[OFFSETS > 0].min(axis=0)
@@ -86,21 +92,20 @@ class _Probe:
 
     def _cosines(self, points: np.ndarray, normals: np.ndarray) -> np.ndarray:
         """How squarely this view sees each point; 0 if it does not."""
-        x, y, depth = self.camera.project(points.T)
-        cell = (np.clip(axis, 0, STEERING_CELLS - 1).astype(int) for axis in (y, x))
-        is_shown = np.abs(self.depth[*cell] - depth) < HIDDEN
+        *place, depth = self._to_cells[:, :3] @ points + self._to_cells[:, 3:]
+        x, y = (place / depth + 0.5).clip(0, STEERING_CELLS - 1).astype(int)
+        is_shown = np.abs(self.depth.take(y * STEERING_CELLS + x) - depth) < HIDDEN
         return is_shown * (((self.eye - points) * normals).sum(axis=0) / depth).clip(0)
 
     def _colours(self, points: np.ndarray) -> np.ndarray:
         """(k, n, 3) colours where (3, k, n) points appear."""
-        projection = projection_of(self.camera.resized(*self.photo.shape[1::-1])).astype("f4")
-        x, y, depth = np.tensordot(projection[:, :3], points, 1) + projection[:, 3:, None]
+        x, y, depth = np.tensordot(self._to_photo[:, :3], points, 1) + self._to_photo[:, 3:, None]
         return cv2.remap(self.photo, x / depth, y / depth, cv2.INTER_LINEAR)
 
     def _shading(self, points: np.ndarray, normals: np.ndarray) -> np.ndarray:
         """(n, 3), without shadows. It lets views be compared whose lights differ."""
-        lamps = self.lights[1:].astype(np.float32)
-        to_lamps = lamps[:, PLACE, None] - points
-        falloff = (to_lamps * normals).sum(axis=1).clip(0) / np.square(to_lamps).sum(axis=1) ** 1.5
-        shading = falloff.T @ lamps[:, INTENSITY] / np.pi + self.lights[0, INTENSITY]
-        return shading + DIM * shading.mean() + 1e-30
+        to_lamps = self.lights[1:, PLACE, None] - points
+        squared = np.einsum("lin,lin->ln", to_lamps, to_lamps)
+        falloff = np.einsum("lin,in->ln", to_lamps, normals).clip(0) / (squared * np.sqrt(squared))
+        shading = falloff.T @ (self.lights[1:, INTENSITY] / np.pi) + self.lights[0, INTENSITY]
+        return shading + (DIM * shading.mean() + 1e-30)
