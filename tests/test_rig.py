@@ -1,4 +1,4 @@
-"""The handwritten gradients of the corrections to poses, lamps and exposures."""
+"""The corrections to poses, lamps and exposures: their gradients, and when they are updated."""
 
 from dataclasses import replace
 
@@ -9,6 +9,7 @@ import pytest
 from ti_betasurf.fitting.rig.rig import Rig
 from ti_betasurf.fitting.settings import Settings
 from ti_betasurf.fitting.targets import Target
+from ti_betasurf.rendering.shot import INTENSITY, make_shot
 from ti_betasurf.scene.calibration import Calibration
 from ti_betasurf.scene.lights import AmbientLight, DistantLight, PointLight, moved
 from ti_betasurf.scene.views import View
@@ -58,3 +59,26 @@ def test_the_gradient_by_a_correction_is_that_of_finite_differences(name):
     places = np.ndindex(value.shape)
     expected = [(loss_after(place, 1e-6) - loss_after(place, -1e-6)) / 2e-6 for place in places]
     np.testing.assert_allclose(found.ravel(), expected, atol=3e-4 * np.abs(expected).max())
+
+
+def passes_that_are_due(pull):
+    """Of 40, in each of which the first view asks to be brighter by `pull`."""
+    (rig, targets), due = mixed_rig(), []
+    shot = make_shot(targets[0].camera, Settings().transport)
+    for epoch in range(40):
+        rig.place(targets, 1.0)
+        if rig.is_due(epoch):
+            due.append(epoch)
+            d_lights = np.zeros_like(targets[0].lights)
+            d_lights[:, INTENSITY] = -pull
+            rig.note(0, shot, 1.0, np.zeros((4, 3)), d_lights)
+            rig.update(1.0)
+    return due
+
+
+def test_a_rig_that_was_given_rightly_is_only_checked_on():
+    assert passes_that_are_due(0.0) == [*range(20), 20, 24, 28, 32, 36]
+
+
+def test_a_rig_that_has_moved_is_updated_in_every_pass():
+    assert passes_that_are_due(1.0) == [*range(40)]

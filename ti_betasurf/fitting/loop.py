@@ -19,7 +19,13 @@ from ti_betasurf.fitting.population import Population
 from ti_betasurf.fitting.relighting import Relit, relight
 from ti_betasurf.fitting.result import Solution
 from ti_betasurf.fitting.rig.rig import Rig
-from ti_betasurf.fitting.schedule import Moment, boldness, densify_round, draws, is_time_to_relight
+from ti_betasurf.fitting.schedule import (
+    Moment,
+    boldness,
+    densified_within,
+    draws,
+    is_time_to_relight,
+)
 from ti_betasurf.fitting.settings import Settings
 from ti_betasurf.fitting.start import STARTS
 from ti_betasurf.fitting.steering import steer
@@ -34,6 +40,7 @@ from ti_betasurf.scene.parameters import ROWS
 from ti_betasurf.scene.views import Scene, View
 
 REBUILD_EVERY = 200  # steps between new trees; the boxes follow the surfels at every step
+FRESH_FOR = 120  # steps, for which the tree that came with new surfels will do
 STEER_EVERY = 50
 
 
@@ -202,7 +209,7 @@ class Fitting:
 
         backend.trace(shot, target.lights)
         backend.score(target.pixels, target.steering, target.objective(lattice, moment))
-        with_rig = not self._rig.is_fixed
+        with_rig = self._rig.is_due(epoch)
         # Indirect light's gradient by the geometry is unbiased, but mostly noise.
         backend.adjoint(shot["seed"] + 1, with_rig, damping=self.settings.indirect_geometry)
         self._optimiser.descend(self.step, moment, target.ambient_share)
@@ -218,7 +225,8 @@ class Fitting:
         return loss
 
     def _refine_rig(self, moment: Moment) -> None:
-        if self.step % len(self.targets) == 0 and not self._rig.is_fixed:
+        epochs_done, turn = divmod(self.step, len(self.targets))
+        if turn == 0 and self._rig.is_due(epochs_done - 1):
             self._rig.update(moment.rate * self._pace, may_dolly=not moment.retreat)
             self._rig.place(self.targets, self.gain)
         if self.is_done:
@@ -230,8 +238,9 @@ class Fitting:
 
     def _maintain(self) -> None:
         settings, step = self.settings, self.step
-        densifies = densify_round(step, settings) > densify_round(step - 1, settings)
-        if self.is_done or (step % REBUILD_EVERY and not densifies):
+        densifies = densified_within(1, step, settings)
+        is_stale = step % REBUILD_EVERY == 0 and not densified_within(FRESH_FOR, step, settings)
+        if self.is_done or not (densifies or is_stale):
             return
         population, neighbours = self._optimiser.population(), self._optimiser.neighbours
         if densifies and settings.densify == "split":

@@ -50,6 +50,10 @@ def densify_round(step: int, settings: Settings) -> int:
     return min(int(settings.densify_rounds * step / span + 1e-9), settings.densify_rounds)
 
 
+def densified_within(last_steps: int, step: int, settings: Settings) -> bool:
+    return densify_round(step, settings) > densify_round(step - last_steps, settings)
+
+
 def is_time_to_relight(step: int, settings: Settings) -> bool:
     return settings.refine_lights and step in [int(at * settings.iterations) for at in RELIGHT_AT]
 

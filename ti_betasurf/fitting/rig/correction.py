@@ -24,6 +24,10 @@ class Correction:
     def value(self) -> np.ndarray:
         return self.state[0]
 
+    @property
+    def is_slight(self) -> bool:
+        return bool((np.abs(self.value) <= self.slight).all())
+
     def update(self, gradient: np.ndarray, count: int, pace: float) -> None:
         """The `count`th update, by the gradient of the loss's logarithm."""
         value, first, second = self.state
@@ -32,7 +36,3 @@ class Correction:
         step = pace * self.rate / (np.sqrt(second / (1 - MEMORY**count)) + self.belief + 1e-9)
         moved = value - step * first / (1 - MOMENTUM**count)
         value[...] = np.sign(moved) * np.maximum(np.abs(moved) - step * self.belief, 0)
-
-    def drop_if_slight(self) -> None:
-        if (np.abs(self.value) <= self.slight).all():
-            self.value[...] = 0

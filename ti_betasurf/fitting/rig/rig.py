@@ -1,4 +1,4 @@
-"""All the corrections together. They are updated once for each pass over the views."""
+"""All the corrections together. They are updated at most once for each pass over the views."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
@@ -19,6 +19,8 @@ EXPOSURE_RATES = np.array([0.01] + [4e-3] * 3)
 EXPOSURE_BELIEFS = np.array([0.35] + [0.2] * 3)
 SLIGHT_EXPOSURE = 0.015
 REFINED = 6  # columns of a table of lights: a beam stays as it was given
+# A rig that has barely moved after so many updates was given rightly, and is only checked on.
+PROBATION, CHECK_EVERY = 20, 4
 
 
 class Rig:
@@ -53,10 +55,16 @@ class Rig:
     def is_fixed(self) -> bool:
         return not self._corrections
 
+    def is_due(self, epoch: int) -> bool:
+        """Whether this pass over the views is to be noted, and end in an update."""
+        return not self.is_fixed and (epoch % CHECK_EVERY == 0 or not self._seems_right)
+
     def place(self, targets: Sequence[Target], gain: float) -> None:
         """Give the targets their cameras and lights."""
         self._to_world, self._brightness = self._poses.to_world(), gain * targets[0].exposure
         self._tables = self._lamps.tables(self._to_world)
+        are_slight = all(one.is_slight for one in self._corrections.values())
+        self._seems_right = are_slight and self._tally[0] >= PROBATION
         exposed = brightened(self._tables, self._brightness * self._exposures()[:, None])
         for view, target in enumerate(targets):
             camera = replace(target.camera, to_world=self._to_world[view])
@@ -107,7 +115,8 @@ class Rig:
     def drop_slight_changes(self) -> None:
         """So that what was given rightly comes back exactly."""
         for correction in self._corrections.values():
-            correction.drop_if_slight()
+            if correction.is_slight:
+                correction.value[...] = 0
 
     def calibration(self) -> Calibration:
         """What the rig has come to."""
