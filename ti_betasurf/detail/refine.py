@@ -58,7 +58,8 @@ def refine(
     patience = min(len(views) / len(viewpoints(views)), RIG_PATIENCE)
 
     _shape(piece, max(4, round(effort * patience * STEPS)), None if relief else WIDE)
-    if mesh.is_watertight:  # an open mesh leaves parts out on purpose
+    # An open mesh leaves parts out on purpose, and on the ground thin shadows pass for strands.
+    if mesh.is_watertight and not on_ground:
         piece.add_strands()
     finest = FINEST_EDGE * pixel / min(effort, 1)
     has_glare = piece.is_tethered or piece.gloss.strength.any()  # which can fill a small patch

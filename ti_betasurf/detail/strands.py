@@ -31,17 +31,18 @@ SPACING, BLUR, LEVEL = 1.4, 0.8, 0.11  # these wrap a line of points in a tube o
 class _Leftover:
     """The thin parts of the object that one photograph shows beside the mesh."""
 
-    def __init__(self, photo: Viewpoint, tracer: Tracer) -> None:
-        self.photo, shown = photo, photo.shown()
+    def __init__(self, viewpoint: Viewpoint, tracer: Tracer) -> None:
+        self.viewpoint, shown = viewpoint, viewpoint.shown()
         covered = np.zeros_like(shown)
-        covered[shown] = tracer.is_blocked(photo.eye, photo.eye + photo.rays(shown), reach=np.inf)
+        eye = viewpoint.eye
+        covered[shown] = tracer.is_blocked(eye, eye + viewpoint.rays(shown), reach=np.inf)
         bare = shown & ~binary_dilation(covered, iterations=FRINGE)
         bare &= ~binary_opening(bare, np.ones((WIDEST, WIDEST)))
-        self.rays = unit(photo.rays(bare))[:, :: 1 + bare.sum() // MOST_RAYS]
+        self.rays = unit(viewpoint.rays(bare))[:, :: 1 + bare.sum() // MOST_RAYS]
         self._votes = (bare - VETO * ~shown).astype(np.float32)
 
     def votes_for(self, points: np.ndarray) -> np.ndarray:
-        return self.photo.read(self._votes, points)
+        return self.viewpoint.read(self._votes, points)
 
 
 def with_strands(skin: Skin, photos: Sequence[Photo]) -> Skin:
@@ -62,7 +63,7 @@ def with_strands(skin: Skin, photos: Sequence[Photo]) -> Skin:
 
 def _placed(source: _Leftover, leftovers: Sequence[_Leftover], radius: float) -> np.ndarray:
     """On each of a leftover's rays, the point that the others vote for, if there is one."""
-    eye, rays = source.photo.eye, source.rays
+    eye, rays = source.viewpoint.eye, source.rays
     middle = float(length(eye)[0])
     ranges = np.arange(max(middle - radius, 1), middle + radius, dtype=np.float32)
     points = (eye[..., None] + rays[..., None] * ranges).reshape(3, -1)

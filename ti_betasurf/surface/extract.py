@@ -12,7 +12,7 @@ from ti_betasurf.scene.viewpoints import viewpoints, well_spread
 from ti_betasurf.scene.views import Setup
 from ti_betasurf.surface.closing import fuse_closed
 from ti_betasurf.surface.depth_map import DepthMap
-from ti_betasurf.surface.ground import stood_on_the_ground
+from ti_betasurf.surface.ground import stood_on_the_ground, without_crumbs
 from ti_betasurf.surface.tsdf import fuse_open
 
 # A depth map's pixels on the object, in voxels: finer adds nothing, coarser leaves gaps.
@@ -62,4 +62,4 @@ def mesh_of(
     ground = float(stage.frame.points(np.zeros(3))[2]) if on_ground else None
     mesh = fuse_closed(maps, voxel, ground) if watertight else fuse_open(maps, voxel)
     mesh.vertices = stage.frame.inverse().points(mesh.vertices)
-    return stood_on_the_ground(mesh) if on_ground else mesh
+    return stood_on_the_ground(without_crumbs(mesh)) if on_ground else mesh

@@ -62,13 +62,15 @@ def shave(field: np.ndarray) -> None:
     field[is_burr[thin]] = 1
 
 
-def stood_on_the_ground(mesh: Trimesh) -> Trimesh:
-    """With nothing below z = 0, and its underside on that plane, wherever smoothing has left it.
-
-    Crumbs that are joined to nothing go, since they could not stand.
-    """
+def without_crumbs(mesh: Trimesh) -> Trimesh:
+    """Those that are joined to nothing could not stand."""
     mesh.update_faces(real_parts(mesh.vertices, mesh.faces, closed=False, smallest=CRUMB))
     mesh.remove_unreferenced_vertices()
+    return mesh
+
+
+def stood_on_the_ground(mesh: Trimesh) -> Trimesh:
+    """With nothing below z = 0, and its underside on that plane, wherever smoothing has left it."""
     vertices, sole = mesh.vertices.copy(), SOLE * mesh.extents.max()
     is_down = (vertices[:, 2] < 0) | ((vertices[:, 2] < sole) & (mesh.vertex_normals[:, 2] < -0.5))
     vertices[is_down, 2] = 0
