@@ -111,6 +111,12 @@ def test_a_bad_light_is_refused(light, cause):
         bs.render(two_discs(), OVERHEAD, [light])
 
 
+@pytest.mark.parametrize("size", [-1.0, float("nan"), float("inf")])
+def test_a_bad_size_is_refused(size):
+    with pytest.raises(bs.BetasurfError, match="`size` is"):
+        bs.render(two_discs(), OVERHEAD, [], size=size)
+
+
 def test_several_renders_share_one_backward_pass(backend_name):
     surfels = two_discs()
     surfels.position.requires_grad_()

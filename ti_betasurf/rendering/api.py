@@ -1,5 +1,6 @@
 """`render`, for use in the caller's own frame, units and torch loop."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cache
@@ -69,6 +70,8 @@ def render(
     surface from shadowing itself. By default it is measured from the surfels.
     """
     _require_renderable(surfels, camera, lights, bounces, samples)
+    if size and not 0 < size < math.inf:
+        raise BetasurfError(f"render: `size` is {size}. Make it positive, or leave it out.")
     frame = frame_around(to_parameters(surfels), size)
     if seed is None:
         seed = int(torch.randint(2**31, ())) if bounces else 0
