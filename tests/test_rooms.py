@@ -18,6 +18,7 @@ from ti_betasurf.fitting.rehearsal import begin_fit
 from ti_betasurf.fitting.rig.poses import distance_moved
 from ti_betasurf.rendering.choice import open_backend
 from ti_betasurf.scene.directions import spiral
+from ti_betasurf.scene.frame import Frame
 from ti_betasurf.scene.lights import lamps_among, moved, scaled
 from ti_betasurf.scene.srgb import to_srgb8
 
@@ -268,3 +269,9 @@ def test_a_view_that_shows_only_lit_rims_is_not_odd():
     scene = with_view(0, lambda _: captures.photograph(RIG[:1], (behind,)).views[0])
     result = fit(scene)
     assert result.calibration.used.all() and result.warnings == ()
+
+
+def test_the_outlines_judge_the_poses_alike_wherever_the_origin_is():
+    for origin in 50 * np.vstack([np.eye(3), -np.eye(3)]):
+        are_rough, misplaced = judge_poses([*map(Frame(origin, 1.0).view, SCENE.views)])
+        assert not are_rough and not misplaced.any()

@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from ti_betasurf.capture.agreement import Silhouette
-from ti_betasurf.capture.foreground import border_share, clipped_samples, foreground
+from ti_betasurf.capture.foreground import border_share, clipped_samples, foreground, touches_border
 from ti_betasurf.capture.pose_faults import (
     FILLED,
     FOCAL_IN_PIXELS,
@@ -14,18 +14,13 @@ from ti_betasurf.capture.pose_faults import (
     check_poses,
     inverted_masks,
 )
-from ti_betasurf.capture.subject import (
-    Subject,
-    cosine_to_nearest_light,
-    find_subject,
-    touches_border,
-)
+from ti_betasurf.capture.subject import Subject, cosine_to_nearest_light, find_subject
 from ti_betasurf.errors import BetasurfError
 from ti_betasurf.scene.lights import PointLight
 from ti_betasurf.scene.viewpoints import combined, is_one_viewpoint, viewpoints
 from ti_betasurf.scene.views import Scene, View
 
-_FEW_VIEWS = 6
+FEWEST_VIEWS = 6
 
 
 def require_fittable(scene: Scene, may_leave_out: bool = True) -> tuple[str, ...]:
@@ -160,7 +155,7 @@ def _check_lights(views: Sequence[View], subject: Subject) -> Iterator[str]:
 
 
 def _check_coverage(views: Sequence[View], pixels: Sequence[np.ndarray]) -> Iterator[str]:
-    if len(views) < _FEW_VIEWS:
+    if len(views) < FEWEST_VIEWS:
         yield f"There are only {len(views)} views. Expect a rough shape; about ten work well."
     if all(touches_border(each) for each in pixels):
         yield (

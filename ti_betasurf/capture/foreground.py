@@ -34,7 +34,7 @@ def is_cut_off(view: View) -> bool:
         near = np.pad(view.ignored_pixels, 1)
         if (pixels & (near[:-2, 1:-1] | near[2:, 1:-1] | near[1:-1, :-2] | near[1:-1, 2:])).any():
             return True
-    return border_share(pixels) > 0
+    return touches_border(pixels)
 
 
 def window_around(pixels: np.ndarray, margin: int = 16) -> tuple[slice, slice]:
@@ -50,3 +50,7 @@ def window_around(pixels: np.ndarray, margin: int = 16) -> tuple[slice, slice]:
 
 def border_share(pixels: np.ndarray) -> float:
     return float(np.concatenate([pixels[0], pixels[-1], pixels[:, 0], pixels[:, -1]]).mean())
+
+
+def touches_border(pixels: np.ndarray) -> bool:
+    return border_share(pixels) > 0

@@ -7,6 +7,8 @@ import numpy as np
 from ti_betasurf.capture.agreement import Silhouette, agreement, stray_views, tangent_errors
 from ti_betasurf.capture.foreground import foreground, is_cut_off
 from ti_betasurf.capture.shadows import chance_of_black
+from ti_betasurf.capture.subject import robust_nearest_point
+from ti_betasurf.scene.frame import Frame
 from ti_betasurf.scene.viewpoints import combined, viewpoint_numbers
 from ti_betasurf.scene.views import View
 
@@ -30,7 +32,9 @@ def judge_poses(views: Sequence[View]) -> tuple[bool, np.ndarray]:
     ]
     misplaced[shown] = stray_views(agreement(silhouettes))
 
-    whole = [k for k, index in enumerate(shown) if _shows_its_edges(views[index])]
+    axes = np.array([(view.camera.position, view.camera.forward) for view in views])
+    centred = Frame(robust_nearest_point(axes[:, 0], axes[:, 1]), 1.0)
+    whole = [k for k, index in enumerate(shown) if _shows_its_edges(centred.view(views[index]))]
     if len(whole) < FEWEST_VIEWS:
         return True, misplaced[viewpoint]
     extents = np.array([silhouettes[k].extent for k in whole])

@@ -13,8 +13,8 @@ from ti_betasurf.capture.agreement import (
     tangent_error,
     tangent_errors,
 )
-from ti_betasurf.capture.foreground import border_share, foreground, is_cut_off
-from ti_betasurf.capture.subject import Subject, cosine_to_nearest_light, touches_border
+from ti_betasurf.capture.foreground import border_share, foreground, is_cut_off, touches_border
+from ti_betasurf.capture.subject import Subject, cosine_to_nearest_light
 from ti_betasurf.errors import BetasurfError
 from ti_betasurf.scene.poses import CAMERA_AXES, Convention
 from ti_betasurf.scene.views import View

@@ -11,7 +11,7 @@ UNKNOWN_LAMPS = 0.15  # so that two views must agree before they carve
 
 
 def chance_of_black(view: View) -> float:
-    """How likely a point of the object is to look like background, taking the object for a ball."""
+    """How likely a point of the object, taken for a ball at the origin, looks like background."""
     if not view.lights:
         return UNKNOWN_LAMPS
     if not lamps_among(view.lights):

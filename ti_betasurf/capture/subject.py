@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ti_betasurf.capture.black import without_lone_pixels
-from ti_betasurf.capture.foreground import foreground, is_cut_off
+from ti_betasurf.capture.foreground import foreground, is_cut_off, touches_border
 from ti_betasurf.errors import BetasurfError
 from ti_betasurf.scene.lights import Lamp, PointLight, lamps_among
 from ti_betasurf.scene.viewpoints import combined, is_one_viewpoint
@@ -68,10 +68,6 @@ def find_subject(views: Sequence[View], distance: float | None = None) -> Subjec
     )
     hidden = float(np.linalg.norm(np.array(factors) - 1))  # Independent, so added in squares.
     return Subject(centre, radius * _MARGIN * (1 + hidden))
-
-
-def touches_border(pixels: np.ndarray) -> bool:
-    return bool(pixels[[0, -1]].any() or pixels[:, [0, -1]].any())
 
 
 def nearest_point(origins: np.ndarray, directions: np.ndarray, weights: np.ndarray) -> np.ndarray:

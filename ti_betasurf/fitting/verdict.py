@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ti_betasurf.capture.diagnosis import FEWEST_VIEWS
 from ti_betasurf.capture.relief import doubts_about_distance
 from ti_betasurf.fitting.loop import Fitting
 from ti_betasurf.fitting.mending import FAR, is_odd
@@ -20,7 +21,6 @@ WORST_SOUNDED_COLOUR = 0.6  # if stereo vouches for the shape, the paint may jus
 MOST_DOUBT = 0.4  # the area that may be object or backdrop, over the object's
 MOST_LEFT_OUT = 0.2  # beyond this share of the views, the rest may be the wrong ones
 FURTHEST = 0.05  # in object sizes: poses that are further off are seldom recovered
-FEWEST_VIEWS = 6
 
 
 @dataclass(frozen=True, eq=False)
