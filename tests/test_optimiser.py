@@ -105,6 +105,17 @@ def test_a_view_that_is_kept_in_part_is_scored_at_its_own_pixels(backend):
     assert losses[0] == losses[1] > 0
 
 
+def test_no_surfel_is_added_beyond_the_most_and_a_rate_of_zero_holds_the_albedo():
+    settings = Settings(max_surfels=300, albedo_rate=0.0, first_rays=100)
+    fitting = Fitting(captures.fittable_scene(), settings, backend := open_backend("sycl"))
+    parameters = backend.parameters()
+    parameters[ROWS["albedo"]] = np.linspace(0.4, 0.5, fitting.surfel_count)
+    backend.set_parameters(parameters)
+    fitting.advance()
+    assert 200 < fitting.surfel_count <= 300
+    assert (backend.parameters()[ROWS["albedo"]] == parameters[ROWS["albedo"]]).all()
+
+
 def test_a_step_copies_nothing_that_grows(monkeypatch):
     def floats_copied(surfels, rays):
         changes = {"start_surfels": surfels, "first_rays": rays, "bounces": 1, "bounces_from": 0}

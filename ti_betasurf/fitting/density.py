@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from ti_betasurf.fitting.population import Population
-from ti_betasurf.fitting.schedule import Moment, densify_round
+from ti_betasurf.fitting.schedule import Moment, wanted_surfels
 from ti_betasurf.fitting.settings import Settings
 from ti_betasurf.fitting.survey import survey
 from ti_betasurf.fitting.targets import Target
@@ -47,9 +47,7 @@ def split_by_error(
     visibility, error, _ = survey(targets, presence_and_error, Moment.at(step, settings).rays)
     visible = visibility >= settings.prune_visibility * visibility.mean()
     seen = np.flatnonzero(visible & ~is_stray(population.parameters, neighbours))
-    progress = densify_round(step, settings) / settings.densify_rounds
-    wanted = settings.start_surfels * (settings.max_surfels / settings.start_surfels) ** progress
-    count = min(round(wanted) - len(seen), 1 + int(MOST_GROWTH * len(seen)))
+    count = min(wanted_surfels(step, settings) - len(seen), 1 + int(MOST_GROWTH * len(seen)))
     return split(population.select(seen), _largest(error[seen], count))
 
 

@@ -41,6 +41,8 @@ class Hull:
 
     def sunk(self, views: Sequence[View]) -> "Hull":
         """Without what lies in front of the depths that stereo found."""
+        if not any(view.sounding for view in views):
+            return self
         cells = np.argwhere(self.inside)
         points, votes = self.low + self.voxel * cells, np.zeros(len(cells), int)
         for view in views:

@@ -25,6 +25,7 @@ from ti_betasurf.fitting.schedule import (
     densified_within,
     draws,
     is_time_to_relight,
+    wanted_surfels,
 )
 from ti_betasurf.fitting.settings import Settings
 from ti_betasurf.fitting.start import STARTS
@@ -84,7 +85,7 @@ class Fitting:
         self._fingerprint = fingerprint(scene.views)
         self._rig = Rig(start, self._rig_settings)
         if state is None:
-            self._begin(STARTS[settings.start](views, self._half_box, settings))
+            self._begin(STARTS[settings.start](views, self._half_box, wanted_surfels(0, settings)))
         else:
             self._restore(state)
         self._rig.place(self.targets, self.gain)

@@ -19,7 +19,7 @@ ROOM_LIGHT = 0.003
 
 
 class Optimiser:
-    """Takes over a backend, and gives it a new tree. It lasts until surfels come or go."""
+    """Takes over a backend, and gives it a new tree. It lasts as long as that tree."""
 
     def __init__(self, backend: Backend, settings: Settings, population: Population) -> None:
         self.backend, self.settings, self.surfel_count = backend, settings, len(population)
@@ -38,7 +38,9 @@ class Optimiser:
     def descend(self, step: int, moment: Moment, ambient_share: float = 0.0) -> None:
         """By the gradient that the backend holds."""
         settings, rate = self.settings, moment.rate * moment.shaping
+        # When the retreat ends, `second_bias` leaps, and the steps grow. The rates allow for that.
         memory = RETREAT_MEMORY if moment.retreat else settings.adam_memory
+        evening = settings.even_paint if settings.albedo_rate else 0.0
         descent = Descent(
             position=rate * settings.position_rate,
             rotation=rate * settings.rotation_rate,
@@ -53,7 +55,7 @@ class Optimiser:
             mean_lightness=self._mean_lightness,
             most_albedo=1.0 if moment.with_bounces else LARGEST_DIRECT_ALBEDO,
             least_beta=settings.min_beta,
-            evening=moment.rate * settings.even_paint / (1 + (ambient_share / ROOM_LIGHT) ** 2),
+            evening=moment.rate * evening / (1 + (ambient_share / ROOM_LIGHT) ** 2),
             relative=settings.relative_rates,
         )
         self.backend.descend(descent)

@@ -1,7 +1,7 @@
 """Short, coarse fits that settle the lights and poses before the real one begins.
 
 A hull that is carved with wrong poses loses thin parts for good, and wrong lights bend the surface.
-A scene that shows neither fault has no rehearsal.
+A scene whose outlines vouch for its poses, and whose lights fit, has no rehearsal.
 """
 
 import logging
@@ -78,7 +78,6 @@ def _brief(settings: Settings, scene: Scene) -> Settings:
         seed=settings.seed,
         first_rays=min(1000, settings.first_rays),
         last_rays=min(2000, settings.last_rays),
-        start_surfels=min(2000, surfels),
         max_surfels=surfels,
         densify_rounds=5,
         first_smoothness=0.2,

@@ -54,6 +54,13 @@ def densified_within(last_steps: int, step: int, settings: Settings) -> bool:
     return densify_round(step, settings) > densify_round(step - last_steps, settings)
 
 
+def wanted_surfels(step: int, settings: Settings) -> int:
+    """At the start, and after each round of splitting."""
+    first = min(settings.start_surfels, settings.max_surfels)
+    progress = densify_round(step, settings) / max(settings.densify_rounds, 1)
+    return round(first * (settings.max_surfels / first) ** progress)
+
+
 def is_time_to_relight(step: int, settings: Settings) -> bool:
     return settings.refine_lights and step in [int(at * settings.iterations) for at in RELIGHT_AT]
 

@@ -6,7 +6,6 @@ import numpy as np
 
 from ti_betasurf.capture.relief import FINE, find_relief
 from ti_betasurf.fitting.hull import carve_box
-from ti_betasurf.fitting.settings import Settings
 from ti_betasurf.scene.parameters import rotation_to
 from ti_betasurf.scene.viewpoints import is_one_viewpoint
 from ti_betasurf.scene.views import View
@@ -23,16 +22,16 @@ def discs_at(
     return np.hstack([position, rotation_to(normal), alike]).T.astype(np.float32, order="C")
 
 
-def grid_start(views: Sequence[View], half_box: np.ndarray, settings: Settings) -> np.ndarray:
+def grid_start(views: Sequence[View], half_box: np.ndarray, count: int) -> np.ndarray:
     """The paper's start: upright white surfels on a grid in the object's box."""
-    side = int(np.ceil(settings.start_surfels ** (1 / 3) - 1e-9))
+    side = int(np.ceil(count ** (1 / 3) - 1e-9))
     grid = (np.indices((side,) * 3).reshape(3, -1).T + 0.5) / side * 2 - 1
-    position = half_box * grid[np.argsort(np.linalg.norm(grid, axis=1))[: settings.start_surfels]]
+    position = half_box * grid[np.argsort(np.linalg.norm(grid, axis=1))[:count]]
     facing_first_camera = np.eye(3)[np.abs(views[0].camera.forward).argmax()]
     return discs_at(position, np.tile(facing_first_camera, (len(position), 1)), 0.1, 0.5, 0.0)
 
 
-def hull_start(views: Sequence[View], half_box: np.ndarray, settings: Settings) -> np.ndarray:
+def hull_start(views: Sequence[View], half_box: np.ndarray, count: int) -> np.ndarray:
     """Surfels that tile the visual hull, one for each cell of a grid that its surface crosses."""
     if is_one_viewpoint(views):  # which has no hull
         relief = find_relief(views, float(views[0].camera.project(np.zeros(3))[2]), FINE)
@@ -42,11 +41,11 @@ def hull_start(views: Sequence[View], half_box: np.ndarray, settings: Settings) 
         hull = carve_box(views, half_box).sunk(views)
         (points, normals), low = hull.surface(), hull.low
         area = len(points) * hull.voxel**2
-    spacing = np.sqrt(1.4 * area / settings.start_surfels)  # about right for a grid's cells
+    spacing = np.sqrt(1.4 * area / count)  # about right for a grid's cells
     while True:
         cell = np.floor((points - low) / spacing).astype(np.int64) @ [1, 1 << 12, 1 << 24]
         _, cell, sizes = np.unique(cell, return_inverse=True, return_counts=True)
-        if len(sizes) <= settings.start_surfels:
+        if len(sizes) <= count:
             break
         spacing *= 1.04
 

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.spatial import KDTree
 
+from ti_betasurf.rendering.shot import DISTANT
 from ti_betasurf.scene.camera import Camera
 from ti_betasurf.scene.lights import Light, PointLight, lamps_among
 
@@ -29,7 +30,7 @@ def find_mounts(cameras: Sequence[Camera], lights: Sequence[Sequence[Light]]) ->
         return Mounts(view, view, view > 0)
     places = np.array(
         [
-            x.position if isinstance(x, PointLight) else 1e5 * x.direction
+            x.position if isinstance(x, PointLight) else DISTANT * x.direction
             for own in lamps
             for x in own
         ]
