@@ -12,14 +12,14 @@ from ti_betasurf.detail.vectors import columns
 from ti_betasurf.surface.textured import Atlas
 
 PIECE = 5_000  # faces. xatlas takes time in the square of a mesh's size
-FINE_FACES = 20_000  # more than these hold bumps, each of which would become a chart
+FINE_FACES = 40_000  # so many hold bumps, each of which would become a chart
 GUTTER = 1 / 700  # of the atlas, between its charts
 ROWS_AT_ONCE = 128
 
 
 def unwrap(skin: Skin, size: int) -> Atlas:
     faces, atlas = skin.topology.faces.T, xatlas.Atlas()
-    rings = min(2 * (len(faces) // (2 * FINE_FACES)), 12)
+    rings = min(2 * (len(faces) // FINE_FACES), 12)
     vertices = skin.topology.blur(skin.vertices, rings).T
     pieces = [*_pieces(skin.centres, np.arange(len(faces)))]
     used = []
