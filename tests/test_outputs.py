@@ -88,6 +88,15 @@ def test_relighting_and_bounces(finished_run, tmp_path):
     assert (bounced >= plain).all() and bounced.sum() > 1.005 * plain.sum()
 
 
+def test_found_lights_hold_the_gain_already(finished_run, tmp_path):
+    brighter = shutil.copytree(finished_run, tmp_path / "run")
+    record = json.loads((brighter / "run.json").read_text())
+    (brighter / "run.json").write_text(json.dumps(record | {"gain": 3}))
+    plain = rendered(finished_run, tmp_path / "plain", "--views", "test")
+    relit = rendered(brighter, tmp_path, "--views", "test", "--lights", brighter / "lights.json")
+    assert relit.sum() == pytest.approx(plain.sum(), rel=0.1)
+
+
 def test_a_turntable_is_an_animation(finished_run, tmp_path):
     run(
         "render",

@@ -46,6 +46,7 @@ def command(
 ) -> None:
     """Render RUN's surfels: its views, a turntable, or under other lights."""
     from ti_betasurf.io.ownership import require_replaceable
+    from ti_betasurf.io.runs.found_lights import is_found_lights
     from ti_betasurf.io.scenes.lights import load_lights
     from ti_betasurf.io.unmarked import is_unmarked_picture
     from ti_betasurf.rendering.choice import open_backend
@@ -64,6 +65,8 @@ def command(
     if lights_path:
         lights_for = load_lights(lights_path)
         setups = [replace(setup, lights=lights_for(setup.camera, setup.name)) for setup in setups]
+        if lights_path.is_file() and is_found_lights(lights_path):  # the gain is in them already
+            run = replace(run, record=replace(record, gain=1.0))
 
     out = out or run_path / "renders" / (f"{views}-relit" if lights_path else views)
     pictures = [out / f"{channel}_{index:03}.{suffix}" for index in range(len(setups))]
