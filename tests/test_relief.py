@@ -15,6 +15,7 @@ from studio import bumpy_ball, photograph, unit
 import ti_betasurf as bs
 from ti_betasurf.capture.diagnosis import require_fittable
 from ti_betasurf.capture.relief import doubts_about_distance, find_relief
+from ti_betasurf.fitting.loop import Fitting
 from ti_betasurf.io.images.rasters import write_image
 from ti_betasurf.scene.camera import Camera
 from ti_betasurf.surface.chamfer import distance_to_surface, seen_normal_error
@@ -74,6 +75,17 @@ def test_an_rti_folder_gives_an_open_relief_at_the_stated_distance(tmp_path):
     assert seen_normal_error(mesh, truth(), [CAMERA]) < 10
     assert np.median(distance_to_surface(mesh.vertices, truth())) < 0.06
     run("mesh", tmp_path / "run", "--texture", 128, "--faces", 500)
+
+
+def test_a_relief_resumes_with_the_preset_that_began_it(tmp_path, monkeypatch):
+    def stop(_):
+        raise bs.BetasurfError("stopped")
+
+    monkeypatch.setattr(Fitting, "advance", stop)
+    command = ["fit", write_rti(tmp_path), "--out", tmp_path / "run", "--preset", "fast", *SMALL]
+    assert "stopped" in refusal(*command)
+    assert "stopped" in refusal(*command, "--resume")
+    assert "(seed)" in refusal(*command, "--resume", "--seed", 4)
 
 
 def test_distant_lights_leave_the_distance_a_guess():

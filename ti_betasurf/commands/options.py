@@ -67,7 +67,7 @@ def settings_from(
     assignments: Sequence[str],
     **flags: object,
 ) -> Settings:
-    """The preset, then the file, then the flags. A resumed run keeps the settings it `stored`."""
+    """The preset, then the file, then the flags. A resumed run's `stored` ones are the default."""
     from ti_betasurf.io.runs.settings_file import read_settings
 
     from_file = read_settings(config) if config else {}
@@ -76,14 +76,7 @@ def settings_from(
     settings = preset_named(name) if name else stored or Settings()
     settings = settings.changed(from_file, config)
     settings = settings.changed(dict(map(_parse_assignment, assignments)), "--set")
-    settings = settings.overridden("the command line", **flags)
-    if stored and settings != stored:
-        changed = [name for name, value in vars(stored).items() if getattr(settings, name) != value]
-        raise BetasurfError(
-            f"The run to resume was begun with other settings ({', '.join(changed)}). Leave them "
-            "out to continue it, or use --overwrite in place of --resume to start again."
-        )
-    return settings
+    return settings.overridden("the command line", **flags)
 
 
 def _parse_assignment(text: str) -> tuple[str, object]:

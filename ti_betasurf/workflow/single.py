@@ -58,9 +58,9 @@ def fit_to_folder(
         state = None
         if request.resume and folder.checkpoint.exists():
             state = load_checkpoint(folder.checkpoint)
-            settings = request.settings(
-                Settings().changed(read_settings(folder.settings), folder.settings)
-            )
+            stored = Settings().changed(read_settings(folder.settings), folder.settings)
+            settings = request.settings(stored)
+            _require_unchanged(suited_to(scene.views, settings), suited_to(scene.views, stored))
         elif not request.overwrite:
             folder.require_unused(request.config)
         settings = suited_to(scene.views, settings)
@@ -90,6 +90,14 @@ def fit_to_folder(
         from ti_betasurf.workflow.finish import finish  # its imports would delay the first step
 
         return folder, finish(fit, verdict, backend, folder, request.reading, began)
+
+
+def _require_unchanged(settings: Settings, stored: Settings) -> None:
+    if changed := [name for name, old in vars(stored).items() if getattr(settings, name) != old]:
+        raise BetasurfError(
+            f"The run to resume was begun with other settings ({', '.join(changed)}). Leave them "
+            "out to continue it, or use --overwrite in place of --resume to start again."
+        )
 
 
 @contextmanager
