@@ -14,8 +14,10 @@ from sycl_backend.backend import SyclBackend
 from sycl_backend.runtime import SyclError
 from ti_betasurf.errors import BetasurfError
 from ti_betasurf.fitting.loop import Fitting
+from ti_betasurf.fitting.settings import Settings
 from ti_betasurf.io.runs.checkpoint import load_checkpoint, save_checkpoint
 from ti_betasurf.io.runs.folder import RunFolder
+from ti_betasurf.io.runs.settings_file import write_settings
 
 LONGER = [*SMALL, "--iterations", "400"]
 
@@ -133,6 +135,19 @@ def test_a_finished_run_is_replaced_only_on_request(scene_folder, finished_run, 
         assert "--overwrite" in refusal("fit", scene_folder, "--out", out, *option)
     run("fit", scene_folder, "--out", out, "--overwrite", *SMALL, "--iterations", 3)
     assert metrics_of(out)["iterations"] == 3
+
+
+@pytest.fixture
+def half_overwritten(finished_run, tmp_path):
+    """As `fit --overwrite` leaves a run when it is stopped: new settings beside old results."""
+    folder = RunFolder(shutil.copytree(finished_run, tmp_path / "run"))
+    write_settings(Settings(detail=True, watertight=False, voxel=0.02), folder.settings)
+    save_checkpoint({"step": 7}, folder.checkpoint)
+    return folder.path
+
+
+def test_an_interrupted_overwrite_is_unfinished(scene_folder, half_overwritten):
+    assert "--resume" in refusal("fit", scene_folder, "--out", half_overwritten)
 
 
 def test_a_folder_that_cannot_be_used_fails_before_the_fit(scene_folder, tmp_path, monkeypatch):

@@ -89,10 +89,10 @@ class RunFolder:
             is_ours = path == self.settings or is_unmarked_picture(path)
             return is_ours and is_written_settings(self.settings)
 
-        if self.is_finished:
-            cure = "holds a finished run. Add --overwrite to replace it"
-        elif self.checkpoint.exists():
+        if self.checkpoint.exists():  # any results beside it are an earlier fit's
             cure = "holds an unfinished run. Add --resume to continue it or --overwrite to restart"
+        elif self.is_finished:
+            cure = "holds a finished run. Add --overwrite to replace it"
         elif taken := [path.name for path in self.results if path.exists()]:
             cure = f"already holds {', '.join(taken)}. Add --overwrite to replace that"
         else:
