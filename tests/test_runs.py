@@ -150,6 +150,11 @@ def test_an_interrupted_overwrite_is_unfinished(scene_folder, half_overwritten):
     assert "--resume" in refusal("fit", scene_folder, "--out", half_overwritten)
 
 
+def test_an_interrupted_overwrite_still_gives_the_old_mesh(half_overwritten):
+    output = run("mesh", half_overwritten)
+    assert "the one before" in output and "faces, closed" in output
+
+
 def test_a_folder_that_cannot_be_used_fails_before_the_fit(scene_folder, tmp_path, monkeypatch):
     monkeypatch.setattr(Fitting, "__init__", lambda *_: pytest.fail("the fit began"))
     (tmp_path / "file").touch()

@@ -2,7 +2,7 @@
 
 import logging
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
@@ -10,6 +10,7 @@ from trimesh import Trimesh
 
 from ti_betasurf.errors import BetasurfError
 from ti_betasurf.fitting.settings import Settings
+from ti_betasurf.io.json_file import read_json
 from ti_betasurf.io.runs.detail import load_detail
 from ti_betasurf.io.runs.folder import RunFolder
 from ti_betasurf.io.runs.photographs import load_photographs
@@ -74,6 +75,13 @@ def open_run(path: Path, **changes: object) -> SavedRun:
     folder = RunFolder(path)
     folder.require_surfels()
     settings = Settings().changed(read_settings(folder.settings), folder.settings)
+    if folder.checkpoint.exists() and folder.is_finished:
+        log.warning(
+            f"{path}: holds an unfinished fit, so the results of the one before are used, with "
+            "the new one's settings for voxels and rendering. Finish it with `fit --resume`."
+        )
+        watertight = bool(read_json(folder.metrics).get("watertight", settings.watertight))
+        settings = replace(settings, detail=folder.detail.exists(), watertight=watertight)
     return SavedRun(
         folder,
         settings.overridden("the command line", **changes),
