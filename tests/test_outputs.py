@@ -15,8 +15,10 @@ from ti_betasurf.bench.baseline import hull_mesh
 from ti_betasurf.bench.race import draw_race, time_to_reach
 from ti_betasurf.bench.steps import time_against_bare_loop, time_steps
 from ti_betasurf.io.images.rasters import read_raster
+from ti_betasurf.io.runs.record import read_record
 from ti_betasurf.rendering.choice import open_backend
 from ti_betasurf.verify.cases import disc
+from ti_betasurf.workflow.pictures import turntable
 
 
 def exr(path):
@@ -111,6 +113,16 @@ def test_a_turntable_is_an_animation(finished_run, tmp_path):
         tmp_path,
     )
     assert Image.open(tmp_path / "normal.gif").n_frames == 5
+
+
+def test_a_turntable_carries_its_lights(finished_run):
+    record = read_record(finished_run / "run.json")
+    setups = [record.views[0], *turntable(record, 3)]
+    for places in ([x.camera.position for x in setups], record.frame.centre):
+        distances = np.linalg.norm(
+            np.array([x.lights[0].position for x in setups]) - places, axis=1
+        )
+        np.testing.assert_allclose(distances, distances[0], rtol=1e-5)
 
 
 def test_a_folder_that_is_no_run_is_refused(tmp_path, finished_run):

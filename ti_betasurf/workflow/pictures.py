@@ -14,6 +14,7 @@ from ti_betasurf.io.runs.record import RunRecord
 from ti_betasurf.rendering.stage import Stage
 from ti_betasurf.report.preview import for_display
 from ti_betasurf.scene.camera import look_at, up_axis
+from ti_betasurf.scene.lights import moved
 from ti_betasurf.scene.views import Setup
 
 ELEVATION = np.radians(25)
@@ -25,14 +26,17 @@ def turntable(record: RunRecord, frames: int) -> list[Setup]:
     first, centre, up = record.views[0], record.frame.centre, up_axis(record.cameras)
     camera = replace(first.camera, cx=first.camera.width / 2, cy=first.camera.height / 2)
     distance = np.linalg.norm(camera.position - centre)
-    right, _, back = look_at(camera.position, centre, up)[:3, :3].T
+    facing = look_at(camera.position, centre, up)
+    on_camera = [moved(light, np.linalg.inv(facing)) for light in first.lights]
+    right, _, back = facing[:3, :3].T
     front = np.cross(right, up) if abs(back @ up) < 0.999 else np.roll(up, 1)
     angles = np.linspace(0, 2 * np.pi, frames, endpoint=False)[:, None]
     around = np.cos(angles) * front + np.sin(angles) * np.cross(up, front)
     positions = centre + distance * (np.cos(ELEVATION) * around + np.sin(ELEVATION) * up)
+    poses = (look_at(position, centre, up) for position in positions)
     return [
-        Setup(replace(camera, to_world=look_at(position, centre, up)), first.lights)
-        for position in positions
+        Setup(replace(camera, to_world=pose), tuple(moved(light, pose) for light in on_camera))
+        for pose in poses
     ]
 
 
