@@ -126,6 +126,11 @@ def test_an_lp_file_may_name_windows_paths_in_a_legacy_code_page(tmp_path):
     assert not scene.intensity_known
 
 
+def test_a_lights_file_beside_a_list_of_directions_is_named(tmp_path, caplog):
+    bs.load_scene(captures.save(write_rti(tmp_path), [{"position": [1, 2, 3]}], "lights.json"))
+    assert "lights.json: went unused, since dome.lp" in caplog.text
+
+
 def test_diligents_layout_is_linear_and_may_have_a_camera_matrix(tmp_path):
     intensities = write_diligent(tmp_path)
     np.savetxt(tmp_path / "K.txt", [[260, 0, 35.5], [0, 260, 31.5], [0, 0, 1]])

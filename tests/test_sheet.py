@@ -103,11 +103,13 @@ def test_without_a_size_the_unit_is_a_marker():
     assert worst_miss(found, unit=30) < 3
 
 
-def test_an_empty_sheet_is_refused(tmp_path):
+def test_an_empty_sheet_is_refused(tmp_path, caplog):
+    (tmp_path / "lights.json").write_text("[]")
     for index, picture in enumerate(pictures_of(desk_with_markers(cv2.aruco.DICT_4X4_50), DESK)):
         Image.fromarray(picture).save(tmp_path / f"{index}.png")
     with pytest.raises(BetasurfError, match="nothing that stands on the sheet"):
         load_scene(tmp_path)
+    assert "lights.json: went unused" in caplog.text
 
 
 def test_photographs_without_markers_point_to_the_sheet_and_to_colmap(tmp_path):

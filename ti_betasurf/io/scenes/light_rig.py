@@ -14,6 +14,7 @@ from ti_betasurf.io.json_file import read_json
 from ti_betasurf.io.scenes.capture import Capture, Shot
 from ti_betasurf.io.scenes.fields import Fields
 from ti_betasurf.io.scenes.light_lists import DIRECTIONS, LightList, find_light_list, read_table
+from ti_betasurf.io.scenes.lights import warn_if_unused
 from ti_betasurf.io.scenes.listing import image_folders
 from ti_betasurf.io.scenes.transforms_lens import LENS_KEYS, parse_lens
 from ti_betasurf.limits import require_within_limit
@@ -30,6 +31,10 @@ def find_light_rig(path: Path) -> Capture | None:
     require_within_limit("views", len(lights.lamps), lights.path, "Keep a well-spread subset.")
     folder = lights.path.parent
     folder = folder.parent if folder.name == "assembly-files" else folder
+    warn_if_unused(
+        folder / "lights.json",
+        f"{lights.path.name} gives the lights. To use it, list the views in a transforms.json.",
+    )
     images, file = _images(lights, folder), folder / "camera.json"
     fields = Fields.of(read_json(file) if file.is_file() else {}, str(file))
     fields.require_known_version()

@@ -1,5 +1,6 @@
 """Lights as JSON describes them, in a scene file or in a file of their own."""
 
+import logging
 from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
@@ -8,7 +9,7 @@ from typing import Any, cast, get_args
 import numpy as np
 
 from ti_betasurf.errors import BetasurfError
-from ti_betasurf.io.json_file import read_json
+from ti_betasurf.io.json_file import read_bytes, read_json
 from ti_betasurf.io.scenes.fields import Fields
 from ti_betasurf.limits import require_within_limit
 from ti_betasurf.scene.camera import Camera
@@ -33,6 +34,8 @@ KINDS = {PointLight: "point", SpotLight: "point", DistantLight: "distant", Ambie
 _TYPES = {"point": "position", "ambient": "intensity"} | dict.fromkeys(
     ("distant", "directional", "sun"), "direction"
 )
+
+log = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True)
@@ -98,6 +101,12 @@ def read_lights_file(path: Path, from_colmap: np.ndarray | None = None) -> Light
             for name, entries in images.values.items()
         },
     )
+
+
+def warn_if_unused(path: Path, reason: str) -> None:
+    """A fit's own lights file passes in silence, since a run may share its scene's folder."""
+    if path.is_file() and f'"{MARK}"'.encode() not in read_bytes(path, "bytes of JSON or XML"):
+        log.warning(f"{path}: went unused, since {reason}")
 
 
 def parse_lamps(

@@ -13,6 +13,7 @@ from ti_betasurf.io.images.lens import Lens
 from ti_betasurf.io.images.masks import alpha_of, read_mask
 from ti_betasurf.io.images.rasters import read_raster
 from ti_betasurf.io.scenes.capture import Capture, Shot
+from ti_betasurf.io.scenes.lights import warn_if_unused
 from ti_betasurf.io.scenes.mask_files import with_masks_found
 from ti_betasurf.io.scenes.snapshots import read_snapshots
 from ti_betasurf.scene.views import Scene
@@ -33,6 +34,11 @@ def read_marked(
     snapshots, skipped = read_snapshots(paths, color_space)
     surveyed = survey(snapshots, marker_size, folder)
     release_memory()
+    warn_if_unused(
+        folder / "lights.json",
+        "the lights on a marker sheet are estimated. To use it, put it in the scene that "
+        "`check --save-scene` writes.",
+    )
     shots = tuple(_shot(snapshots[index], surveyed, index) for index in surveyed.bundle.stations)
     capture = with_masks_found(Capture(folder, folder, shots, ()))
     findings = examine(snapshots, surveyed, _outlines(capture.shots, snapshots, surveyed), folder)

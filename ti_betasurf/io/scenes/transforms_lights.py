@@ -1,6 +1,5 @@
 """The lights of a transforms file's frames, from the file itself or from lights.json beside it."""
 
-import logging
 from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
@@ -8,7 +7,6 @@ from pathlib import Path
 import numpy as np
 
 from ti_betasurf.errors import BetasurfError
-from ti_betasurf.io.json_file import read_bytes
 from ti_betasurf.io.scenes.fields import Fields
 from ti_betasurf.io.scenes.lights import (
     EXAMPLE,
@@ -18,6 +16,7 @@ from ti_betasurf.io.scenes.lights import (
     parse_colour,
     parse_lamps,
     read_lights_file,
+    warn_if_unused,
 )
 from ti_betasurf.io.scenes.transforms_frames import (
     frames_of,
@@ -28,8 +27,6 @@ from ti_betasurf.io.scenes.transforms_frames import (
 )
 from ti_betasurf.scene.lights import PointLight, moved
 from ti_betasurf.scene.poses import MIRROR_X
-
-log = logging.getLogger(__name__)
 
 
 def lamps_of(
@@ -56,11 +53,9 @@ def lights_beside(
         return None
     if not all(_has_lights(frame.over(root.values)) for frame in frames):
         return read_lights_file(beside, from_colmap)
-    is_a_fits = f'"{MARK}"'.encode() in read_bytes(beside, "bytes of JSON or XML")
-    if path.name != "transforms_test.json" and not is_a_fits:
-        log.warning(
-            f"{beside}: went unused, since {path.name} gives every view its lights. Remove them "
-            "there to use this file."
+    if path.name != "transforms_test.json":
+        warn_if_unused(
+            beside, f"{path.name} gives every view its lights. Remove them there to use this file."
         )
     return None
 
