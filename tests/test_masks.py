@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from captures import fittable_scene, render, save, true_mesh, with_names, with_views, write_images
 from commands import SMALL_SETTINGS
-from pictures import IMAGE, MASK, SRGB8, exif, load_view, write_codes
+from pictures import IMAGE, MASK, SRGB8, exif, load, load_view, write_codes
 from PIL import Image
 from scipy.ndimage import binary_erosion
 
@@ -145,6 +145,13 @@ def test_the_scene_may_say_what_its_masks_mean(tmp_path, caplog):
 def test_black_objects_on_white(tmp_path, backdrop):
     views = load_scene(write_scene(tmp_path, np.invert(OUTLINES), backdrop=backdrop)).views
     np.testing.assert_array_equal([view.mask for view in views], OUTLINES)
+
+
+def test_alpha_is_never_inverted(tmp_path):
+    path = write_codes(tmp_path / "a.png", np.dstack([SRGB8, (255 * MASK).astype(np.uint8)]))
+    scene = load(path, {"mask_type": "inverted"})
+    np.testing.assert_array_equal(scene.views[0].mask, MASK)
+    assert "from alpha, with the object opaque" in " ".join(scene.notes)
 
 
 def test_one_inverted_mask_is_named(tmp_path):

@@ -42,8 +42,13 @@ class Marks:
     def note(self) -> str:
         if self.foremost is None:
             return "masks: none"
-        source = "alpha" if self.drawn is None else "mask files"
-        return f"masks: from {source}{_MEANINGS.get(self.shot.mask_type or '', '')}"
+        mask_type = self.shot.mask_type or ""
+        if self.drawn is not None:
+            return f"masks: from mask files{_MEANINGS.get(mask_type, '')}"
+        if mask_type == "inverted":  # a transparent pixel need not keep its colour
+            return 'masks: from alpha, with the object opaque ("inverted" is for mask files)'
+        is_ignoring = mask_type == "ignore" and not self.shot.mask
+        return f"masks: from alpha{_MEANINGS['ignore'] if is_ignoring else ''}"
 
     def outline_and_wanted(self) -> tuple[np.ndarray | None, np.ndarray | None]:
         """The object's share of each pixel, and the share that is not to be ignored."""
