@@ -2,6 +2,7 @@
 
 import json
 import shutil
+from dataclasses import replace
 
 import captures
 import numpy as np
@@ -12,11 +13,14 @@ from discs import OVERHEAD, UP, channels, lamp
 from PIL import Image
 
 from ti_betasurf.bench.baseline import hull_mesh
+from ti_betasurf.bench.mitsuba_peer import fit_with_mitsuba
 from ti_betasurf.bench.race import draw_race, time_to_reach
 from ti_betasurf.bench.steps import time_against_bare_loop, time_steps
+from ti_betasurf.errors import BetasurfError
 from ti_betasurf.io.images.rasters import read_raster
 from ti_betasurf.io.runs.record import read_record
 from ti_betasurf.rendering.choice import open_backend
+from ti_betasurf.scene.lights import AmbientLight, SpotLight
 from ti_betasurf.verify.cases import disc
 from ti_betasurf.workflow.pictures import turntable
 
@@ -154,6 +158,14 @@ def test_the_parts_of_bench_speed(tmp_path):
     assert (time_to_reach(curve, 1.0), time_to_reach(curve, 0.5)) == (3.0, None)
     draw_race({"spheres": {"betasurf": curve}}, tmp_path / "race.png")
     assert Image.open(tmp_path / "race.png").width > 300
+
+
+def test_mitsuba_names_the_lights_that_it_cannot_render():
+    scene, ones = captures.fittable_scene(), np.ones(3)
+    for name, light in (("LEDs", SpotLight(ones, ones, -ones, 1)), ("ambient", AmbientLight(ones))):
+        lit = replace(scene, views=(replace(scene.views[0], lights=(light,)),))
+        with pytest.raises(BetasurfError, match=f"with {name}"):
+            fit_with_mitsuba(lit, trimesh.creation.box(), seconds=0)
 
 
 def test_the_bare_loop_repeats_the_tests_of_the_latest_trace():

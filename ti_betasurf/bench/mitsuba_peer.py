@@ -18,7 +18,7 @@ import trimesh
 
 from ti_betasurf.errors import BetasurfError
 from ti_betasurf.scene.camera import Camera
-from ti_betasurf.scene.lights import PointLight
+from ti_betasurf.scene.lights import AmbientLight, DistantLight, PointLight, SpotLight
 from ti_betasurf.scene.views import Scene, View
 from ti_betasurf.surface.open3d_library import load_open3d
 
@@ -110,8 +110,13 @@ def _require_supported(scene: Scene) -> None:
     if not scene.intensity_known:
         raise refuse("whose lights have unknown intensity")
     for view in scene.views:
-        if not all(isinstance(light, PointLight) for light in view.lights):
-            raise refuse("with distant lights")
+        for light in view.lights:
+            if isinstance(light, DistantLight):
+                raise refuse("with distant lights")
+            if isinstance(light, AmbientLight):
+                raise refuse("with ambient light")
+            if isinstance(light, SpotLight) and light.exponent:
+                raise refuse("with LEDs that shine along an axis")
         if len(view.lights) != len(scene.views[0].lights):
             raise refuse("whose views differ in their number of lights")
         if not np.isclose(view.camera.fx, view.camera.fy, rtol=2e-3):
