@@ -15,7 +15,8 @@ from ti_betasurf.capture.diagnosis import require_fittable
 from ti_betasurf.capture.foreground import foreground
 from ti_betasurf.capture.outlines import outline_of
 from ti_betasurf.errors import BetasurfError
-from ti_betasurf.io.scenes.folder import load_scene
+from ti_betasurf.io.scenes.folder import load_scene, scene_of
+from ti_betasurf.io.scenes.layouts import read_capture
 
 ON_GREY = np.where(MASK[..., None] > 0, SRGB8, np.uint8(200))
 LABELS = (MASK * (1 + np.arange(128) // 64)).astype(np.uint8)
@@ -98,6 +99,9 @@ def test_masks_are_found_under_their_usual_names(tmp_path, pattern):
 def test_a_folder_of_masks_that_went_unused_is_named(tmp_path, caplog):
     assert load_scene(write_scene(tmp_path, OUTLINES, "masks/frame_{}.png")).views[0].mask is None
     assert "masks: went unused" in caplog.text
+    caplog.clear()
+    scene_of(replace(read_capture(tmp_path), findings="of a marker sheet"), None, 800)
+    assert not caplog.text  # the sheet's own reader has said so
 
 
 def test_a_missing_mask_matters_unless_the_backdrop_is_black(tmp_path):

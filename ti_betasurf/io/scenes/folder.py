@@ -48,7 +48,8 @@ def load_scene(
 def scene_of(capture: Capture, color_space: str | None, max_size: int, crop: bool = True) -> Scene:
     """Read a capture's photographs, and find the object in them."""
     develop_all = partial(develop_shots, color_space=color_space, max_size=max_size)
-    capture = with_masks_found(capture)
+    if not capture.findings:  # a marker sheet's masks were found with its poses
+        capture = with_masks_found(capture)
     developed = develop_all(capture)
     if revised := with_mask_type(capture, developed):
         capture, developed = revised, develop_all(revised)
