@@ -47,12 +47,6 @@ class Station:
     distortion: Distortion
     error: float
 
-    def pixels_of(self, points: np.ndarray) -> np.ndarray:
-        """Where points appear in the photograph as it was taken."""
-        camera, (x, y, _) = self.camera, self.camera.project(points)
-        x, y = self.distortion.apply((x - camera.cx) / camera.fx, (y - camera.cy) / camera.fy)
-        return np.stack([camera.cx + camera.fx * x, camera.cy + camera.fy * y], axis=-1)
-
 
 @dataclass(frozen=True, eq=False)
 class Bundle:

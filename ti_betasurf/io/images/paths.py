@@ -38,16 +38,6 @@ def downscaled_copies(folder: Path) -> list[Path]:
     return [copy for copy in copies if copy.is_dir()]
 
 
-def find_image(folder: Path, name: str, where: str) -> Path:
-    """As `look_for_image`, for one that must be there."""
-    if found := look_for_image(folder, name, where):
-        return found
-    raise BetasurfError(
-        f"{where}: the image {name!r} is missing from {folder}. Put it there, correct its path, "
-        "or remove the view."
-    )
-
-
 def look_for_image(folder: Path, name: str, where: str) -> Path | None:
     """The file `name` under `folder`. It may lack its suffix, or differ in slashes and case."""
     written = PureWindowsPath(name)
