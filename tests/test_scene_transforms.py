@@ -25,6 +25,7 @@ from captures import (
 from ti_betasurf.errors import BetasurfError
 from ti_betasurf.io.json_file import read_json
 from ti_betasurf.io.scenes.folder import load_scene, load_test_views, reference_path
+from ti_betasurf.io.scenes.layouts import read_capture
 from ti_betasurf.io.scenes.lights import load_lights
 from ti_betasurf.limits import LIMITS
 from ti_betasurf.scene.views import Scene
@@ -183,6 +184,13 @@ def test_accents_and_spaces_as_macos_stores_them(tmp_path, native):
         path.rename(tmp_path / "mes vues" / unicodedata.normalize("NFD", f"théière {path.name}"))
     save(tmp_path, each_path(native, lambda name: f"mes vues\\théière {name}"), "mine.json")
     assert_same_views(load_scene(tmp_path / "mine.json").views, clean_scene().views)
+
+
+def test_names_without_suffix_cost_one_listing(tmp_path, native, monkeypatch):
+    listed, iterdir = [], Path.iterdir
+    monkeypatch.setattr(Path, "iterdir", lambda folder: listed.append(folder) or iterdir(folder))
+    read_capture(save(tmp_path, each_path(native, lambda name: name[:-4])))
+    assert listed == [tmp_path]
 
 
 def test_name_without_suffix_must_be_unambiguous(tmp_path, native):

@@ -19,6 +19,9 @@ SUFFIXES = (
 )
 MASK_AFFIX = re.compile(r"^(dynamic_)?mask([-_.]|$)|[-_.](mask|matte|alpha|seg)$", re.IGNORECASE)
 
+# The entries of each folder that has been listed, by their folded names.
+Listings = dict[Path, dict[str, list[Path]]]
+
 
 def image_files(folder: Path) -> list[Path]:
     """In the order of their names, without hidden ones."""
@@ -38,8 +41,11 @@ def downscaled_copies(folder: Path) -> list[Path]:
     return [copy for copy in copies if copy.is_dir()]
 
 
-def look_for_image(folder: Path, name: str, where: str) -> Path | None:
-    """The file `name` under `folder`. It may lack its suffix, or differ in slashes and case."""
+def look_for_image(folder: Path, name: str, where: str, listings: Listings) -> Path | None:
+    """The file `name` under `folder`. It may lack its suffix, or differ in slashes and case.
+
+    Calls that share their `listings`, empty at first, list each folder only once.
+    """
     written = PureWindowsPath(name)
     try:
         exact = folder / written.as_posix()
@@ -48,8 +54,10 @@ def look_for_image(folder: Path, name: str, where: str) -> Path | None:
         # An absolute path from another machine is looked for by ever shorter tails.
         starts = range(1, len(written.parts)) if written.anchor else [0]
         tails = [written.parts[start:] for start in starts if written.parts]
-        found = _matches(exact.parent, (exact.name,)) if written.anchor else []
-        found = found or next(filter(None, (_matches(folder, tail) for tail in tails)), [])
+        found = _matches(exact.parent, (exact.name,), listings) if written.anchor else []
+        found = found or next(
+            filter(None, (_matches(folder, tail, listings) for tail in tails)), []
+        )
     except (OSError, ValueError) as error:
         raise BetasurfError(
             f"{where}: cannot look for the image {name!r} ({error}). Check the path and its "
@@ -69,14 +77,23 @@ def folded(name: str) -> str:
     return unicodedata.normalize("NFC", name).casefold()
 
 
-def _matches(folder: Path, parts: tuple[str, ...]) -> list[Path]:
+def _matches(folder: Path, parts: tuple[str, ...], listings: Listings) -> list[Path]:
     if not folder.is_dir():
         return []
     first, rest = parts[0], parts[1:]
     if rest and (folder / first).is_dir():
-        return _matches(folder / first, rest)
+        return _matches(folder / first, rest, listings)
+    if folder not in listings:
+        listings[folder] = _listing(folder)
     names = {folded(first + suffix) for suffix in (("",) if rest else ("", *SUFFIXES))}
-    entries = sorted(entry for entry in folder.iterdir() if folded(entry.name) in names)
+    entries = sorted(entry for name in names for entry in listings[folder].get(name, ()))
     if rest:
-        return [match for entry in entries for match in _matches(entry, rest)]
+        return [match for entry in entries for match in _matches(entry, rest, listings)]
     return [entry for entry in entries if entry.is_file()]
+
+
+def _listing(folder: Path) -> dict[str, list[Path]]:
+    entries: dict[str, list[Path]] = {}
+    for entry in folder.iterdir():
+        entries.setdefault(folded(entry.name), []).append(entry)
+    return entries

@@ -8,7 +8,7 @@ import numpy as np
 from ti_betasurf.errors import BetasurfError
 from ti_betasurf.io.images.colour import COLOR_SPACES
 from ti_betasurf.io.images.lens import Lens
-from ti_betasurf.io.images.paths import image_files, images_in, look_for_image
+from ti_betasurf.io.images.paths import Listings, image_files, images_in, look_for_image
 from ti_betasurf.io.images.rasters import read_raster
 from ti_betasurf.io.json_file import read_json
 from ti_betasurf.io.scenes.capture import Capture, Shot
@@ -62,11 +62,12 @@ def _images(lights: LightList, folder: Path) -> list[Path]:
         lights.require_count(len(images), folder)
         return sorted(images, key=lambda image: (len(image.name), image.name))  # 9 before 10
 
+    listings: Listings = {}
+
     def find(name: str) -> Path:
         tries = ((x, place) for x in (name, PureWindowsPath(name).name) for place in places)
-        if image := next(
-            filter(None, (look_for_image(p, x, str(lights.path)) for x, p in tries)), None
-        ):
+        found = (look_for_image(place, x, str(lights.path), listings) for x, place in tries)
+        if image := next(filter(None, found), None):
             return image
         raise BetasurfError(
             f"{lights.path}: the photograph {name!r} is missing from {folder}. Put it there, or "

@@ -11,7 +11,13 @@ import numpy as np
 from ti_betasurf.errors import BetasurfError
 from ti_betasurf.io.images.colour import COLOR_SPACES
 from ti_betasurf.io.images.lens import Lens
-from ti_betasurf.io.images.paths import downscaled_copies, folded, images_in, look_for_image
+from ti_betasurf.io.images.paths import (
+    Listings,
+    downscaled_copies,
+    folded,
+    images_in,
+    look_for_image,
+)
 from ti_betasurf.io.scenes.capture import MASK_TYPES, Capture, Shot
 from ti_betasurf.io.scenes.fields import Fields
 from ti_betasurf.io.scenes.lights import LightsFile, parse_fixed_to, read_lights_file
@@ -106,8 +112,9 @@ def _locate(
     entries: Sequence[Entry], places: Sequence[Path], source: Path
 ) -> tuple[Path, list[Path | None]]:
     found = {}
+    listings: Listings = {}
     for place in places:
-        found[place] = [look_for_image(place, entry.name, str(source)) for entry in entries]
+        found[place] = [look_for_image(place, x.name, str(source), listings) for x in entries]
         if all(found[place]):
             break
     return min(found.items(), key=lambda item: item[1].count(None))

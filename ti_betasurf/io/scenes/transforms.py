@@ -4,6 +4,7 @@ from dataclasses import replace
 from pathlib import Path
 
 from ti_betasurf.io.images.colour import COLOR_SPACES
+from ti_betasurf.io.images.paths import Listings
 from ti_betasurf.io.scenes.capture import MASK_TYPES, Capture, Shot
 from ti_betasurf.io.scenes.fields import Fields
 from ti_betasurf.io.scenes.light_lists import find_light_list
@@ -92,8 +93,9 @@ def _capture(path: Path, root: Fields, frames: list[Fields]) -> Capture:
             root = root.over({"lights_fixed_to": fixed_to})
 
     shots = []
+    listings: Listings = {}
     for frame in frames:
-        shot = _shot(path.parent, images[frame.where], frame, root)
+        shot = _shot(path.parent, images[frame.where], frame, root, listings)
         lamps = lamps_of(frame, root, shot.name, lights_file, from_colmap)
         shots.append(replace(shot, lamps=lamps))
     if not any(shot.lamps for shot in shots) and (listed := find_light_list(path.parent)):
@@ -133,10 +135,10 @@ def _unit(root: Fields, notes: list[str]) -> str | None:
     return None
 
 
-def _shot(folder: Path, image: Path, own: Fields, root: Fields) -> Shot:
+def _shot(folder: Path, image: Path, own: Fields, root: Fields, listings: Listings) -> Shot:
     frame, mask = own.over(root.values), None
     if frame.values.get("mask_path", "") != "":
-        mask = look_for(folder, frame.text("mask_path"), frame)
+        mask = look_for(folder, frame.text("mask_path"), frame, listings)
         if not mask:
             raise frame.error(
                 f"the mask {frame.text('mask_path')!r} of {image.name} is missing from {folder}. "

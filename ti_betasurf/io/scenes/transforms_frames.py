@@ -4,7 +4,7 @@ from pathlib import Path, PureWindowsPath
 
 import numpy as np
 
-from ti_betasurf.io.images.paths import SUFFIXES, downscaled_copies, look_for_image
+from ti_betasurf.io.images.paths import SUFFIXES, Listings, downscaled_copies, look_for_image
 from ti_betasurf.io.json_file import read_json
 from ti_betasurf.io.scenes.fields import Fields
 from ti_betasurf.io.scenes.listing import report_skipped
@@ -59,7 +59,8 @@ def usable_images(
     """The image of each frame that has one and a pose, by its place; and a note on the rest."""
     posed = [frame.over(root.values) for frame in frames if _has_pose(frame.over(root.values))]
     unposed = [x.text("file_path") for x in frames if not _has_pose(x.over(root.values))]
-    found = [look_for(folder, image_name(frame), frame) for frame in posed]
+    listings: Listings = {}
+    found = [look_for(folder, image_name(frame), frame, listings) for frame in posed]
     images = {frame.where: image for frame, image in zip(posed, found, strict=True) if image}
     missing = [image_name(frame) for frame in posed if frame.where not in images]
     if not posed:  # then the fault is in how poses are written
@@ -88,14 +89,14 @@ def image_name(frame: Fields) -> str:
     return name
 
 
-def look_for(folder: Path, name: str, frame: Fields) -> Path | None:
+def look_for(folder: Path, name: str, frame: Fields, listings: Listings) -> Path | None:
     """Where only images_2 or the like was kept, the calibrated size lets that stand in."""
-    found, parts = look_for_image(folder, name, frame.where), PureWindowsPath(name).parts
+    found, parts = look_for_image(folder, name, frame.where, listings), PureWindowsPath(name).parts
     lacks_folder = len(parts) == 2 and parts[0].isalnum() and not (folder / parts[0]).exists()
     if found or not lacks_folder or "w" not in frame:
         return found
     copies = downscaled_copies(folder / parts[0])
-    return look_for_image(copies[0], parts[1], frame.where) if copies else None
+    return look_for_image(copies[0], parts[1], frame.where, listings) if copies else None
 
 
 def view_name(folder: Path, image: Path) -> str:

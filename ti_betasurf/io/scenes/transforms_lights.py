@@ -7,6 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from ti_betasurf.errors import BetasurfError
+from ti_betasurf.io.images.paths import Listings
 from ti_betasurf.io.scenes.fields import Fields
 from ti_betasurf.io.scenes.lights import (
     EXAMPLE,
@@ -65,12 +66,13 @@ def require_named_images(lights_file: LightsFile, names: list[str], path: Path) 
     with suppress(BetasurfError):
         return lights_file.require_images_among(names)
     names = [*names]
+    listings: Listings = {}
     for file in {path, *path.parent.glob("transforms*.json")}:
         with suppress(BetasurfError):
             root = read_root(file)
             for frame in frames_of(root):
                 name = image_name(frame.over(root.values))
-                image = look_for(path.parent, name, frame.over(root.values))
+                image = look_for(path.parent, name, frame.over(root.values), listings)
                 names.append(view_name(path.parent, image or path.parent / name))
     return lights_file.require_images_among(names)
 
