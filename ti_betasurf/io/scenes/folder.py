@@ -52,8 +52,10 @@ def scene_of(capture: Capture, color_space: str | None, max_size: int, crop: boo
         capture = with_masks_found(capture)
     developed = develop_all(capture)
     if revised := with_mask_type(capture, developed):
+        del developed  # or two sets of images would be held at once
         capture, developed = revised, develop_all(revised)
     if revised := with_exif_settled(capture, developed, lambda x: _assembled(x, develop_all(x))):
+        del developed
         capture, developed = revised, develop_all(revised)
     scene = _assembled(capture, developed)
 
