@@ -56,12 +56,13 @@ def write_pictures(
 
 
 def write_animation(pictures: Iterable[Path], path: Path) -> None:
-    first, *rest = (Image.open(picture).convert("RGB") for picture in pictures)
+    frames = (Image.open(picture).convert("RGB") for picture in pictures)
+    first = next(frames)
     with replacing(path) as partial:
         first.save(
             partial,
             save_all=True,
-            append_images=rest,
+            append_images=frames,
             duration=FRAME_MILLISECONDS,
             loop=0,
             comment=MARK,
