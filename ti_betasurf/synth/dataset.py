@@ -1,17 +1,17 @@
 """Rendering a model into a scene folder of the native format."""
 
-import json
 import tempfile
 from collections.abc import Sequence
 from pathlib import Path
 
 import numpy as np
-import OpenEXR
 from PIL import Image
 from tqdm import tqdm
 
 from ti_betasurf.errors import BetasurfError
 from ti_betasurf.io.files import replacing
+from ti_betasurf.io.images.rasters import write_image
+from ti_betasurf.io.json_file import write_json
 from ti_betasurf.scene.srgb import to_srgb8
 from ti_betasurf.synth.cycles import CyclesSettings, running_cycles
 from ti_betasurf.synth.faults import NO_FAULTS, Faults
@@ -19,7 +19,7 @@ from ti_betasurf.synth.model import Part, all_corners, normalised
 from ti_betasurf.synth.reference import reference_mesh
 from ti_betasurf.synth.rig import Rig
 from ti_betasurf.synth.room import DARK_ROOM, Room
-from ti_betasurf.synth.scene_file import Json, describe_measured, describe_truth
+from ti_betasurf.synth.scene_file import describe_measured, describe_truth
 
 SCENE_FILES = (
     "transforms_train.json",
@@ -66,15 +66,6 @@ def synthesize(
         ) from error
 
 
-def write_half_exr(path: Path, image: np.ndarray) -> None:
-    header = {"compression": OpenEXR.ZIP_COMPRESSION, "type": OpenEXR.scanlineimage}
-    with replacing(path) as partial:
-        try:
-            OpenEXR.File(header, {"RGB": image.astype(np.float16)}).write(str(partial))
-        except RuntimeError as error:
-            raise OSError(error) from error
-
-
 def _require_vacant(folder: Path, overwrite: bool) -> None:
     if folder.exists() and not folder.is_dir():
         raise BetasurfError(f"{folder}: is a file. Give --out the name of a folder.")
@@ -112,21 +103,17 @@ def _write_scene(
                 bar.update()
             if shots:
                 measured = describe_measured(shots, rig, room, own, for_measuring)
-                _write_json(folder / f"transforms_{split}.json", measured)
+                write_json(measured, folder / f"transforms_{split}.json")
             if split == "train" and faults.hide_the_truth:
-                _write_json(folder / "truth.json", describe_truth(shots, gains, room))
+                write_json(describe_truth(shots, gains, room), folder / "truth.json")
 
 
 def _write_image(path: Path, image: np.ndarray) -> None:
     if path.suffix == ".exr":
-        write_half_exr(path, image)
+        write_image(path, image)
     else:
         with replacing(path) as partial:
             Image.fromarray(to_srgb8(image)).save(partial, quality=JPEG_QUALITY)
-
-
-def _write_json(path: Path, content: Json) -> None:
-    path.write_text(json.dumps(content, indent=1) + "\n")
 
 
 def _move_scene(source: Path, folder: Path) -> None:
