@@ -13,7 +13,7 @@ from ti_betasurf.api import extract_mesh, fit
 from ti_betasurf.bench.baseline import hull_mesh, reference_of
 from ti_betasurf.fitting.hull import find_frame
 from ti_betasurf.fitting.presets import PRESETS
-from ti_betasurf.io.files import replacing
+from ti_betasurf.report.drawings import save_figure
 from ti_betasurf.scene.views import Scene
 from ti_betasurf.surface.chamfer import chamfer
 
@@ -79,5 +79,4 @@ def draw_race(
         panel.grid(alpha=0.3, which="both")
     panels[0].set_ylabel("Chamfer distance ×100")
     panels[0].legend(fontsize="small")
-    with replacing(path) as partial:
-        figure.savefig(partial, dpi=100)
+    save_figure(figure, path, dpi=100)

@@ -9,7 +9,7 @@ from scipy.optimize import least_squares
 from scipy.sparse import csr_array
 from scipy.spatial.transform import Rotation
 
-from ti_betasurf.io.images.lens import Distortion
+from ti_betasurf.io.images.distortion import Distortion
 from ti_betasurf.scene.camera import Camera
 from ti_betasurf.sheet.layout import MARKER, Layout, homography_of
 from ti_betasurf.sheet.paper import KNOTS, Paper

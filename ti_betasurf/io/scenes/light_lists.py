@@ -8,6 +8,7 @@ import numpy as np
 from ti_betasurf.errors import BetasurfError
 from ti_betasurf.io.json_file import decoded, read_bytes
 from ti_betasurf.io.scenes.lights import Lamp
+from ti_betasurf.limits import LARGEST_NUMBER
 from ti_betasurf.scene.lights import DistantLight
 
 DIRECTIONS, INTENSITIES, NAMES = "light_directions.txt", "light_intensities.txt", "filenames.txt"
@@ -135,7 +136,7 @@ def _numbers(words: list[str], count: int, where: str, expected: str) -> np.ndar
         numbers = np.array(words, float)
     except ValueError:
         numbers = np.zeros(0)
-    if len(numbers) != count or not (np.abs(numbers) < 1e30).all():
+    if len(numbers) != count or not (np.abs(numbers) < LARGEST_NUMBER).all():
         raise BetasurfError(f"{where}: cannot be read. Write {expected}.")
     return numbers
 
