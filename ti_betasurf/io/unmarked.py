@@ -1,4 +1,4 @@
-"""Recognising, by their exact form, the outputs of release 0.1, which marked none of them."""
+"""Recognising, by their exact form, outputs of ours that were written without a mark."""
 
 import re
 import struct

@@ -75,7 +75,7 @@ def fit_to_folder(
         else:
             try:
                 require_resumable(state, scene.views, folder.checkpoint)
-            except BetasurfError:  # the first release cropped nothing
+            except BetasurfError:  # the checkpoint may be of uncropped images
                 scene = load_scene(scene_path, **request.reading, crop=False)
                 require_resumable(state, scene.views, folder.checkpoint)
             fitting = Fitting(scene, settings, backend, state=state)
