@@ -20,7 +20,7 @@ def command() -> None:
     sections: dict[str, Callable[[], Iterator[str]]] = {
         "--backend sycl": _sycl,
         "--backend taichi": _taichi,
-        "Open3D, for `eval`, --no-watertight and reliefs": _open3d,
+        "Open3D, for `eval`, `synth`, --no-watertight and reliefs": _open3d,
         "Optional": _extras,
     }
     for title, lines in sections.items():

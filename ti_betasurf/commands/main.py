@@ -58,7 +58,7 @@ class _Echo(logging.Handler):
 
 @click.group(cls=Commands, context_settings={"help_option_names": ["-h", "--help"]})
 def main() -> None:
-    """Turn a few posed photographs into a mesh."""
+    """Turn a few photographs of an object into a mesh."""
     log = logging.getLogger("ti_betasurf")
     log.handlers, log.propagate = [_Echo()], False
     log.setLevel(logging.INFO)
