@@ -12,10 +12,14 @@ MUCH_CLIPPED = 0.05  # of the object's pixels
 
 
 def suited_to(views: Sequence[View], settings: Settings) -> Settings:
-    """One viewpoint shows an open relief, which would drift with any moving pose or lamp."""
+    """One viewpoint shows an open relief, which would drift with any moving pose or lamp.
+
+    Its many lights tell paint from shading, so evening the paint would only blur it.
+    """
     if not is_one_viewpoint(views):
         return settings
-    return replace(settings, watertight=False, retreat=0.0, refine_poses=False, refine_lights=False)
+    settings = replace(settings, watertight=False, retreat=0.0, even_paint=0.0)
+    return replace(settings, refine_poses=False, refine_lights=False)
 
 
 def is_much_clipped(views: Sequence[View]) -> bool:
