@@ -64,7 +64,8 @@ class Rig:
         self._to_world, self._brightness = self._poses.to_world(), gain * targets[0].exposure
         self._tables = self._lamps.tables(self._to_world)
         are_slight = all(one.is_slight for one in self._corrections.values())
-        self._seems_right = are_slight and self._tally[0] >= PROBATION
+        is_proven = self._tally[0] >= PROBATION and not self.start.poses_moved
+        self._seems_right = are_slight and is_proven
         exposed = brightened(self._tables, self._brightness * self._exposures()[:, None])
         for view, target in enumerate(targets):
             camera = replace(target.camera, to_world=self._to_world[view])
