@@ -31,14 +31,6 @@ def test_scenes_of_one_name_get_folders_of_their_own():
         folder_names([Path("a/cup"), Path("a/../a/cup")])
 
 
-def test_a_calibration_file_stands_for_its_folder(tmp_path):
-    names = ["a/cameras.xml", "b/cameras.npz", "c/sparse/0/cameras.txt", "d/1.lp", "d/2.lp"]
-    for name in [*names, "c/images/0.png"]:
-        (tmp_path / name).parent.mkdir(parents=True, exist_ok=True)
-        (tmp_path / name).touch()
-    assert folder_names([tmp_path / name for name in names]) == ["a", "b", "c", "1.lp", "2.lp"]
-
-
 def test_two_ranks_share_the_scenes(scene_folder, tmp_path):
     scenes = [shutil.copytree(scene_folder, tmp_path / name) for name in "abc"]
     with socket.socket() as probe:

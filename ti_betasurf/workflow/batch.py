@@ -13,7 +13,6 @@ from ti_betasurf.errors import BetasurfError
 from ti_betasurf.fitting.loop import Fitting
 from ti_betasurf.io.json_file import read_json
 from ti_betasurf.io.runs.folder import RunFolder
-from ti_betasurf.io.scenes.layouts import folder_of
 from ti_betasurf.workflow.interrupts import Interrupted
 from ti_betasurf.workflow.single import Request, fit_to_folder
 
@@ -36,14 +35,10 @@ def rank_and_world() -> tuple[int, int]:
 
 def folder_names(scenes: Sequence[Path]) -> list[str]:
     """Each scene's name, with its parents' where two would clash."""
-    paths = [Path(os.path.normpath(path.absolute())) for path in scenes]
-    paths = [path.parent if path.suffix == ".json" else path for path in paths]
-    folders = [*map(folder_of, paths)]
-    # Calibration files that share a folder, as a rig's lists may, keep their own names.
-    parts = [
-        (folder if folders.count(folder) == 1 else path).parts[1:]
-        for path, folder in zip(paths, folders, strict=True)
+    places = [
+        path.absolute().parent if path.suffix == ".json" else path.absolute() for path in scenes
     ]
+    parts = [Path(os.path.normpath(place)).parts[1:] for place in places]
     if len(set(parts)) < len(parts):
         twice = Counter(parts).most_common(1)[0][0]
         raise BetasurfError(f"{scenes[parts.index(twice)]}: is named twice. Give each scene once.")

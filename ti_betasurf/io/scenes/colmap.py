@@ -43,7 +43,7 @@ def find_colmap(path: Path) -> Capture | None:
     ):
         return None
     named = (path.parent if path.is_file() else path).resolve()
-    project = project_of(named)
+    project = _project(named)
 
     def rank(model: Path) -> tuple[int, int]:
         place = model.parent.relative_to(named).as_posix()
@@ -81,7 +81,7 @@ def read_colmap(folder: Path, cameras_file: Path) -> Capture:
     )
 
 
-def project_of(folder: Path) -> Path:
+def _project(folder: Path) -> Path:
     """The folder with the photographs, for someone who names a model's own folder."""
     for above in (folder, *folder.parents[:3]):
         if image_folders(above):

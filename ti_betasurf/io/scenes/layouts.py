@@ -2,13 +2,12 @@
 
 import logging
 from collections.abc import Callable
-from contextlib import suppress
 from pathlib import Path
 
 from ti_betasurf.errors import BetasurfError
 from ti_betasurf.io.images.paths import images_in
 from ti_betasurf.io.scenes.capture import Capture
-from ti_betasurf.io.scenes.colmap import find_colmap, project_of
+from ti_betasurf.io.scenes.colmap import find_colmap
 from ti_betasurf.io.scenes.idr import find_idr
 from ti_betasurf.io.scenes.light_rig import find_light_rig
 from ti_betasurf.io.scenes.listing import FEWEST_LEFT, image_folders
@@ -65,16 +64,6 @@ def read_capture(
         raise BetasurfError(
             f"{path}: cannot be read ({error.strerror}). Check the path and its permissions."
         ) from error
-
-
-def folder_of(path: Path) -> Path:
-    """A scene's folder, given that or its calibration file, which is not read."""
-    with suppress(OSError):  # `read_capture` reports it
-        if path.is_file():
-            if path.stem in ("cameras", "images") and path.suffix in (".bin", ".txt"):
-                return project_of(path.parent)
-            return path.parent.parent if path.parent.name == "assembly-files" else path.parent
-    return path
 
 
 def _photographs_alone(path: Path) -> list[Path]:
