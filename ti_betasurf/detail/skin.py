@@ -22,12 +22,13 @@ class Topology:
     def __init__(self, faces: np.ndarray, vertex_count: int) -> None:
         self.faces, self.vertex_count = faces, vertex_count
         starts, ends = faces.ravel(), faces[NEXT].ravel()
-        keys = np.minimum(starts, ends) * vertex_count + np.maximum(starts, ends)
+        keys = self._key(starts, ends)
         order = np.argsort(keys, kind="stable")
         is_first = np.append(True, np.diff(keys[order]) != 0)
         # The two sides that meet at each edge, as flat indices. On a rim they are the same side.
         self.sides = np.stack([order[is_first], order[np.roll(is_first, -1)]])
         self.edges = np.stack([starts[self.sides[0]], ends[self.sides[0]]])
+        self._edge_keys = keys[self.sides[0]]  # ascending
         self.edge_of_side = np.empty(faces.shape, np.intp)
         self.edge_of_side.flat[order] = np.cumsum(is_first) - 1
 
@@ -47,7 +48,8 @@ class Topology:
         return np.bincount(rim.ravel(), minlength=self.vertex_count) > 0
 
     def are_joined(self, a: np.ndarray, b: np.ndarray) -> np.ndarray:
-        return self._ring_mean[a, b] > 0 if len(a) else np.zeros(0, bool)
+        keys = self._key(a, b)
+        return self._edge_keys.take(self._edge_keys.searchsorted(keys), mode="clip") == keys
 
     def sum_at_vertices(self, per_face: np.ndarray) -> np.ndarray:
         return apply(self._incidence, per_face)
@@ -76,6 +78,9 @@ class Topology:
         """The graph's weighted Laplacian, plus a diagonal."""
         degree = sum(np.bincount(end, per_edge, self.vertex_count) for end in self.edges)
         return self.matrix(degree + plus, -per_edge)
+
+    def _key(self, a: np.ndarray, b: np.ndarray) -> np.ndarray:
+        return np.minimum(a, b) * self.vertex_count + np.maximum(a, b)
 
     @cached_property
     def _layout(self) -> csr_array:

@@ -66,8 +66,10 @@ class Workpiece:
 
     def look(self) -> None:
         """Even the triangles out, cast rays to see what is shown and lit, and find the gloss."""
-        self._skin = skin = flipped(self._skin)
-        tracer, photos = together(lambda: Tracer(skin), lambda: self._album.photos(self._frame))
+        tracer, photos = together(
+            lambda: Tracer(flipped(self._skin)), lambda: self._album.photos(self._frame)
+        )
+        self._skin = skin = tracer.skin
         self._sights = sights = sights_of(tracer, photos)
         viewpoints = viewpoints_of(photos) if skin.eye is None else []  # a relief is cut to shape
         (self.gloss, self._gloss_at_vertices), self._rims, self._walls = together(
