@@ -23,8 +23,8 @@ class Settings:
 
     iterations: int = _number(1800, 0, 10**9)
     seed: int = _number(0, 0, 2**32 - 1)
-    first_rays: int = _number(2000, 1)
-    last_rays: int = _number(3200, 1)
+    first_rays: int = _number(1500, 1)
+    last_rays: int = _number(2600, 1)
     window_margin: float = _number(0.04)
     checkpoint_seconds: float = _number(10.0)
 
