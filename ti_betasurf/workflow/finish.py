@@ -33,6 +33,7 @@ from ti_betasurf.scene.viewpoints import well_spread
 from ti_betasurf.scene.views import Scene, View
 from ti_betasurf.surface.chamfer import chamfer
 from ti_betasurf.surface.extract import mesh_of
+from ti_betasurf.threads import release_memory
 from ti_betasurf.workflow.scores import mean_psnr
 
 METRICS_VERSION = 1
@@ -98,6 +99,7 @@ def finish(
     )
     if fit.settings.detail:
         log.info("Refining the mesh against the photographs")
+        release_memory()
         mesh = refine(mesh, views, fit.frame, fit.settings.detail_effort, fit.gain, scene.on_ground)
     test_views, reference = _held_out(scene, reading)
     if found.lights_fixed_to:

@@ -24,6 +24,7 @@ from ti_betasurf.io.scenes.folder import load_scene
 from ti_betasurf.rendering.backend import Backend
 from ti_betasurf.report.preview import write_preview
 from ti_betasurf.surface.open3d_library import load_open3d
+from ti_betasurf.threads import release_memory
 from ti_betasurf.workflow.interrupts import Interrupted, deferred_signals
 
 log = logging.getLogger(__name__)
@@ -86,6 +87,7 @@ def fit_to_folder(
         _optimise(fitting, folder, backend.sibling(), on_step)
         fit, verdict = fitting.result(), verdict_on(fitting)
         del fitting  # the detail stage needs its memory
+        release_memory()
 
         from ti_betasurf.workflow.finish import finish  # its imports would delay the first step
 
