@@ -10,6 +10,7 @@ from typing import Any, TypeVar
 Result = TypeVar("Result")
 
 MOST_THREADS = 4  # each holds its own work in memory, and more would wait for the GIL
+M_ARENA_MAX = -8  # from malloc.h
 
 
 def each(function: Callable[..., Result], *arguments: Iterable[Any]) -> list[Result]:
@@ -25,7 +26,13 @@ def together(*tasks: Callable[[], Any]) -> list[Any]:
     return each(lambda task: task(), tasks)
 
 
+def share_one_heap() -> None:
+    """glibc would give each thread its own, whose free space no other can use."""
+    with suppress(AttributeError, OSError, TypeError):  # another system's allocator
+        ctypes.CDLL(None).mallopt(M_ARENA_MAX, 1)
+
+
 def release_memory() -> None:
-    """glibc keeps what each thread has freed for that thread alone, unless it is told not to."""
+    """glibc keeps much of what has been freed, unless it is told not to."""
     with suppress(AttributeError, OSError, TypeError):  # another system's allocator
         ctypes.CDLL(None).malloc_trim(0)

@@ -15,6 +15,7 @@ import click
 
 from sycl_backend.runtime import SyclError
 from ti_betasurf.errors import BetasurfError
+from ti_betasurf.threads import share_one_heap
 
 COMMANDS = (
     "sheet",
@@ -70,6 +71,7 @@ def run() -> None:
     # way out.
     gc.set_threshold(400_000)
     atexit.register(gc.freeze)
+    share_one_heap()
     if isinstance(sys.stdout, io.TextIOWrapper):  # its code page may lack a letter of some name
         sys.stdout.reconfigure(errors="backslashreplace")
     main()

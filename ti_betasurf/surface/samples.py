@@ -26,8 +26,9 @@ def trusted_samples(witnesses: Sequence[Witness]) -> Samples:
     """Points of every view's surface, less those that the other views see through."""
     if not witnesses:
         raise no_surface()
-    columns = zip(*map(_sample_pixels, witnesses), strict=True)
-    points, normals, albedo, footprints = map(np.concatenate, columns)
+    points, normals, albedo, footprints = map(
+        np.concatenate, zip(*map(_sample_pixels, witnesses), strict=True)
+    )
 
     support, clear_views = np.zeros((2, len(points)), np.float32)
     for sight in testimony(witnesses, points):
