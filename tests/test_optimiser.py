@@ -132,12 +132,16 @@ def test_a_step_copies_nothing_that_grows(monkeypatch):
     assert floats_copied(100, 100) == floats_copied(1000, 1000) < 1000
 
 
-@pytest.mark.parametrize(("ambient_share", "evens"), [(0.0, True), (0.3, False)])
-def test_paint_evens_out_but_for_its_steps_and_in_room_light(backend, ambient_share, evens):
+@pytest.mark.parametrize(
+    ("ambient_share", "rate", "evens"), [(0.0, 1e-9, True), (0.3, 1e-9, False), (0.0, 0.0, False)]
+)
+def test_free_paint_evens_out_but_for_its_steps_and_in_room_light(
+    backend, ambient_share, rate, evens
+):
     case, paint = random_case(2, count=40), np.resize([0.15, 0.6], 40)
     speckle = np.random.default_rng(0).uniform(0.9, 1.1, 40)
     case.parameters[ROWS["albedo"]] = torch.tensor(paint * speckle)
-    settings = Settings(**{f"{group}_rate": 0.0 for group in ROWS})
+    settings = Settings(**{f"{group}_rate": 0.0 for group in ROWS} | {"albedo_rate": rate})
     optimiser = Optimiser(backend, settings, scored(backend, case))
     find_gradient(backend, case)
     for step in range(60):
