@@ -1,6 +1,9 @@
 PYTHON ?= python3
 BIN := .venv/bin
 CPP := $(wildcard sycl_backend/*.?pp sycl_backend/kernels/*.hpp)
+PYTEST := $(BIN)/pytest --numprocesses 2 --dist loadfile
+# These need threads that really race. The rest are faster when the workers share no core.
+THREADED := $(patsubst %,tests/test_%.py,gradients backends detail losses optimiser degenerate radiometry)
 
 .PHONY: fit test lint format notebooks
 
@@ -8,7 +11,8 @@ fit: .venv/installed
 	$(BIN)/python cli.py fit scenes/lego $(ARGS)
 
 test: lint
-	$(BIN)/pytest --numprocesses 2 --dist loadfile $(ARGS)
+	$(PYTEST) $(THREADED) $(ARGS)
+	$(PYTEST) --core-each $(addprefix --ignore=,$(THREADED)) $(ARGS)
 
 lint: .venv/installed
 	$(BIN)/ruff check .

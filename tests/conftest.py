@@ -15,6 +15,17 @@ from ti_betasurf.rendering.choice import open_backend
 DEVICE = os.environ.get("BETASURF_TEST_DEVICE")
 
 
+def pytest_addoption(parser):
+    parser.addoption("--core-each", action="store_true", help="Keep each worker on its own core.")
+
+
+def pytest_configure(config):
+    worker = os.environ.get("PYTEST_XDIST_WORKER")
+    if config.getoption("--core-each") and worker and hasattr(os, "sched_setaffinity"):
+        cores = sorted(os.sched_getaffinity(0))
+        os.sched_setaffinity(0, {cores[int(worker.removeprefix("gw")) % len(cores)]})
+
+
 @pytest.fixture(params=["sycl", "taichi"])
 def backend_name(request):
     return request.param
