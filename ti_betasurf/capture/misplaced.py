@@ -7,7 +7,7 @@ import numpy as np
 from ti_betasurf.capture.agreement import Silhouette, agreement, stray_views, tangent_errors
 from ti_betasurf.capture.foreground import foreground, is_cut_off
 from ti_betasurf.capture.shadows import chance_of_black
-from ti_betasurf.capture.subject import robust_nearest_point
+from ti_betasurf.capture.subject import common_aim
 from ti_betasurf.scene.frame import Frame
 from ti_betasurf.scene.viewpoints import combined, viewpoint_numbers
 from ti_betasurf.scene.views import View
@@ -32,8 +32,7 @@ def judge_poses(views: Sequence[View]) -> tuple[bool, np.ndarray]:
     ]
     misplaced[shown] = stray_views(agreement(silhouettes))
 
-    axes = np.array([(view.camera.position, view.camera.forward) for view in views])
-    centred = Frame(robust_nearest_point(axes[:, 0], axes[:, 1]), 1.0)
+    centred = Frame(common_aim([view.camera for view in views]), 1.0)
     whole = [k for k, index in enumerate(shown) if _shows_its_edges(centred.view(views[index]))]
     if len(whole) < FEWEST_VIEWS:
         return True, misplaced[viewpoint]

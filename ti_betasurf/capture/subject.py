@@ -8,6 +8,7 @@ import numpy as np
 from ti_betasurf.capture.black import without_lone_pixels
 from ti_betasurf.capture.foreground import foreground, is_cut_off, touches_border
 from ti_betasurf.errors import BetasurfError
+from ti_betasurf.scene.camera import Camera
 from ti_betasurf.scene.lights import Lamp, PointLight, lamps_among
 from ti_betasurf.scene.viewpoints import combined, is_one_viewpoint
 from ti_betasurf.scene.views import View
@@ -88,6 +89,12 @@ def robust_nearest_point(origins: np.ndarray, directions: np.ndarray) -> np.ndar
         misses = np.linalg.norm(np.cross(centre - origins, directions), axis=1)
         weights = 1 / np.maximum(misses, np.median(misses) or 1.0)
     return centre
+
+
+def common_aim(cameras: Sequence[Camera]) -> np.ndarray:
+    """The point that most of them look at."""
+    axes = np.array([(camera.position, camera.forward) for camera in cameras])
+    return robust_nearest_point(axes[:, 0], axes[:, 1])
 
 
 def cosine_to_nearest_light(view: View, point: np.ndarray) -> float:

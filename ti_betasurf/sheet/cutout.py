@@ -9,7 +9,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from ti_betasurf.capture.resampling import grown
-from ti_betasurf.capture.subject import robust_nearest_point
+from ti_betasurf.capture.subject import common_aim
 from ti_betasurf.errors import BetasurfError
 from ti_betasurf.scene.camera import Camera
 from ti_betasurf.sheet.colours import Colours, density
@@ -47,8 +47,7 @@ def cut_out(
 ) -> tuple[list[Cut], np.ndarray]:
     """Each view's cut, and the lowest and highest corners of the object's box."""
     cameras = [picture.camera for picture in pictures]
-    rays = np.array([(camera.position, camera.forward) for camera in cameras])
-    aim = robust_nearest_point(rays[:, 0], rays[:, 1])[:2].clip(paper.low, paper.high)
+    aim = common_aim(cameras)[:2].clip(paper.low, paper.high)
     reach = 0.7 * paper.size
     box = np.array([[*aim - reach, 0], [*aim + reach, 1.8 * reach]])
 
