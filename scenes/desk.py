@@ -13,12 +13,12 @@ import trimesh
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from PIL import ExifTags, Image
 
+from ti_betasurf.cameras.markers.design import DESIGNS, Design
+from ti_betasurf.cameras.markers.page import draw_page, page_bounds
+from ti_betasurf.mesh.colours import vertex_colours
+from ti_betasurf.mesh.open3d_library import load_open3d
 from ti_betasurf.scene.camera import Camera, look_at
 from ti_betasurf.scene.srgb import from_srgb8, to_srgb8
-from ti_betasurf.sheet.design import DESIGNS, Design
-from ti_betasurf.sheet.page import draw_page, page_bounds
-from ti_betasurf.surface.colours import vertex_colours
-from ti_betasurf.surface.open3d_library import load_open3d
 
 PAPER, INK = 0.8, 0.04  # albedos
 FOCAL, BARREL, VIGNETTING, CONTRAST = 0.85, -0.06, 0.4, 0.3

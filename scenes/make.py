@@ -12,40 +12,40 @@ from ti_betasurf.synth.cycles import CyclesSettings
 from ti_betasurf.synth.dataset import synthesize
 from ti_betasurf.synth.faults import NO_FAULTS, Faults
 from ti_betasurf.synth.model import Part
-from ti_betasurf.synth.rig import Rig
+from ti_betasurf.synth.rig import Studio
 from ti_betasurf.synth.room import DARK_ROOM, Room
 
 
 @dataclass(frozen=True)
 class Recipe:
     build: Callable[[], list[Part]]
-    rig: Rig
+    rig: Studio
     cycles: CyclesSettings = field(default_factory=CyclesSettings)
     room: Room = DARK_ROOM
     faults: Faults = NO_FAULTS
 
 
 QUICK = CyclesSettings(samples=4)
-CASUAL_RIG = Rig(12, test_views=0, size=400)
+CASUAL_RIG = Studio(12, test_views=0, size=400)
 UNMEASURED = Faults(omit_lights=True, noise=0.01, image_format="png")
 DIM = (0.08, 0.08, 0.08)
 RECIPES = {
-    "lego": Recipe(lego.build, Rig(), CyclesSettings(samples=8)),
-    "teapot": Recipe(teapot.build, Rig(seed=1), CyclesSettings(samples=8)),
-    "bowl": Recipe(stress.bowl, Rig(size=250), CyclesSettings(bounces=4, samples=32)),
-    "spool": Recipe(stress.spool, Rig(size=160), CyclesSettings(bounces=3, samples=32)),
+    "lego": Recipe(lego.build, Studio(), CyclesSettings(samples=8)),
+    "teapot": Recipe(teapot.build, Studio(seed=1), CyclesSettings(samples=8)),
+    "bowl": Recipe(stress.bowl, Studio(size=250), CyclesSettings(bounces=4, samples=32)),
+    "spool": Recipe(stress.spool, Studio(size=160), CyclesSettings(bounces=3, samples=32)),
     "spool-moving-light": Recipe(
         stress.spool,
-        Rig(16, size=160, light_per_view=True, cameras="around"),
+        Studio(16, size=160, light_per_view=True, cameras="around"),
         CyclesSettings(bounces=3, samples=32),
     ),
-    "knot": Recipe(stress.knot, Rig(16, size=400, lights=2, cameras="around"), QUICK),
-    "bracket": Recipe(stress.bracket, Rig(6, size=400, lights=3), QUICK),
-    "fern": Recipe(stress.fern, Rig(30, size=300, lights=6), CyclesSettings(samples=2)),
-    "blob": Recipe(stress.blob, Rig(size=400, lights=1), CyclesSettings(samples=8)),
-    "mug": Recipe(stress.mug, Rig(12, size=400, light_per_view=True), CyclesSettings(samples=8)),
-    "snail": Recipe(held_out.snail, Rig(lights=3, seed=2), QUICK),
-    "cottage": Recipe(held_out.cottage, Rig(seed=3), QUICK),
+    "knot": Recipe(stress.knot, Studio(16, size=400, lights=2, cameras="around"), QUICK),
+    "bracket": Recipe(stress.bracket, Studio(6, size=400, lights=3), QUICK),
+    "fern": Recipe(stress.fern, Studio(30, size=300, lights=6), CyclesSettings(samples=2)),
+    "blob": Recipe(stress.blob, Studio(size=400, lights=1), CyclesSettings(samples=8)),
+    "mug": Recipe(stress.mug, Studio(12, size=400, light_per_view=True), CyclesSettings(samples=8)),
+    "snail": Recipe(held_out.snail, Studio(lights=3, seed=2), QUICK),
+    "cottage": Recipe(held_out.cottage, Studio(seed=3), QUICK),
     "lego-cloth": Recipe(
         lego.build, CASUAL_RIG, QUICK, Room(DIM, cloth=(0.12, 0.12, 0.12)), UNMEASURED
     ),

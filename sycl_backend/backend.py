@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from sycl_backend.device import Buffer, Device, open_queue
-from sycl_backend.job import Descent, Job, Objective, Shot
+from sycl_backend.job import Descent, Job, Objective, RayGrid
 from sycl_backend.runtime import SyclError
 
 # Sizes in floats, as the kernels lay them out.
@@ -71,15 +71,15 @@ class SyclBackend:
     def parameters(self) -> np.ndarray:
         return self._buffers["parameters"].read((PARAMETERS, self._job.surfel_count))
 
-    def trace(self, shot: Mapping[str, Any], lights: np.ndarray, keep_tape: bool = True) -> None:
+    def trace(self, grid: Mapping[str, Any], lights: np.ndarray, keep_tape: bool = True) -> None:
         job = self._job
-        job.shot = Shot(**shot, lamp_count=len(lights) - 1)
+        job.grid = RayGrid(**grid, lamp_count=len(lights) - 1)
         job.adjoint, job.keeps_tape = 0, keep_tape
         job.group_count = min(self._most_groups, self._pixels // self._group_size + 1)
         self._reserve("lights", lights.size).send(lights)
         self._reserve("image", CHANNELS * self._pixels)
         if keep_tape:  # a block of pixels is at most 8 × 8
-            self._reserve("tape_starts", (job.shot.width + 7) * (job.shot.height + 7))
+            self._reserve("tape_starts", (job.grid.width + 7) * (job.grid.height + 7))
         size = TAPE_ROWS_PER_RAY * (self._lanes + keep_tape * self._pixels)
         while not self._traces_with_tape_of(min(size, LONGEST_TAPE)):
             if job.tape_size == LONGEST_TAPE:
@@ -90,7 +90,7 @@ class SyclBackend:
         self._for_each_path(b"indirect")
 
     def image(self) -> np.ndarray:
-        return self._buffers["image"].read((CHANNELS, self._job.shot.height, self._job.shot.width))
+        return self._buffers["image"].read((CHANNELS, self._job.grid.height, self._job.grid.width))
 
     def set_image_gradient(self, d_image: np.ndarray) -> None:
         self._reserve("d_image", d_image.size).write(d_image)
@@ -116,7 +116,7 @@ class SyclBackend:
             self._reserve_rig()
         self._for_each_packet(b"direct")
         if seed is not None:
-            job.shot.seed, job.damping = seed, damping
+            job.grid.seed, job.damping = seed, damping
             self._for_each_path(b"indirect_adjoint")
         if with_rig:
             self._queue.launch(b"sum_rig", self._rig_rows, self._group_size, job)
@@ -152,7 +152,7 @@ class SyclBackend:
 
     @property
     def _pixels(self) -> int:
-        return self._job.shot.width * self._job.shot.height
+        return self._job.grid.width * self._job.grid.height
 
     @property
     def _lanes(self) -> int:
@@ -184,7 +184,7 @@ class SyclBackend:
         return self._buffers[field]
 
     def _reserve_rig(self) -> None:
-        self._rig_rows = RAY_FLOATS + LIGHT * (1 + self._job.shot.lamp_count)
+        self._rig_rows = RAY_FLOATS + LIGHT * (1 + self._job.grid.lamp_count)
         self._reserve("d_rig", self._rig_rows * self._group_size)
         before = self._buffers.get("rig_sums")
         sums = self._reserve("rig_sums", self._rig_rows * self._most_groups * self._group_size)
@@ -199,8 +199,8 @@ class SyclBackend:
 
     def _for_each_path(self, kernel: bytes) -> None:
         job = self._job
-        samples = job.shot.samples if job.shot.bounces else 0
-        batch = GPU_SAMPLES if self.is_gpu else job.shot.samples
+        samples = job.grid.samples if job.grid.bounces else 0
+        batch = GPU_SAMPLES if self.is_gpu else job.grid.samples
         for first in range(0, samples, batch):
             job.first_sample, job.end_sample = first, min(first + batch, samples)
             self._for_each_packet(kernel + b"_lone" if self.is_gpu else kernel)

@@ -7,7 +7,7 @@ def _fields(kind: type, names: str) -> list[tuple[str, type]]:
     return [(name, kind) for name in names.split()]
 
 
-class Shot(Structure):
+class RayGrid(Structure):
     _fields_ = (
         *_fields(c_float * 3, "origin corner across down"),
         *_fields(c_int, "width height lamp_count"),
@@ -45,7 +45,7 @@ class Job(Structure):
         *_fields(c_uint32, "tape_size"),
         *_fields(c_int, "keeps_tape adjoint with_rig first_sample end_sample"),
         *_fields(c_float, "damping"),
-        ("shot", Shot),
+        ("grid", RayGrid),
         ("objective", Objective),
         ("descent", Descent),
     )

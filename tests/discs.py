@@ -5,9 +5,9 @@ import torch
 
 from ti_betasurf.rendering.backend import CHANNELS
 from ti_betasurf.rendering.function import render_channels
-from ti_betasurf.rendering.transport import Transport
 from ti_betasurf.scene.camera import Camera, look_at
 from ti_betasurf.scene.lights import PointLight
+from ti_betasurf.scene.transport import Transport
 
 UP = (0, 0, 1)
 # The middle pixel looks straight down the z axis, from a height of 2.

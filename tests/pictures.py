@@ -6,7 +6,7 @@ import OpenEXR
 from captures import cameras, render, save
 from PIL import Image
 
-from ti_betasurf.io.scenes.folder import load_scene
+from ti_betasurf.pipeline.loading import load_scene
 from ti_betasurf.scene.srgb import to_srgb8
 
 CAMERA = cameras(1, width=128, height=96)[0]

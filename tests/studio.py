@@ -7,10 +7,10 @@ import numpy as np
 from trimesh import Trimesh
 from trimesh.creation import icosphere
 
+from ti_betasurf.mesh.open3d_library import load_open3d
 from ti_betasurf.scene.frame import Frame
 from ti_betasurf.scene.lights import AmbientLight, PointLight, SpotLight
 from ti_betasurf.scene.views import View
-from ti_betasurf.surface.open3d_library import load_open3d
 
 FRAME = Frame(np.zeros(3), 1.0)
 RIG = captures.cameras(8, width=96, height=96)

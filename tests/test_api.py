@@ -10,8 +10,8 @@ from commands import SMALL_SETTINGS, python
 from discs import OVERHEAD, lamp, matrix
 
 import ti_betasurf as bs
+from ti_betasurf.rendering.ray_grid import pack_lights
 from ti_betasurf.rendering.rig import light_tensor
-from ti_betasurf.rendering.shot import pack_lights
 from ti_betasurf.scene.frame import Frame
 from ti_betasurf.scene.surfels import from_matrix
 from ti_betasurf.verify.cases import disc, random_case

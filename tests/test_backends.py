@@ -16,9 +16,9 @@ from sycl_backend import device, toolchain
 from sycl_backend.runtime import SyclError
 from ti_betasurf.cache import cache_folder
 from ti_betasurf.fitting.loop import Fitting
-from ti_betasurf.fitting.settings import Settings
 from ti_betasurf.rendering import choice
 from ti_betasurf.rendering.choice import open_backend
+from ti_betasurf.scene.settings import Settings
 from ti_betasurf.taichi_backend import runtime
 from ti_betasurf.verify.cases import term_cases
 from ti_betasurf.verify.checks import run_checks

@@ -10,7 +10,7 @@ import pytest
 from commands import ROOT, SMALL, metrics_of, refusal, run
 
 from ti_betasurf.errors import BetasurfError
-from ti_betasurf.workflow.batch import folder_names
+from ti_betasurf.pipeline.batch import folder_names
 
 SHORT = [*SMALL, "--iterations", "10"]
 

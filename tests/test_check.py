@@ -54,8 +54,8 @@ def test_clean_exr_scene_needs_no_slow_import(tmp_path):
 import sys
 import ti_betasurf.commands.check
 assert "numpy" not in sys.modules
-from ti_betasurf.io.scenes.folder import load_scene
-from ti_betasurf.capture.diagnosis import require_fittable
+from ti_betasurf.pipeline.loading import load_scene
+from ti_betasurf.multiview.checks import require_fittable
 require_fittable(load_scene(sys.argv[1]))
 print(sorted({"cv2", "PIL", "scipy", "matplotlib", "torch"} & set(sys.modules)))
 """

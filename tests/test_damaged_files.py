@@ -10,14 +10,14 @@ from captures import clean_scene, save, write_images
 from layouts import write_colmap, write_idr, write_metashape
 from pictures import IMAGE, SRGB8, exif, write_codes, write_deep, write_exr
 
-from ti_betasurf.capture.diagnosis import require_fittable
 from ti_betasurf.errors import BetasurfError
 from ti_betasurf.io.images.rasters import read_raster
 from ti_betasurf.io.json_file import read_json, read_toml
 from ti_betasurf.io.meshes import read_mesh
-from ti_betasurf.io.scenes.folder import load_scene
 from ti_betasurf.io.xml_file import read_xml
 from ti_betasurf.limits import LIMITS
+from ti_betasurf.multiview.checks import require_fittable
+from ti_betasurf.pipeline.loading import load_scene
 
 pytestmark = pytest.mark.filterwarnings("error")
 

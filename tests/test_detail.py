@@ -12,21 +12,21 @@ from trimesh.creation import box, cylinder, icosphere
 from trimesh.util import concatenate
 
 from ti_betasurf import threads
-from ti_betasurf.detail.light import Lighting
-from ti_betasurf.detail.rays import Tracer
-from ti_betasurf.detail.refine import refine
-from ti_betasurf.detail.remesh import flipped, split
-from ti_betasurf.detail.skin import Skin
-from ti_betasurf.detail.spots import Spots
-from ti_betasurf.detail.step import derivatives
-from ti_betasurf.detail.vectors import dot
+from ti_betasurf.appearance.shading import Lighting
+from ti_betasurf.appearance.surface_samples import SurfaceSamples
+from ti_betasurf.mesh.chamfer import chamfer, distance_to_surface, seen_normal_error
+from ti_betasurf.mesh.colours import vertex_colours
+from ti_betasurf.mesh.rays import Tracer
+from ti_betasurf.mesh.remesh import flipped, split
+from ti_betasurf.mesh.triangle_mesh import TriangleMesh
+from ti_betasurf.mesh.vectors import dot
+from ti_betasurf.refinement.refine import RefinementPlan, refine
+from ti_betasurf.refinement.step import derivatives
 from ti_betasurf.scene.frame import Frame
 from ti_betasurf.scene.lights import AmbientLight, DistantLight, SpotLight
 from ti_betasurf.scene.srgb import from_srgb8
 from ti_betasurf.scene.viewpoints import well_spread
-from ti_betasurf.scene.views import Sounding, View
-from ti_betasurf.surface.chamfer import chamfer, distance_to_surface, seen_normal_error
-from ti_betasurf.surface.colours import vertex_colours
+from ti_betasurf.scene.views import DepthPrior, View
 
 
 @cache
@@ -44,7 +44,7 @@ def angle(mesh, truth=None):
 
 
 def skin_of(mesh):
-    return Skin.of(mesh.vertices, mesh.faces)
+    return TriangleMesh.of(mesh.vertices, mesh.faces)
 
 
 def is_closed(mesh):
@@ -64,13 +64,15 @@ def test_more_pixels_give_better_normals():
 
 
 def test_it_repeats_exactly_and_works_in_any_frame(monkeypatch):
-    first = refine(BALL, bumpy_views(), FRAME, effort=0.3)
+    first = refine(BALL, bumpy_views(), FRAME, RefinementPlan(0.3))
     monkeypatch.setattr(threads, "MOST_THREADS", 1)
-    second = refine(BALL, bumpy_views(), FRAME, effort=0.3)
+    second = refine(BALL, bumpy_views(), FRAME, RefinementPlan(0.3))
     np.testing.assert_array_equal(first.vertices, second.vertices)
     far = Frame(np.array([3e4, -2e4, 1e4]), 80.0)
     moved = Trimesh(far.inverse().points(BALL.vertices), BALL.faces, process=False)
-    third = refine(moved, [far.inverse().view(view) for view in bumpy_views()], far, effort=0.3)
+    third = refine(
+        moved, [far.inverse().view(view) for view in bumpy_views()], far, RefinementPlan(0.3)
+    )
     assert distance_to_surface(far.points(third.vertices), first).mean() < 2e-4
 
 
@@ -101,7 +103,7 @@ def test_the_second_search_deepens_a_small_pit(monkeypatch):
         for camera in captures.cameras(8, width=160, height=160)
     ]
     with_it = depth()
-    monkeypatch.setattr("ti_betasurf.detail.refine.NARROW", None)
+    monkeypatch.setattr("ti_betasurf.refinement.refine.NARROW", None)
     assert with_it > 1.15 * depth() > 0
 
 
@@ -139,7 +141,9 @@ def test_one_lamp_at_a_time_tells_relief_from_any_paint():
 
 def test_an_leds_falloff_stays_out_of_the_albedo():
     leds = tuple(SpotLight(x.position, x.intensity, 0.5 - x.position, 12) for x in captures.LIGHTS)
-    mesh = refine(BALL, [photograph(BALL, camera, leds) for camera in RIG], FRAME, effort=0.3)
+    mesh = refine(
+        BALL, [photograph(BALL, camera, leds) for camera in RIG], FRAME, RefinementPlan(0.3)
+    )
     albedo = from_srgb8(vertex_colours(mesh))[mesh.vertices[:, 2] > 0.1]
     assert np.abs(albedo - GREY).mean() < 0.03
 
@@ -151,7 +155,7 @@ def test_ignored_pixels_leave_no_mark():
     views[::2] = [
         replace(x, image=x.image * ~ignored[..., None], ignored=ignored) for x in views[::2]
     ]
-    mesh = refine(BALL, views, FRAME, effort=0.5)
+    mesh = refine(BALL, views, FRAME, RefinementPlan(0.5))
     lit = mesh.vertices[:, 2] > 0.1
     assert np.abs(np.linalg.norm(mesh.vertices[lit], axis=1) - 0.45).max() < 0.01
     assert from_srgb8(vertex_colours(mesh))[lit].min() > 0.5
@@ -205,7 +209,7 @@ def test_an_open_mesh_and_a_view_that_looks_away_are_no_trouble():
     dome = BALL.submesh([BALL.triangles_center[:, 2] > 0], append=True)
     away = replace(RIG[0], to_world=RIG[0].to_world @ np.diag([-1, 1, -1, 1]))
     views = [*bumpy_views(), View(away, captures.LIGHTS[:1], np.zeros((96, 96, 3), np.float32))]
-    mesh = refine(dome, views, FRAME, effort=0.5)
+    mesh = refine(dome, views, FRAME, RefinementPlan(0.5))
     assert mesh.euler_number == dome.euler_number
     assert (
         chamfer(mesh, bumpy_ball()).surface_accuracy < chamfer(dome, bumpy_ball()).surface_accuracy
@@ -227,13 +231,13 @@ def test_the_derivatives_match_finite_differences():
     lights += (AmbientLight(np.full(3, 0.1)),)
     lighting = Lighting(Tracer(skin), lights, np.ones(skin.topology.vertex_count, bool))
     moves = np.random.default_rng(0).normal(0, 1e-4, skin.topology.vertex_count).astype("f4")
-    after, before = (skin.moved(sign * moves * skin.headings) for sign in (0.5, -0.5))
+    after, before = (skin.moved(sign * moves * skin.move_directions) for sign in (0.5, -0.5))
     rise, tilt = ((x * moves[skin.topology.faces]).sum(axis=-2) for x in derivatives(skin))
 
     np.testing.assert_allclose(rise, dot(after.centres - before.centres, skin.normals), atol=1e-6)
     turned = dot((after.normals - before.normals)[:, None], skin.tangents)
     np.testing.assert_allclose(tilt, turned, atol=1e-5)
-    here, up, down = (lighting.on(Spots.on_faces(x))[0] for x in (skin, after, before))
+    here, up, down = (lighting.on(SurfaceSamples.on_faces(x))[0] for x in (skin, after, before))
     change = (up.white - down.white)[0]
     # The lamps' distances change too, which the derivative by tilt rightly leaves out.
     error = dot(here.by_tilt, tilt) - change
@@ -251,11 +255,12 @@ def test_the_normal_error_is_the_angle_between_two_planes():
 def test_a_firm_sounding_holds_the_broad_shape():
     def drift(views):
         return np.abs(
-            np.linalg.norm(refine(small, views, FRAME, 0.3).vertices, axis=1) - radius
+            np.linalg.norm(refine(small, views, FRAME, RefinementPlan(0.3)).vertices, axis=1)
+            - radius
         ).mean()
 
     small = BALL.copy().apply_scale(0.96)
     radius = np.linalg.norm(small.vertices, axis=1).mean()
-    firm = Sounding(*np.zeros((2, *bumpy_views()[0].image.shape[:2])), is_firm=True)
+    firm = DepthPrior(*np.zeros((2, *bumpy_views()[0].image.shape[:2])), is_firm=True)
     held = [replace(view, sounding=firm) for view in bumpy_views()]
     assert drift(held) < 0.8 * drift(bumpy_views())

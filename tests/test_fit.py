@@ -15,11 +15,11 @@ from PIL import Image
 
 import ti_betasurf as bs
 from ti_betasurf.fitting.density import is_stray
-from ti_betasurf.fitting.hull import carve_box, find_frame
 from ti_betasurf.fitting.loop import Fitting
 from ti_betasurf.fitting.neighbours import nearest_others
-from ti_betasurf.fitting.start import discs_at
 from ti_betasurf.fitting.steering import steer
+from ti_betasurf.initialisation.surfels import discs_at
+from ti_betasurf.multiview.visual_hull import carve_box, find_frame
 from ti_betasurf.rendering.choice import open_backend
 from ti_betasurf.rendering.tree import place_surfels
 from ti_betasurf.scene.frame import Frame

@@ -14,10 +14,10 @@ from commands import metrics_of, run
 
 import ti_betasurf as bs
 from ti_betasurf.commands.options import settings_from
-from ti_betasurf.fitting.settings import ANY_BEND
+from ti_betasurf.mesh.open3d_library import load_open3d
 from ti_betasurf.scene.frame import Frame
+from ti_betasurf.scene.settings import ANY_BEND
 from ti_betasurf.scene.surfels import to_matrix
-from ti_betasurf.surface.open3d_library import load_open3d
 
 FIXTURES = Path(__file__).parent / "fixtures"
 SURFELS = FIXTURES / "run_v1" / "surfels.ply"

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from captures import clean_scene, save, write_images
 
-from ti_betasurf.io.scenes.folder import load_scene
+from ti_betasurf.pipeline.loading import load_scene
 from ti_betasurf.scene.views import Scene
 
 

@@ -4,11 +4,11 @@ import numpy as np
 import pytest
 from studio import BALL, FRAME, RIG, bumpy_ball, ggx, photograph, unit
 
-from ti_betasurf.detail.gloss import Glints
-from ti_betasurf.detail.refine import refine
+from ti_betasurf.appearance.ggx import Glints
+from ti_betasurf.mesh.chamfer import seen_normal_error
+from ti_betasurf.mesh.colours import vertex_colours
+from ti_betasurf.refinement.refine import refine
 from ti_betasurf.scene.srgb import from_srgb8
-from ti_betasurf.surface.chamfer import seen_normal_error
-from ti_betasurf.surface.colours import vertex_colours
 
 BLUE = np.array([0.05, 0.1, 0.2])
 

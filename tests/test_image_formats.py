@@ -10,7 +10,7 @@ from captures import save
 from pictures import CAMERA, IMAGE, MASK, SRGB8, load, load_view, write_deep, write_exr
 
 from ti_betasurf.errors import BetasurfError
-from ti_betasurf.io.scenes.folder import load_scene
+from ti_betasurf.pipeline.loading import load_scene
 
 DEEP = np.rint(65535 * IMAGE).astype(np.uint16)
 INNER = cv2.erode(MASK, np.ones((7, 7))) > 0

@@ -21,8 +21,8 @@ from pictures import (
 from PIL import Image
 
 from ti_betasurf import limits
-from ti_betasurf.capture.foreground import foreground
 from ti_betasurf.errors import BetasurfError
+from ti_betasurf.imaging.foreground import foreground
 from ti_betasurf.io.images.rasters import write_image
 from ti_betasurf.scene.srgb import to_srgb8
 

@@ -5,7 +5,7 @@ import pytest
 import torch
 
 from ti_betasurf.rendering.backend import CHANNELS, STEERING_CELLS
-from ti_betasurf.rendering.shot import make_shot, pack_lights
+from ti_betasurf.rendering.ray_grid import pack_lights, ray_grid
 from ti_betasurf.rendering.tree import place_surfels
 from ti_betasurf.verify.cases import random_case
 from ti_betasurf.verify.gradients import image_of
@@ -88,8 +88,8 @@ def test_a_loss_and_its_gradient_match_torch(backend, term):
     expected.backward()
 
     place_surfels(backend, parameters.detach().numpy())
-    shot = make_shot(camera, case.transport, 0, COLUMNS, ROWS)
-    backend.trace(shot, pack_lights(case.lights))
+    grid = ray_grid(camera, case.transport, 0, COLUMNS, ROWS)
+    backend.trace(grid, pack_lights(case.lights))
     layout = {"first": camera.width + 1, "column_step": 1, "row_step": 2 * camera.width}
     weights = {name: 0.7 * (name == term) for name in TERMS}
     shape = {"white_level": WHITE, "smoothing": SMOOTHING, "normal_gate": GATE, "normal_bend": BEND}

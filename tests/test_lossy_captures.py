@@ -38,12 +38,12 @@ def clean_distance():
 
 
 @pytest.mark.parametrize(
-    ("suffix", "develop"), [("png", as_is), ("jpg", as_is), ("png", noisy), ("png", over_green)]
+    ("suffix", "decode"), [("png", as_is), ("jpg", as_is), ("png", noisy), ("png", over_green)]
 )
-def test_the_mesh_is_within_a_tenth_of_the_clean_one(tmp_path, clean_distance, suffix, develop):
+def test_the_mesh_is_within_a_tenth_of_the_clean_one(tmp_path, clean_distance, suffix, decode):
     description = captures.write_images(tmp_path, captures.photograph(RIG))
     for index, (frame, camera) in enumerate(zip(description["frames"], RIG, strict=True)):
         frame["file_path"] = f"photo{index}.{suffix}"
-        codes = develop(*captures.render(camera))
+        codes = decode(*captures.render(camera))
         cv2.imwrite(str(tmp_path / frame["file_path"]), codes[..., [2, 1, 0, 3][: codes.shape[2]]])
     assert distance(bs.load_scene(captures.save(tmp_path, description))) < 1.1 * clean_distance

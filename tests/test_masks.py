@@ -11,12 +11,12 @@ from PIL import Image
 from scipy.ndimage import binary_erosion
 
 import ti_betasurf as bs
-from ti_betasurf.capture.diagnosis import require_fittable
-from ti_betasurf.capture.foreground import foreground
-from ti_betasurf.capture.outlines import outline_of
 from ti_betasurf.errors import BetasurfError
-from ti_betasurf.io.scenes.folder import load_scene, scene_of
+from ti_betasurf.imaging.foreground import foreground
 from ti_betasurf.io.scenes.layouts import read_capture
+from ti_betasurf.multiview.checks import require_fittable
+from ti_betasurf.pipeline.loading import load_scene, scene_of
+from ti_betasurf.segmentation.backdrop.segmenter import mask_of
 
 ON_GREY = np.where(MASK[..., None] > 0, SRGB8, np.uint8(200))
 LABELS = (MASK * (1 + np.arange(128) // 64)).astype(np.uint8)
@@ -133,7 +133,7 @@ def test_a_mask_of_pixels_to_ignore_is_no_outline(tmp_path, caplog, name):
     for view, truth, wanted in zip(scene.views, SCENE.views, TO_IGNORE[name], strict=True):
         np.testing.assert_array_equal(view.ignored, ~wanted)
         np.testing.assert_array_equal(foreground(view), foreground(truth) & wanted)
-        assert (outline_of(view).doubt[~wanted] == 1).all()
+        assert (mask_of(view).doubt[~wanted] == 1).all()
     assert require_fittable(scene) == ()
 
 

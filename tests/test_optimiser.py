@@ -13,19 +13,21 @@ from sycl_backend.device import Buffer
 from ti_betasurf.fitting.loop import Fitting
 from ti_betasurf.fitting.optimiser import Optimiser
 from ti_betasurf.fitting.population import Population
-from ti_betasurf.fitting.schedule import Moment
-from ti_betasurf.fitting.settings import Settings
+from ti_betasurf.fitting.schedule import ScheduleState
 from ti_betasurf.fitting.targets import Target
 from ti_betasurf.rendering.choice import open_backend
-from ti_betasurf.rendering.shot import make_shot, pack_lights
+from ti_betasurf.rendering.ray_grid import pack_lights, ray_grid
 from ti_betasurf.scene.parameters import ROWS, axes
+from ti_betasurf.scene.settings import Settings
 from ti_betasurf.verify.cases import random_case
 
-MOMENT = Moment(1, rate=0.7, smoothness=1, retreat=0, painting=2.0, shaping=0.8, with_bounces=True)
+MOMENT = ScheduleState(
+    1, rate=0.7, smoothness=1, retreat=0, painting=2.0, shaping=0.8, with_bounces=True
+)
 
 
 def find_gradient(backend, case):
-    backend.trace(make_shot(case.camera, case.transport), pack_lights(case.lights))
+    backend.trace(ray_grid(case.camera, case.transport), pack_lights(case.lights))
     backend.set_image_gradient(case.weights.numpy())
     backend.adjoint(None)
     return torch.from_numpy(backend.gradient())
@@ -96,10 +98,10 @@ def test_a_view_that_is_kept_in_part_is_scored_at_its_own_pixels(backend):
     fitting = Fitting(captures.fittable_scene(), settings, backend)
     whole = fitting.targets[0]
     part = Target(whole.view, backend, settings, whole.exposure, fitting._half_box, stride=2)
-    lattice, losses = part.lattice(100, (0.9, 0.9)), []
+    lattice, losses = part.pixel_grid(100, (0.9, 0.9)), []
     assert lattice.columns.step > 2
     for target in (whole, part):
-        backend.trace(target.shot(lattice), whole.lights)
+        backend.trace(target.rays(lattice), whole.lights)
         backend.score(target.pixels, target.steering, target.objective(lattice, MOMENT))
         losses.append(backend.loss())
     assert losses[0] == losses[1] > 0

@@ -8,8 +8,8 @@ import numpy as np
 import pytest
 
 import ti_betasurf as bs
-from ti_betasurf.capture.diagnosis import require_fittable
-from ti_betasurf.capture.foreground import foreground
+from ti_betasurf.imaging.foreground import foreground
+from ti_betasurf.multiview.checks import require_fittable
 
 RIG = captures.cameras(8, width=160, height=120)
 FLOOR = -0.33

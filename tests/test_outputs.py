@@ -20,9 +20,9 @@ from ti_betasurf.errors import BetasurfError
 from ti_betasurf.io.images.rasters import read_raster
 from ti_betasurf.io.runs.record import read_record
 from ti_betasurf.rendering.choice import open_backend
+from ti_betasurf.report.pictures import turntable
 from ti_betasurf.scene.lights import AmbientLight, SpotLight
 from ti_betasurf.verify.cases import disc
-from ti_betasurf.workflow.pictures import turntable
 
 
 def exr(path):

@@ -11,11 +11,11 @@ from PIL import Image, ImageDraw, ImageFilter, ImageOps
 from scipy.spatial import KDTree
 
 from scenes.desk import sample_cameras, teapot
-from ti_betasurf.capture.foreground import foreground
-from ti_betasurf.capture.resampling import grown
-from ti_betasurf.fitting.settings import Settings
-from ti_betasurf.fitting.stereo import sounded
-from ti_betasurf.io.scenes.folder import load_scene
+from ti_betasurf.imaging.foreground import foreground
+from ti_betasurf.imaging.resampling import grown
+from ti_betasurf.multiview.plane_sweep import sounded
+from ti_betasurf.pipeline.loading import load_scene
+from ti_betasurf.scene.settings import Settings
 
 PHONE = ROOT / "scenes" / "phone"
 TEAPOT = teapot()

@@ -11,9 +11,9 @@ from numpy.testing import assert_allclose
 from scipy.ndimage import maximum_filter, minimum_filter
 
 from ti_betasurf.io.images.rasters import read_raster
-from ti_betasurf.rendering.transport import Transport
 from ti_betasurf.scene.camera import Camera
 from ti_betasurf.scene.lights import AmbientLight, DistantLight, SpotLight
+from ti_betasurf.scene.transport import Transport
 from ti_betasurf.verify.cases import disc
 
 ALBEDO = np.array([0.8, 0.6, 0.4])

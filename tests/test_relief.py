@@ -13,12 +13,12 @@ from commands import SMALL, metrics_of, refusal, run
 from studio import bumpy_ball, photograph, unit
 
 import ti_betasurf as bs
-from ti_betasurf.capture.diagnosis import require_fittable
-from ti_betasurf.capture.relief import doubts_about_distance, find_relief
 from ti_betasurf.fitting.loop import Fitting
 from ti_betasurf.io.images.rasters import write_image
+from ti_betasurf.mesh.chamfer import distance_to_surface, seen_normal_error
+from ti_betasurf.multiview.checks import require_fittable
+from ti_betasurf.multiview.relief import doubts_about_distance, find_relief
 from ti_betasurf.scene.camera import Camera
-from ti_betasurf.surface.chamfer import distance_to_surface, seen_normal_error
 
 CAMERA = Camera(72, 64, 260.0, 260.0, 36.0, 32.0, np.eye(4))
 CENTRE = np.array([0, 0, -4.0])

@@ -7,11 +7,11 @@ import numpy as np
 import pytest
 
 from ti_betasurf.fitting.rig.rig import Rig
-from ti_betasurf.fitting.settings import Settings
 from ti_betasurf.fitting.targets import Target
-from ti_betasurf.rendering.shot import INTENSITY, make_shot
+from ti_betasurf.rendering.ray_grid import INTENSITY, ray_grid
 from ti_betasurf.scene.calibration import Calibration
 from ti_betasurf.scene.lights import AmbientLight, DistantLight, PointLight, moved
+from ti_betasurf.scene.settings import Settings
 from ti_betasurf.scene.views import View
 
 
@@ -64,14 +64,14 @@ def test_the_gradient_by_a_correction_is_that_of_finite_differences(name):
 def passes_that_are_due(pull):
     """Of 40, in each of which the first view asks to be brighter by `pull`."""
     (rig, targets), due = mixed_rig(), []
-    shot = make_shot(targets[0].camera, Settings().transport)
+    grid = ray_grid(targets[0].camera, Settings().transport)
     for epoch in range(40):
         rig.place(targets, 1.0)
         if rig.is_due(epoch):
             due.append(epoch)
             d_lights = np.zeros_like(targets[0].lights)
             d_lights[:, INTENSITY] = -pull
-            rig.note(0, shot, 1.0, np.zeros((4, 3)), d_lights)
+            rig.note(0, grid, 1.0, np.zeros((4, 3)), d_lights)
             rig.update(1.0)
     return due
 

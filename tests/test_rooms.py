@@ -12,10 +12,10 @@ from PIL import Image
 from scipy.spatial.transform import Rotation
 
 import ti_betasurf as bs
-from ti_betasurf.capture.misplaced import judge_poses
+from ti_betasurf.calibration.prefit import begin_fit
 from ti_betasurf.fitting.loop import Fitting
-from ti_betasurf.fitting.rehearsal import begin_fit
 from ti_betasurf.fitting.rig.poses import distance_moved
+from ti_betasurf.multiview.pose_accuracy import judge_poses
 from ti_betasurf.rendering.choice import open_backend
 from ti_betasurf.scene.directions import spiral
 from ti_betasurf.scene.frame import Frame
@@ -200,7 +200,7 @@ def test_rough_poses_are_refined_and_stay_in_the_users_frame():
 def test_right_poses_outlast_a_false_alarm(monkeypatch):
     scene = captures.fittable_scene()
     alarm = True, np.arange(len(scene.views)) == 2
-    monkeypatch.setattr("ti_betasurf.fitting.rehearsal.judge_poses", lambda _: alarm)
+    monkeypatch.setattr("ti_betasurf.calibration.prefit.judge_poses", lambda _: alarm)
     start = begin_fit(scene, bs.Settings(max_surfels=1000), open_backend("sycl")).calibration()
     assert start.used.all() and not start.poses_moved
 

@@ -14,10 +14,10 @@ from sycl_backend.backend import SyclBackend
 from sycl_backend.runtime import SyclError
 from ti_betasurf.errors import BetasurfError
 from ti_betasurf.fitting.loop import Fitting
-from ti_betasurf.fitting.settings import Settings
 from ti_betasurf.io.runs.checkpoint import load_checkpoint, save_checkpoint
 from ti_betasurf.io.runs.folder import RunFolder
 from ti_betasurf.io.runs.settings_file import write_settings
+from ti_betasurf.scene.settings import Settings
 
 LONGER = [*SMALL, "--iterations", "400"]
 

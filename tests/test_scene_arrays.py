@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 from captures import LIGHTS, assert_same_views, clean_scene, render
 
-from ti_betasurf.capture.arrays import scene_from_arrays
 from ti_betasurf.errors import BetasurfError
+from ti_betasurf.pipeline.from_arrays import scene_from_arrays
 from ti_betasurf.scene.lights import DistantLight
 
 VIEWS = clean_scene().views

@@ -14,9 +14,9 @@ from layouts import FOCAL, write_colmap
 from PIL import Image
 
 from ti_betasurf.errors import BetasurfError
-from ti_betasurf.io.images.distortion import Distortion
+from ti_betasurf.imaging.distortion import Distortion
 from ti_betasurf.io.scenes.colmap import read_colmap
-from ti_betasurf.io.scenes.folder import load_scene
+from ti_betasurf.pipeline.loading import load_scene
 
 
 @pytest.mark.parametrize(
@@ -51,7 +51,7 @@ def test_any_part_of_the_project_names_it(tmp_path, part):
 )
 def test_order_of_distortion_parameters(tmp_path, camera, distortion):
     write_colmap(tmp_path, ".", binary=True, camera=camera)
-    assert read_colmap(tmp_path, tmp_path / "cameras.bin").shots[0].lens.distortion == distortion
+    assert read_colmap(tmp_path, tmp_path / "cameras.bin").records[0].lens.distortion == distortion
 
 
 def test_lights_and_masks_of_single_images(tmp_path):
@@ -101,7 +101,7 @@ def test_a_model_needs_no_lights(tmp_path):
 )
 def test_where_other_lenses_put_a_point(tmp_path, model, values, radius):
     write_colmap(tmp_path, ".", camera=(model, 0, values))
-    distortion = read_colmap(tmp_path, tmp_path / "cameras.txt").shots[0].lens.distortion
+    distortion = read_colmap(tmp_path, tmp_path / "cameras.txt").records[0].lens.distortion
     assert distortion.apply(0.3, 0.4) == pytest.approx((0.6 * radius, 0.8 * radius))
 
 

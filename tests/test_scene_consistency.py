@@ -13,11 +13,11 @@ from captures import (
 )
 from pictures import exif, write_codes, write_deep
 
-from ti_betasurf.capture.diagnosis import require_fittable
-from ti_betasurf.capture.foreground import foreground
 from ti_betasurf.errors import BetasurfError
+from ti_betasurf.imaging.foreground import foreground
 from ti_betasurf.io.images.rasters import write_image
-from ti_betasurf.io.scenes.folder import load_scene
+from ti_betasurf.multiview.checks import require_fittable
+from ti_betasurf.pipeline.loading import load_scene
 from ti_betasurf.scene.srgb import to_srgb8
 
 VIEWS = fittable_scene().views

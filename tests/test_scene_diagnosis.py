@@ -23,10 +23,10 @@ from captures import (
 )
 from scipy.spatial.transform import Rotation
 
-from ti_betasurf.capture.diagnosis import require_fittable
-from ti_betasurf.capture.subject import find_subject
 from ti_betasurf.errors import BetasurfError
-from ti_betasurf.io.scenes.folder import load_scene
+from ti_betasurf.multiview.bounds import find_bounds
+from ti_betasurf.multiview.checks import require_fittable
+from ti_betasurf.pipeline.loading import load_scene
 from ti_betasurf.scene.lights import PointLight
 from ti_betasurf.scene.views import Scene
 
@@ -57,7 +57,7 @@ def assert_bounds(subject, spheres, slack):
 def test_sound_rig_is_bounded_and_raises_no_alarm(name):
     rig, lights, spheres, slack = RIGS[name]
     scene = photograph(rig, lights, spheres)
-    assert_bounds(find_subject(scene.views), spheres, slack)
+    assert_bounds(find_bounds(scene.views), spheres, slack)
     assert all(re.search("the border|may be right", text) for text in require_fittable(scene))
 
 
@@ -73,7 +73,7 @@ def test_frame_and_units_do_not_matter(scale, shift):
 
     lights = tuple(replace(light, position=move(light.position)) for light in LIGHTS)
     scene = with_views(with_poses(clean_scene(), move_pose), lambda v: replace(v, lights=lights))
-    subject, expected = find_subject(scene.views), find_subject(clean_scene().views)
+    subject, expected = find_bounds(scene.views), find_bounds(clean_scene().views)
     np.testing.assert_allclose(subject.centre, move(expected.centre), rtol=0, atol=1e-4 * scale)
     assert subject.radius == pytest.approx(scale * expected.radius, rel=1e-4)
     assert require_fittable(scene) == ()
@@ -84,7 +84,7 @@ def test_dark_object_under_a_moving_light_passes():
     flashes = [(PointLight(camera.position, np.full(3, 0.01)),) for camera in rig]
     views = [photograph([rig[i]], flashes[i - 1 - i % 2]).views[0] for i in range(8)]
     assert require_fittable(Scene(tuple(views))) == ()
-    assert_bounds(find_subject(views), SPHERES, 1.8)
+    assert_bounds(find_bounds(views), SPHERES, 1.8)
 
 
 MISREAD = {

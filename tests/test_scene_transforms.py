@@ -24,10 +24,10 @@ from captures import (
 
 from ti_betasurf.errors import BetasurfError
 from ti_betasurf.io.json_file import read_json
-from ti_betasurf.io.scenes.folder import load_scene, load_test_views, reference_path
 from ti_betasurf.io.scenes.layouts import read_capture
 from ti_betasurf.io.scenes.lights import load_lights
 from ti_betasurf.limits import LIMITS
+from ti_betasurf.pipeline.loading import load_scene, load_test_views, reference_path
 from ti_betasurf.scene.views import Scene
 
 INTRINSICS = ("w", "h", "fl_x", "fl_y", "cx", "cy")

@@ -7,8 +7,8 @@ from commands import ROOT, refusal
 
 from ti_betasurf.commands.options import settings_from
 from ti_betasurf.fitting.presets import PRESETS
-from ti_betasurf.fitting.settings import Settings
 from ti_betasurf.io.runs.settings_file import write_settings
+from ti_betasurf.scene.settings import Settings
 
 
 def test_flags_beat_the_file_which_beats_the_preset(tmp_path):

@@ -10,18 +10,18 @@ from commands import refusal, run
 from PIL import Image
 
 from scenes.desk import printed, walk_round
-from ti_betasurf.capture.resampling import shrunk
+from ti_betasurf.cameras import coverage
+from ti_betasurf.cameras.markers.bundle_adjustment import Sensor
+from ti_betasurf.cameras.markers.design import DESIGNS
+from ti_betasurf.cameras.markers.page import page_bounds
+from ti_betasurf.cameras.markers.snapshot import Preview
+from ti_betasurf.cameras.markers.solve import survey
 from ti_betasurf.errors import BetasurfError
-from ti_betasurf.io.scenes.folder import load_scene
-from ti_betasurf.sheet import gaps
-from ti_betasurf.sheet.bundle import Sensor
-from ti_betasurf.sheet.cut import Cut
-from ti_betasurf.sheet.design import DESIGNS
-from ti_betasurf.sheet.page import page_bounds
-from ti_betasurf.sheet.picture import on_the_plane
-from ti_betasurf.sheet.snapshot import Snapshot
-from ti_betasurf.sheet.survey import survey
-from ti_betasurf.surface.ground import shave
+from ti_betasurf.imaging.resampling import shrunk
+from ti_betasurf.meshing.ground import shave
+from ti_betasurf.pipeline.loading import load_scene
+from ti_betasurf.segmentation.sheet.estimate import MaskEstimate
+from ti_betasurf.segmentation.sheet.picture import on_the_plane
 
 CAMERAS = walk_round(np.zeros(3), 6, 800, 330)
 DESK = np.array([[-250, -250], [250, 250]])
@@ -56,13 +56,13 @@ def pictures_of(page, bounds, cameras=CAMERAS, curl=0.0):
 
 def surveyed(pictures, marker_size=None):
     sizes = [(picture, picture.shape[1::-1]) for picture in pictures]
-    snapshots = [Snapshot(Path(), codes, Sensor(*size, 0, size), size) for codes, size in sizes]
+    snapshots = [Preview(Path(), codes, Sensor(*size, 0, size), size) for codes, size in sizes]
     return survey(snapshots, marker_size, "photos")
 
 
 def worst_miss(found, unit=1.0):
     """In millimetres, from cameras that are 330 away."""
-    eyes = [unit * station.camera.position for station in found.bundle.stations.values()]
+    eyes = [unit * station.camera.position for station in found.bundle.cameras.values()]
     return np.linalg.norm(np.subtract(eyes, [one.position for one in CAMERAS]), axis=1).max()
 
 
@@ -93,7 +93,7 @@ def test_a_curled_sheet_of_apriltags_among_strays():
     found = surveyed(pictures_of(page, DESK, curl=3), marker_size=30)
     assert found.family.name == "AprilTag 36h11"
     assert sorted(found.bundle.layout.numbers) == [*range(16)]
-    assert max(station.error for station in found.bundle.stations.values()) < 0.4
+    assert max(station.error for station in found.bundle.cameras.values()) < 0.4
     assert worst_miss(found) < 5
 
 
@@ -123,9 +123,11 @@ def test_photographs_without_markers_point_to_the_sheet_and_to_colmap(tmp_path):
 def test_missing_views_are_named_from_the_first():
     angles = np.radians([20, 60, 100, 300, 340])
     eyes = np.column_stack([np.cos(angles), np.sin(angles), np.full(5, 1.5)])
-    around, above = gaps.bearings(eyes, np.zeros(3))
-    assert gaps.missing_sides(around, above, gaps.WIDE) == ["none from behind (a gap of 200°)"]
-    assert gaps.missing_heights(above) == ["none from low down (the lowest is at 56°)"]
+    around, above = coverage.bearings(eyes, np.zeros(3))
+    assert coverage.missing_sides(around, above, coverage.WIDE) == [
+        "none from behind (a gap of 200°)"
+    ]
+    assert coverage.missing_heights(above) == ["none from low down (the lowest is at 56°)"]
 
 
 def test_shaving_takes_burrs_but_not_stems_or_necks():
@@ -139,7 +141,7 @@ def test_shaving_takes_burrs_but_not_stems_or_necks():
 
 
 def test_a_cut_knows_when_the_other_views_contradict_it():
-    cut = Cut.blank(CAMERAS[0].at_most(40))
+    cut = MaskEstimate.blank(CAMERAS[0].at_most(40))
     cut.shown[10:20, 10:20] = cut.reach[5:25, 5:25] = cut.within[12:18, 12:18] = 1
     assert cut.clipped == 0 and not cut.is_astray
     cut.reach[:10], cut.within[20:25, 5:25] = False, 1

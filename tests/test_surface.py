@@ -8,15 +8,15 @@ import pytest
 import trimesh
 
 from ti_betasurf.errors import BetasurfError
+from ti_betasurf.mesh.chamfer import chamfer, distance_to_surface
+from ti_betasurf.mesh.open3d_library import load_open3d
+from ti_betasurf.mesh.simplify import simplify
+from ti_betasurf.meshing.closing import fuse_closed
+from ti_betasurf.meshing.depth_map import DepthMap
+from ti_betasurf.meshing.envelope import Envelope
+from ti_betasurf.meshing.fairing import adjacency, fair_unseen
+from ti_betasurf.meshing.tsdf import fuse_open
 from ti_betasurf.scene.camera import Camera, look_at
-from ti_betasurf.surface.chamfer import chamfer, distance_to_surface
-from ti_betasurf.surface.closing import fuse_closed
-from ti_betasurf.surface.depth_map import DepthMap
-from ti_betasurf.surface.envelope import Envelope
-from ti_betasurf.surface.fairing import adjacency, fair_unseen
-from ti_betasurf.surface.open3d_library import load_open3d
-from ti_betasurf.surface.simplify import simplify
-from ti_betasurf.surface.tsdf import fuse_open
 
 VOXEL = 0.02
 ALBEDO, SRGB = (0.5, 0.2, 0.05), (188, 124, 63)

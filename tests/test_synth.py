@@ -16,7 +16,7 @@ from trimesh.visual.material import PBRMaterial
 
 from ti_betasurf.commands.main import main
 from ti_betasurf.errors import BetasurfError
-from ti_betasurf.io.scenes.folder import load_scene
+from ti_betasurf.pipeline.loading import load_scene
 from ti_betasurf.scene.camera import Camera
 from ti_betasurf.scene.lights import PointLight
 from ti_betasurf.scene.srgb import from_srgb8
@@ -24,7 +24,7 @@ from ti_betasurf.synth import cycles, dataset
 from ti_betasurf.synth.cycles import CyclesSettings, running_cycles
 from ti_betasurf.synth.model import all_corners, load_model, normalised, painted
 from ti_betasurf.synth.reference import reference_mesh
-from ti_betasurf.synth.rig import Rig, Shot
+from ti_betasurf.synth.rig import Studio, SyntheticView
 from ti_betasurf.synth.room import Room
 
 needs_bpy = pytest.mark.skipif(not find_spec("bpy"), reason="bpy is not installed")
@@ -87,7 +87,7 @@ def fake_cycles(monkeypatch):
 @pytest.mark.parametrize("cameras", ["above", "around"])
 def test_every_camera_frames_the_whole_object(cameras):
     cube = trimesh.creation.box().vertices
-    shots = Rig(cameras=cameras, size=100).shots(radius=np.sqrt(3) / 2)
+    shots = Studio(cameras=cameras, size=100).shots(radius=np.sqrt(3) / 2)
     for shot in shots["train"] + shots["test"]:
         x, y, depth = shot.camera.project(cube)
         assert min(x.min(), y.min(), depth.min()) > 0 and max(x.max(), y.max()) < 100
@@ -96,14 +96,14 @@ def test_every_camera_frames_the_whole_object(cameras):
 
 
 def test_test_views_are_not_training_views():
-    shots = Rig(views=5, test_views=5).shots(0.5)
+    shots = Studio(views=5, test_views=5).shots(0.5)
     train, test = (np.array([s.camera.position for s in shots[name]]) for name in shots)
     assert np.linalg.norm(train[:, None] - test, axis=-1).min() > 0.5
 
 
 @pytest.mark.parametrize("count", [1, 3, 4, 9])
 def test_static_lights_are_distinct_and_do_not_overexpose(count):
-    lights = Rig(lights=count).shots(0.5)["train"][0].lights
+    lights = Studio(lights=count).shots(0.5)["train"][0].lights
     assert len({tuple(light.position.round(2)) for light in lights}) == count
     assert sum(light.intensity[0] for light in lights) == pytest.approx(15 * min(count, 4))
 
@@ -172,7 +172,7 @@ def test_the_scene_loads_as_it_was_rendered(tmp_path, mesh_file, fake_cycles, li
     out, option = tmp_path / "scene", "--light-per-view" if light_per_view else "--lights=4"
     assert synth(mesh_file, "--out", out, "--size=16", "--views=4", option).exit_code == 0
 
-    shots = Rig(4, size=16, light_per_view=light_per_view).shots(0.51)["train"]
+    shots = Studio(4, size=16, light_per_view=light_per_view).shots(0.51)["train"]
     for view, shot in zip(load_scene(out).views, shots, strict=True):
         assert np.allclose(view.camera.to_world, shot.camera.to_world, atol=1e-6)
         assert view.camera.fx == pytest.approx(shot.camera.fx)
@@ -196,7 +196,7 @@ def written(out, mesh_file, *options):
 def test_turntable_lights_load_where_they_were_rendered(tmp_path, mesh_file, fake_cycles):
     scene, truth = written(tmp_path / "scene", mesh_file, "--turntable", "--lights=3")
     assert truth is None and [lamp["frame"] for lamp in scene["lights"]] == 3 * ["camera"]
-    shots = Rig(size=16, lights=3, turntable=True).shots(0.51)["train"]
+    shots = Studio(size=16, lights=3, turntable=True).shots(0.51)["train"]
     for view, shot in zip(load_scene(tmp_path / "scene").views, shots, strict=True):
         places = np.array([lamp.position for lamp in shot.lights])
         assert np.allclose([lamp.position for lamp in view.lights], places, atol=1e-6)
@@ -255,7 +255,7 @@ def test_ambient_light_adds_to_the_lamps_before_a_backdrop(monkeypatch):
     monkeypatch.setattr(cycles, "WORKER", Path(__file__).with_name("blender_stand_in.py"))
     room = Room(ambient=(0.2, 0.4, 0.6), backdrop=(1.0, 0.5, 0.0))
     with running_cycles([painted(square().triangles, [0.5])], CyclesSettings(), room) as blender:
-        image = blender.render(Rig(size=8, lights=2).shots(0.5)["train"][0])
+        image = blender.render(Studio(size=8, lights=2).shots(0.5)["train"][0])
     assert np.allclose(image[:, :4], 2 * 15 * 0.01 + 0.5 * np.array(room.ambient))
     assert np.allclose(image[:, 4:], room.backdrop)
 
@@ -365,7 +365,7 @@ def test_an_open_surface_shows_its_albedo_times_the_ambient_light():
     pose[:3, 3] = 0.5, 0.5, 1
     room = Room(ambient=(0.2, 0.4, 0.6), backdrop=(1.0, 0.5, 0.0))
     with running_cycles([painted(square().triangles, [0.5])], CyclesSettings(), room) as blender:
-        image = blender.render(Shot(Camera(16, 16, 8, 8, 8, 8, pose), ()))
+        image = blender.render(SyntheticView(Camera(16, 16, 8, 8, 8, 8, pose), ()))
     assert np.allclose(image[5:11, 5:11].mean(axis=(0, 1)), (0.1, 0.2, 0.3), rtol=0.01)
     assert np.allclose(image[:3], room.backdrop)
 
@@ -374,7 +374,9 @@ def test_an_open_surface_shows_its_albedo_times_the_ambient_light():
 def test_each_bounce_inside_a_sphere_adds_one_power_of_the_albedo():
     albedo = np.array([0.9, 0.5, 0.2])
     sphere = painted(trimesh.creation.icosphere(4).triangles, albedo)
-    shot = Shot(Camera(8, 8, 8, 8, 4, 4, np.eye(4)), (PointLight(np.zeros(3), np.ones(3)),))
+    shot = SyntheticView(
+        Camera(8, 8, 8, 8, 4, 4, np.eye(4)), (PointLight(np.zeros(3), np.ones(3)),)
+    )
     with running_cycles([sphere], CyclesSettings(bounces=2, samples=4)) as blender:
         image = blender.render(shot)
     assert np.allclose(image, (albedo + albedo**2 + albedo**3) / np.pi, rtol=0.005)

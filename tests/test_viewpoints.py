@@ -6,14 +6,14 @@ from functools import cache
 import captures
 import numpy as np
 
-from ti_betasurf.capture.diagnosis import require_fittable
-from ti_betasurf.capture.foreground import foreground
-from ti_betasurf.capture.misplaced import judge_poses
-from ti_betasurf.capture.outlines import shared_outlines, without_backdrop
-from ti_betasurf.fitting.hull import find_frame
 from ti_betasurf.fitting.rig.poses import Poses
+from ti_betasurf.imaging.foreground import foreground
+from ti_betasurf.multiview.checks import require_fittable
+from ti_betasurf.multiview.pose_accuracy import judge_poses
+from ti_betasurf.multiview.visual_hull import find_frame
 from ti_betasurf.scene.viewpoints import combined, viewpoints
 from ti_betasurf.scene.views import Scene, View
+from ti_betasurf.segmentation.backdrop.segmenter import shared_masks, without_backdrop
 
 RIG = captures.cameras(6, width=96, height=72)
 
@@ -35,7 +35,7 @@ def test_light_adds_up_at_each_viewpoint():
 def test_half_dark_photographs_share_one_outline_and_raise_no_alarm():
     scene, whole = one_lamp_at_a_time(), captures.photograph(RIG)
     assert min(foreground(view).sum() for view in scene.views) < 100
-    for outline, view in zip(shared_outlines(scene.views), 3 * whole.views, strict=True):
+    for outline, view in zip(shared_masks(scene.views), 3 * whole.views, strict=True):
         np.testing.assert_array_equal(outline.coverage, foreground(view))
     assert require_fittable(scene) == ()
     assert not judge_poses(scene.views)[1].any()

@@ -6,11 +6,11 @@ import numpy as np
 import pytest
 from captures import clean_scene
 
-from ti_betasurf.capture.foreground import foreground
-from ti_betasurf.capture.outlines import outline_of
+from ti_betasurf.imaging.foreground import foreground
+from ti_betasurf.segmentation.backdrop.segmenter import mask_of
 
 PLAIN = clean_scene().views[0]
-VIEW, SHOWN = replace(PLAIN, outline=outline_of(PLAIN)), foreground(PLAIN)
+VIEW, SHOWN = replace(PLAIN, outline=mask_of(PLAIN)), foreground(PLAIN)
 LEFT = np.arange(64) < 32
 
 
@@ -27,7 +27,7 @@ LEFT = np.arange(64) < 32
 def test_other_pixels_get_their_own_outline(change, expected):
     view = replace(VIEW, **change)
     np.testing.assert_array_equal(foreground(view), expected)
-    np.testing.assert_array_equal(outline_of(view).coverage, expected)
+    np.testing.assert_array_equal(mask_of(view).coverage, expected)
 
 
 def test_a_brighter_copy_keeps_the_outline():

@@ -9,31 +9,31 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from ti_betasurf.api import Progress, extract_mesh, fit, load_surfels, save_surfels
-    from ti_betasurf.capture.arrays import scene_from_arrays
     from ti_betasurf.errors import BetasurfError
     from ti_betasurf.fitting.result import Fit
-    from ti_betasurf.fitting.settings import Settings
-    from ti_betasurf.io.scenes.folder import load_scene
+    from ti_betasurf.mesh.chamfer import Distances, chamfer
+    from ti_betasurf.pipeline.from_arrays import scene_from_arrays
+    from ti_betasurf.pipeline.loading import load_scene
     from ti_betasurf.rendering.api import Rendering, render
     from ti_betasurf.scene.camera import Camera
     from ti_betasurf.scene.lights import AmbientLight, DistantLight, PointLight, SpotLight
+    from ti_betasurf.scene.settings import Settings
     from ti_betasurf.scene.surfels import Surfels
     from ti_betasurf.scene.views import Scene, View
-    from ti_betasurf.surface.chamfer import Distances, chamfer
 
 _MODULES = {
     "api": ("Progress", "extract_mesh", "fit", "load_surfels", "save_surfels"),
     "errors": ("BetasurfError",),
     "fitting.result": ("Fit",),
-    "fitting.settings": ("Settings",),
-    "io.scenes.folder": ("load_scene",),
+    "scene.settings": ("Settings",),
+    "pipeline.loading": ("load_scene",),
     "rendering.api": ("Rendering", "render"),
-    "capture.arrays": ("scene_from_arrays",),
+    "pipeline.from_arrays": ("scene_from_arrays",),
     "scene.camera": ("Camera",),
     "scene.lights": ("AmbientLight", "DistantLight", "PointLight", "SpotLight"),
     "scene.surfels": ("Surfels",),
     "scene.views": ("Scene", "View"),
-    "surface.chamfer": ("Distances", "chamfer"),
+    "mesh.chamfer": ("Distances", "chamfer"),
 }
 
 __all__ = [

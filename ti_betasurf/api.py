@@ -9,23 +9,24 @@ from typing import Any
 import numpy as np
 from trimesh import Trimesh
 
-from ti_betasurf.capture.diagnosis import require_fittable
-from ti_betasurf.detail.refine import refine
+from ti_betasurf.calibration.diagnostics import diagnose
+from ti_betasurf.calibration.prefit import begin_fit
 from ti_betasurf.errors import BetasurfError
-from ti_betasurf.fitting.caution import suited_to
 from ti_betasurf.fitting.presets import preset_named
-from ti_betasurf.fitting.rehearsal import begin_fit
 from ti_betasurf.fitting.result import Fit, Solution
-from ti_betasurf.fitting.settings import Settings
-from ti_betasurf.fitting.verdict import verdict_on
 from ti_betasurf.io.runs.surfel_ply import read_surfels, write_surfels
+from ti_betasurf.meshing.extract import mesh_of
+from ti_betasurf.multiview.checks import require_fittable
+from ti_betasurf.pipeline.plan import suited_to
+from ti_betasurf.refinement.refine import RefinementPlan, refine
 from ti_betasurf.rendering.choice import open_backend
-from ti_betasurf.rendering.stage import Stage
+from ti_betasurf.rendering.renderer import Renderer
 from ti_betasurf.scene.frame import frame_around
 from ti_betasurf.scene.parameters import ROWS
+from ti_betasurf.scene.settings import Settings
 from ti_betasurf.scene.surfels import Surfels, from_parameters, to_parameters
+from ti_betasurf.scene.viewpoints import is_one_viewpoint
 from ti_betasurf.scene.views import Scene
-from ti_betasurf.surface.extract import mesh_of
 
 # Single precision serves unless it would move a surfel by this share of a typical radius.
 ROUNDING = 1e-4
@@ -75,7 +76,7 @@ def fit(
         )
         if callback and callback(progress) is True:
             break
-    verdict = verdict_on(fitting)
+    verdict = diagnose(fitting)
     for warning in verdict.warnings:
         log.warning("%s", warning)
     return replace(snapshot(), warnings=verdict.warnings)
@@ -120,11 +121,23 @@ def extract_mesh(
             f"{scene.name}: detail needs the lights, and this scene has none. Pass the fit that "
             "estimated them with its own scene, or leave out `detail`."
         )
-    stage = Stage(open_backend(backend, device), parameters, frame, settings.transport)
+    renderer = Renderer(open_backend(backend, device), parameters, frame, settings.transport)
     setups = [view.setup for view in views]
-    mesh = mesh_of(stage, setups, settings.watertight, settings.voxel, scene.on_ground)
+    mesh = mesh_of(renderer, setups, settings.watertight, settings.voxel, scene.on_ground)
     if settings.detail:
-        mesh = refine(mesh, views, frame, settings.detail_effort, gain, scene.on_ground)
+        mesh = refine(
+            mesh,
+            views,
+            frame,
+            RefinementPlan(
+                settings.detail_effort,
+                is_one_viewpoint(views),
+                scene.on_ground,
+                all(x.sounding and x.sounding.is_firm for x in views),
+                not scene.on_ground,
+            ),
+            gain,
+        )
     return mesh
 
 

@@ -7,6 +7,8 @@ from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 from typing import Any, TypeVar
 
+from ti_betasurf.progress import report
+
 Result = TypeVar("Result")
 
 MOST_THREADS = 4  # each holds its own work in memory, and more would wait for the GIL
@@ -16,10 +18,12 @@ M_ARENA_MAX = -8  # from malloc.h
 def each(function: Callable[..., Result], *arguments: Iterable[Any]) -> list[Result]:
     """As `map`. The order is kept, so that no result depends on the number of cores."""
     cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
-    if cores == 1:
-        return [*map(function, *arguments)]
     with ThreadPoolExecutor(min(cores or 1, MOST_THREADS)) as pool:
-        return [*pool.map(function, *arguments)]
+        results = []
+        for result in (map if cores == 1 else pool.map)(function, *arguments):
+            results.append(result)
+            report()
+        return results
 
 
 def together(*tasks: Callable[[], Any]) -> list[Any]:

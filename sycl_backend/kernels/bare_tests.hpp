@@ -9,9 +9,9 @@ namespace betasurf {
 // compiler from dropping the loop.
 DEVICE void bare_tests(const Item& item, const Job& job) {
   const Packet packet{item};
-  const Shot& shot = job.shot;
-  const Ray ray = {shot.origin, shot.corner + float(item.get_local_id(0)) * shot.across};
-  const Span span = {kNearPlane, kFar, shot.clearance};
+  const RayGrid& grid = job.grid;
+  const Ray ray = {grid.origin, grid.corner + float(item.get_local_id(0)) * grid.across};
+  const Span span = {kNearPlane, kFar, grid.clearance};
   int met = 0, leaf = 0;
   for (int left = packet.first(job.leaves_tested[item.get_global_id(0)]); left > 0; --left) {
     const Disc* discs = job.discs + 8 * packet.first(leaf);

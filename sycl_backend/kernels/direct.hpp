@@ -66,7 +66,7 @@ DEVICE void collect_hits(const Packet& packet, const Job& job, const Pixel& pixe
     // Whatever lies behind all of these is below the cutoff.
     through_all *= 1 - alpha;
     deepest = greater(deepest, hit.found ? depth : 0);
-    if (through_all < job.shot.cutoff) span.far = deepest;
+    if (through_all < job.grid.cutoff) span.far = deepest;
   });
 }
 
@@ -77,7 +77,7 @@ DEVICE float weigh_hits(const Packet& packet, const Job& job, Tape& tape, float&
   for (int index = 0; index < tape.hits; ++index) {
     const float depth = tape.hit(index, kDepth), alpha = tape.hit(index, kAlpha);
     const float in_front = tape.hit(index, kWeight);
-    const float weight = in_front < job.shot.cutoff ? 0 : in_front * alpha;
+    const float weight = in_front < job.grid.cutoff ? 0 : in_front * alpha;
     nearest = lesser(nearest, weight > 0 ? depth : kFar);
     median = ((in_front > 0.5f) & (in_front - weight <= 0.5f)) ? depth : median;
     tape.hit(kept, kSlot) = tape.hit(index, kSlot);
@@ -92,7 +92,7 @@ DEVICE float weigh_hits(const Packet& packet, const Job& job, Tape& tape, float&
 
 DEVICE float weight_in_layer(const Job& job, const Tape& tape, int index, float start) {
   const float depth = tape.hit(index, kDepth), weight = tape.hit(index, kWeight);
-  return ((depth >= start) & (depth - start <= job.shot.layer_depth)) ? weight : 0;
+  return ((depth >= start) & (depth - start <= job.grid.layer_depth)) ? weight : 0;
 }
 
 // 1 / depth − 1 / nearest, without the cancellation.
@@ -130,7 +130,7 @@ DEVICE float add_layer(const Job& job, Tape& tape, float start, Channels& out) {
   for (int index = 0; index < tape.hits; ++index) {
     const float weight = weight_in_layer(job, tape, index, start);
     const float depth = tape.hit(index, kDepth), into = weight > 0 ? depth - start : 0;
-    const bool beyond = (tape.hit(index, kWeight) > 0) & (depth - start > job.shot.layer_depth);
+    const bool beyond = (tape.hit(index, kWeight) > 0) & (depth - start > job.grid.layer_depth);
     next = lesser(next, beyond ? depth : kFar);
     total += weight;
     moment1 += weight * into;
@@ -149,23 +149,23 @@ DEVICE Vec3 shade_layer(const Packet& packet, const Job& job, const Ray& ray, Ta
   const float start = tape.layer(kStart);
   const Vec3 receiver = ray.origin + tape.layer(kMeanDepth) * ray.direction;
   const auto unshadowed = [&](int l) INLINED { return &tape.light(l, kUnshadowed); };
-  for (int l = 0; l < job.shot.lamp_count; ++l) store(unshadowed(l), tape.stride, {});
+  for (int l = 0; l < job.grid.lamp_count; ++l) store(unshadowed(l), tape.stride, {});
   for (int index = 0; index < tape.hits; ++index) {
     const float weight = weight_in_layer(job, tape, index, start);
     if (!packet.any(weight > 0)) continue;
     const Disc& disc = job.discs[tape.slot(packet, index)];
     const Vec3 point = ray.origin + tape.hit(index, kDepth) * ray.direction;
     const Vec3 normal = facing(disc, ray) * disc.normal, reflectance = (weight / kPi) * disc.albedo;
-    for (int l = 0; l < job.shot.lamp_count; ++l) {
+    for (int l = 0; l < job.grid.lamp_count; ++l) {
       const float received = falloff(point, normal, load_lamp(job, l)).value;
       store(unshadowed(l), tape.stride, load(unshadowed(l), tape.stride) + received * reflectance);
     }
   }
   Vec3 colour{};
-  for (int l = 0; l < job.shot.lamp_count; ++l) {
+  for (int l = 0; l < job.grid.lamp_count; ++l) {
     const Light& light = load_lamp(job, l);
     const Vec3 reflected = load(unshadowed(l), tape.stride);
-    const bool lit = (sum(reflected) > 0) & (tape.layer(kLayerWeight) >= job.shot.cutoff);
+    const bool lit = (sum(reflected) > 0) & (tape.layer(kLayerWeight) >= job.grid.cutoff);
     const int first_occluder = tape.end;
     float tau = 0;
     if (packet.any(lit)) {
@@ -205,7 +205,7 @@ DEVICE float layer_shadows_adjoint(const Packet& packet, const Job& job, const R
                                    Vec3 d_colour, RayGradient& d_camera) {
   const Vec3 receiver = ray.origin + tape.layer(kMeanDepth) * ray.direction;
   Vec3 d_receiver{};
-  for (int l = 0; l < job.shot.lamp_count; ++l) {
+  for (int l = 0; l < job.grid.lamp_count; ++l) {
     const Light& light = load_lamp(job, l);
     const float tau = tape.light(l, kTau);
     const Vec3 reflected = load(&tape.light(l, kUnshadowed), tape.stride);
@@ -243,7 +243,7 @@ DEVICE void layer_adjoint(const Packet& packet, const Job& job, const Ray& ray, 
     const Vec3 point = ray.origin + depth * ray.direction, normal = side * disc.normal;
 
     Vec3 d_albedo = d.albedo + load_ambient(job) * d.colour, d_normal = d.normal, d_point{};
-    for (int l = 0; l < job.shot.lamp_count; ++l) {
+    for (int l = 0; l < job.grid.lamp_count; ++l) {
       const Falloff received = falloff(point, normal, load_lamp(job, l));
       const Vec3 d_reflected = (tape.light(l, kTau) / kPi) * d.colour * load_lamp(job, l).intensity;
       const float d_received = dot(d_reflected, disc.albedo);
@@ -306,7 +306,7 @@ DEVICE void trace_direct_adjoint(const Packet& packet, const Job& job, const Pix
                                  Tape& tape) {
   tape.find(packet, job, pixel);
   if (tape.hits == 0) return;
-  const Channels d = load_channels(job.d_image + pixel.index, job.shot.width * job.shot.height);
+  const Channels d = load_channels(job.d_image + pixel.index, job.grid.width * job.grid.height);
   for (int index = 0; index < tape.hits; ++index) {
     tape.hit(index, kWorth) = tape.hit(index, kDDepth) = 0;
     store(&tape.hit(index, kDNormal), tape.stride, {});
@@ -325,17 +325,17 @@ DEVICE void direct(const Item& item, const Job& job) {
   const Packet packet{item};
   Tape tape(packet, job);
   if (job.adjoint) {
-    for_each_pixel(item, job.shot, [&](const Pixel& pixel) INLINED {
+    for_each_pixel(item, job.grid, [&](const Pixel& pixel) INLINED {
       trace_direct_adjoint(packet, job, pixel, tape);
     });
   } else {
-    for_each_pixel(item, job.shot, [&](const Pixel& pixel) INLINED {
+    for_each_pixel(item, job.grid, [&](const Pixel& pixel) INLINED {
       Channels out;
       do out = trace_direct(packet, job, pixel, tape);
       while (tape.claim(packet, job));
       tape.finish(job, pixel);
       if (pixel.exists)
-        store_channels(job.image + pixel.index, job.shot.width * job.shot.height, out);
+        store_channels(job.image + pixel.index, job.grid.width * job.grid.height, out);
     });
     job.leaves_tested[item.get_global_id(0)] = packet.leaves_tested;
   }

@@ -48,14 +48,14 @@ DEVICE Vertex first_vertex(const Packet& packet, const Job& job, const Pixel& pi
 DEVICE Vertex next_vertex(const Packet& packet, const Job& job, const Vertex& from, uint32_t path,
                           int bounce) {
   const Ray ray = {from.point, cosine_direction(from.normal, branch(path, 2 * bounce - 1))};
-  const Span span = {0, from.exists() ? kFar : -1, job.shot.clearance};
+  const Span span = {0, from.exists() ? kFar : -1, job.grid.clearance};
   return sample_vertex(packet, job, {ray, span}, branch(path, 2 * bounce));
 }
 
 // Calls `visit(index, falloff, τ)` for each lamp that reaches a vertex of the packet.
 template <class Visit>
 DEVICE void for_each_lamp(const Packet& packet, const Job& job, const Vertex& vertex, Visit visit) {
-  for (int l = 0; l < job.shot.lamp_count; ++l) {
+  for (int l = 0; l < job.grid.lamp_count; ++l) {
     const Light& light = load_lamp(job, l);
     const Falloff received = falloff(vertex.point, vertex.normal, light);
     const bool lit = vertex.exists() & (received.value > 0);
@@ -69,7 +69,7 @@ DEVICE void for_each_lamp(const Packet& packet, const Job& job, const Vertex& ve
 DEVICE Vec3 trace_path(const Packet& packet, const Job& job, const Pixel& pixel, uint32_t path) {
   Vertex vertex = first_vertex(packet, job, pixel, path);
   Vec3 throughput = (1 / kPi) * vertex.albedo, radiance{};
-  for (int bounce = 1; bounce <= job.shot.bounces && packet.any(vertex.exists()); ++bounce) {
+  for (int bounce = 1; bounce <= job.grid.bounces && packet.any(vertex.exists()); ++bounce) {
     vertex = next_vertex(packet, job, vertex, path, bounce);
     throughput = throughput * vertex.albedo;
     for_each_lamp(packet, job, vertex, [&](int l, const Falloff& received, float tau) INLINED {
@@ -119,7 +119,7 @@ DEVICE void segment_adjoint(const Packet& packet, const Job& job, const Vertex& 
   const Vec3 along = to.ray.direction;
   const float by_leaving = worth / greater(dot(from.normal, along), kMinCosine);
   const float by_arriving = -worth / greater(-dot(to.normal, along), kMinCosine);
-  const RayGradient d_ray = passage_adjoint(packet, job, to, 0, job.shot.clearance, worth);
+  const RayGradient d_ray = passage_adjoint(packet, job, to, 0, job.grid.clearance, worth);
   const Vec3 d_edge = inverse_r * (by_leaving * from.normal + by_arriving * to.normal -
                                    4 * worth * along + d_ray.direction);
   d_from.point += d_ray.origin - d_edge;
@@ -138,7 +138,7 @@ DEVICE void trace_path_adjoint(const Packet& packet, const Job& job, const Pixel
   Vec3 throughput = (1 / kPi) * d_radiance * vertex.albedo;
   RayGradient d_camera = passage_adjoint(packet, job, vertex, kNearPlane, 0, sum(remaining));
   int bounce = 1;
-  for (; bounce <= job.shot.bounces && packet.any(vertex.exists()); ++bounce) {
+  for (; bounce <= job.grid.bounces && packet.any(vertex.exists()); ++bounce) {
     const Vertex next = next_vertex(packet, job, vertex, path, bounce);
     VertexGradient d_next = {(next.exists() ? 1.0f : 0.0f) * remaining, {}, {}};
     segment_adjoint(packet, job, vertex, next, d_vertex, d_next);
@@ -163,30 +163,30 @@ DEVICE void trace_path_adjoint(const Packet& packet, const Job& job, const Pixel
   deposit_camera(packet, job, pixel, d_camera);
 }
 
-DEVICE uint32_t path_key(const Shot& shot, const Pixel& pixel, int sample) {
-  return branch(branch(branch(shot.seed, 0), pixel.index), sample);
+DEVICE uint32_t path_key(const RayGrid& grid, const Pixel& pixel, int sample) {
+  return branch(branch(branch(grid.seed, 0), pixel.index), sample);
 }
 
 // Adds a batch of the samples to the colour that `direct` has left.
 DEVICE void add_paths(const Packet& packet, const Job& job) {
-  const size_t plane = job.shot.width * job.shot.height;
-  for_each_pixel(packet.item, job.shot, [&](const Pixel& pixel) INLINED {
+  const size_t plane = job.grid.width * job.grid.height;
+  for_each_pixel(packet.item, job.grid, [&](const Pixel& pixel) INLINED {
     Vec3 total{};
     for (int sample = job.first_sample; sample < job.end_sample; ++sample) {
-      total += trace_path(packet, job, pixel, path_key(job.shot, pixel, sample));
+      total += trace_path(packet, job, pixel, path_key(job.grid, pixel, sample));
     }
     float* colour = job.image + kColour * plane + pixel.index;
-    if (pixel.exists) store(colour, plane, load(colour, plane) + (1.0f / job.shot.samples) * total);
+    if (pixel.exists) store(colour, plane, load(colour, plane) + (1.0f / job.grid.samples) * total);
   });
 }
 
 DEVICE void add_paths_adjoint(const Packet& packet, const Job& job) {
-  const size_t plane = job.shot.width * job.shot.height;
-  for_each_pixel(packet.item, job.shot, [&](const Pixel& pixel) INLINED {
+  const size_t plane = job.grid.width * job.grid.height;
+  for_each_pixel(packet.item, job.grid, [&](const Pixel& pixel) INLINED {
     const Vec3 d_colour = load(job.d_image + kColour * plane + pixel.index, plane);
     for (int sample = job.first_sample; sample < job.end_sample; ++sample) {
-      trace_path_adjoint(packet, job, pixel, path_key(job.shot, pixel, sample),
-                         (1.0f / job.shot.samples) * d_colour);
+      trace_path_adjoint(packet, job, pixel, path_key(job.grid, pixel, sample),
+                         (1.0f / job.grid.samples) * d_colour);
     }
   });
 }

@@ -38,7 +38,7 @@ struct Light {
 };
 
 // The rays of one image: pixel (i, j) looks along corner + i·across + j·down, one unit of depth.
-struct Shot {
+struct RayGrid {
   Vec3 origin, corner, across, down;
   int width, height, lamp_count;
   float layer_depth, clearance, cutoff;
@@ -46,7 +46,7 @@ struct Shot {
   uint32_t seed;
 };
 
-// The losses' weights, and where in the photograph the shot's pixels lie.
+// The losses' weights, and where in the photograph the ray grid's pixels lie.
 struct Objective {
   int first, column_step, row_step;
   float white_level, smoothing, normal_gate, normal_bend, lit_from;
@@ -82,7 +82,7 @@ struct Job {
   int keeps_tape, adjoint, with_rig;
   int first_sample, end_sample;  // of the paths that one launch traces
   float damping;                 // times every gradient but the albedo's
-  Shot shot;
+  RayGrid grid;
   Objective objective;
   Descent descent;
 };

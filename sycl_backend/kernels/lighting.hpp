@@ -67,8 +67,8 @@ struct Segment {
 // No surfel that counts is met within the clearance, so the boxes that end there are skipped.
 DEVICE Segment shadow_segment(const Job& job, Vec3 point, const Light& light, bool wanted) {
   const Vec3 way = light.position - point;
-  const float near = job.shot.clearance / sycl::sqrt(dot(way, way) + kSoftening);
-  return {{point, way}, {near, wanted ? kShortOfLight : -1, job.shot.clearance}};
+  const float near = job.grid.clearance / sycl::sqrt(dot(way, way) + kSoftening);
+  return {{point, way}, {near, wanted ? kShortOfLight : -1, job.grid.clearance}};
 }
 
 // τ = Π(1 − α) over a segment, or 0 once that is below the cutoff. Tells `note` each occluder.
@@ -80,10 +80,10 @@ DEVICE float transmittance(const Packet& packet, const Job& job, const Segment& 
   traverse<Order::kAny>(packet, job, segment.ray, open, [&](int slot) INLINED {
     const Disc& disc = job.discs[slot];
     tau *= 1 - alpha_at(disc, intersect(disc, segment.ray, segment.span));
-    if (tau < job.shot.cutoff) open.far = -1;
+    if (tau < job.grid.cutoff) open.far = -1;
     note(slot);
   });
-  return tau < job.shot.cutoff ? 0 : tau;
+  return tau < job.grid.cutoff ? 0 : tau;
 }
 
 // One factor of τ: deposits the occluder's gradient, and adds to the ray's.

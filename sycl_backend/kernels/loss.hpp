@@ -35,14 +35,14 @@ constexpr int kSteeringCells = 80;
 // Deals out the rows to the work-groups. Whole runs of pixels take a path of their own, since a
 // masked store costs a CPU ten plain ones.
 template <class Visit>
-DEVICE void for_each_row(const Item& item, const Shot& shot, Visit visit) {
+DEVICE void for_each_row(const Item& item, const RayGrid& grid, Visit visit) {
   const int lanes = item.get_local_range(0), lane = item.get_local_id(0);
-  for (int j = item.get_group(0); j < shot.height; j += item.get_group_range(0)) {
-    const size_t row_start = j * shot.width;
+  for (int j = item.get_group(0); j < grid.height; j += item.get_group_range(0)) {
+    const size_t row_start = j * grid.width;
     int i = 0;
-    for (; i + lanes <= shot.width; i += lanes)
+    for (; i + lanes <= grid.width; i += lanes)
       visit(i + lane, j, row_start + i + item.get_local_id(0));
-    if (i + lane < shot.width) visit(i + lane, j, row_start + i + item.get_local_id(0));
+    if (i + lane < grid.width) visit(i + lane, j, row_start + i + item.get_local_id(0));
   }
 }
 
@@ -50,24 +50,24 @@ DEVICE void for_each_row(const Item& item, const Shot& shot, Visit visit) {
 // differences, where that has no edge. A read past the border lands in a neighbouring plane, and is
 // discarded.
 DEVICE void compare_pixel_normals(const Job& job, int i, int j, size_t index) {
-  const Shot& shot = job.shot;
-  const ptrdiff_t row = shot.width, plane = row * shot.height;
+  const RayGrid& grid = job.grid;
+  const ptrdiff_t row = grid.width, plane = row * grid.height;
   const float* coverage = job.image + kCoverage * plane + index;
   const float* depth = job.image + kDepthSum * plane + index;
   const float thinnest = lesser(lesser(lesser(coverage[-1], coverage[1]), coverage[0]),
                                 lesser(coverage[-row], coverage[row]));
   const bool solid =
-      (i > 0) & (j > 0) & (i < shot.width - 1) & (j < shot.height - 1) & (thinnest >= kSolid);
+      (i > 0) & (j > 0) & (i < grid.width - 1) & (j < grid.height - 1) & (thinnest >= kSolid);
   const auto mean_depth = [&](ptrdiff_t step) INLINED {
     const float mean = depth[step] / greater(coverage[step], kSolid);
     return solid ? mean : 1;
   };
 
-  const Vec3 middle = shot.corner + float(i) * shot.across + float(j) * shot.down;
+  const Vec3 middle = grid.corner + float(i) * grid.across + float(j) * grid.down;
   const float left = mean_depth(-1), right = mean_depth(1), up = mean_depth(-row),
               down = mean_depth(row);
-  const Vec3 rightward = (right - left) * middle + (right + left) * shot.across;
-  const Vec3 downward = (down - up) * middle + (down + up) * shot.down;
+  const Vec3 rightward = (right - left) * middle + (right + left) * grid.across;
+  const Vec3 downward = (down - up) * middle + (down + up) * grid.down;
   const Vec3 area = cross(downward, rightward);
   const float length = sycl::sqrt(dot(area, area));
   const float own = mean_depth(0), most_bend = job.objective.normal_bend * own;
@@ -82,17 +82,17 @@ DEVICE void compare_pixel_normals(const Job& job, int i, int j, size_t index) {
   const Vec3 d_area = inverse_area * (agreement * from_depth - shown);
   const Vec3 d_rightward = cross(d_area, downward), d_downward = cross(rightward, d_area);
   float* stencil = job.stencil + index;
-  stencil[kByLeft * plane] = -dot(d_rightward, middle - shot.across);
-  stencil[kByRight * plane] = dot(d_rightward, middle + shot.across);
-  stencil[kByUp * plane] = -dot(d_downward, middle - shot.down);
-  stencil[kByDown * plane] = dot(d_downward, middle + shot.down);
+  stencil[kByLeft * plane] = -dot(d_rightward, middle - grid.across);
+  stencil[kByRight * plane] = dot(d_rightward, middle + grid.across);
+  stencil[kByUp * plane] = -dot(d_downward, middle - grid.down);
+  stencil[kByDown * plane] = dot(d_downward, middle + grid.down);
   store(stencil + kByOwnNormal * plane, plane, -1 * from_depth);
   stencil[kMisalignment * plane] = counts ? misalignment : 0;
 }
 
 // Kernel.
 DEVICE void compare_normals(const Item& item, const Job& job) {
-  for_each_row(item, job.shot, [&](int i, int j, size_t index) INLINED {
+  for_each_row(item, job.grid, [&](int i, int j, size_t index) INLINED {
     compare_pixel_normals(job, i, j, index);
   });
 }
@@ -119,14 +119,14 @@ DEVICE float how_lit(const Channels& shown, float lit_from) {
 }
 
 DEVICE float steering_at(const Job& job, int i, int j) {
-  const int column = (i + 0.5f) * kSteeringCells / job.shot.width;
-  const int row = (j + 0.5f) * kSteeringCells / job.shot.height;
+  const int column = (i + 0.5f) * kSteeringCells / job.grid.width;
+  const int row = (j + 0.5f) * kSteeringCells / job.grid.height;
   return job.steering[row * kSteeringCells + column];
 }
 
 DEVICE float score_pixel(const Job& job, int i, int j, size_t index) {
   const Objective& weights = job.objective;
-  const size_t row = job.shot.width, plane = row * job.shot.height;
+  const size_t row = job.grid.width, plane = row * job.grid.height;
   const float* target =
       job.target +
       kTargetChannels * size_t(weights.first + i * weights.column_step + j * weights.row_step);
@@ -177,7 +177,7 @@ DEVICE float score_pixel(const Job& job, int i, int j, size_t index) {
 // Kernel. Each item leaves the sum of its pixels' losses.
 DEVICE void score(const Item& item, const Job& job) {
   float total = 0;
-  for_each_row(item, job.shot,
+  for_each_row(item, job.grid,
                [&](int i, int j, size_t index) INLINED { total += score_pixel(job, i, j, index); });
   job.losses[item.get_global_id(0)] = total;
 }

@@ -74,24 +74,24 @@ struct Pixel {
 // Deals the image out to the work-groups in blocks, the same way on every launch. A work-group's
 // size is a power of two up to 64, and its rays follow a Z curve, so any run of them is compact.
 template <class Visit>
-DEVICE void for_each_pixel(const Item& item, const Shot& shot, Visit visit) {
+DEVICE void for_each_pixel(const Item& item, const RayGrid& grid, Visit visit) {
   const auto even_bits = [](int bits)
                              INLINED { return (bits & 1) | (bits >> 1 & 2) | (bits >> 2 & 4); };
   const int lane = item.get_local_id(0), last_lane = item.get_local_range(0) - 1;
   const int block_width = even_bits(last_lane) + 1, block_height = even_bits(last_lane >> 1) + 1;
-  const int columns = (shot.width + block_width - 1) / block_width;
-  const int blocks = columns * ((shot.height + block_height - 1) / block_height);
+  const int columns = (grid.width + block_width - 1) / block_width;
+  const int blocks = columns * ((grid.height + block_height - 1) / block_height);
   for (int block = item.get_group(0); block < blocks; block += item.get_group_range(0)) {
     const int i = block % columns * block_width + even_bits(lane);
     const int j = block / columns * block_height + even_bits(lane >> 1);
-    const bool exists = (i < shot.width) & (j < shot.height);
-    const Vec3 direction = shot.corner + float(i) * shot.across + float(j) * shot.down;
-    visit(Pixel{exists ? j * shot.width + i : 0,
+    const bool exists = (i < grid.width) & (j < grid.height);
+    const Vec3 direction = grid.corner + float(i) * grid.across + float(j) * grid.down;
+    visit(Pixel{exists ? j * grid.width + i : 0,
                 block * item.get_local_range(0) + item.get_local_id(0),
                 exists,
                 float(i),
                 float(j),
-                {shot.origin, direction}});
+                {grid.origin, direction}});
   }
 }
 

@@ -8,7 +8,7 @@
 
 namespace betasurf {
 
-// The shot's four vectors, then the table of lights.
+// The ray grid's four vectors, then the table of lights.
 enum RigRow { kDOrigin = 0, kDCorner = 3, kDAcross = 6, kDDown = 9, kDLights = 12 };
 enum LightColumn { kDPosition = 0, kDIntensity = 3, kDBeam = 6, kLightColumns = 9 };
 
@@ -23,7 +23,7 @@ struct RayGradient {
   DEVICE Vec3 by_lit_point() const { return origin - direction; }
 };
 
-DEVICE int rig_rows(const Job& job) { return kDLights + (1 + job.shot.lamp_count) * kLightColumns; }
+DEVICE int rig_rows(const Job& job) { return kDLights + (1 + job.grid.lamp_count) * kLightColumns; }
 
 DEVICE void add_to_rig(const Packet& packet, const Job& job, int row, Vec3 value) {
   if (!job.with_rig) return;

@@ -42,7 +42,7 @@ struct Tape {
   DEVICE Tape(const Packet& packet, const Job& job)
       : stride(packet.width()),
         lane(packet.lane()),
-        layer_rows(kLayerRows + job.shot.lamp_count * kLightRows) {}
+        layer_rows(kLayerRows + job.grid.lamp_count * kLightRows) {}
 
   DEVICE float& row(int index) const { return rows[index * stride + lane]; }
   DEVICE float& header(HeaderRow field) const { return row(field); }

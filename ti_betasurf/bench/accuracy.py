@@ -9,15 +9,15 @@ from trimesh import Trimesh
 from ti_betasurf.bench.baseline import hull_mesh, reference_of
 from ti_betasurf.bench.process import run_command
 from ti_betasurf.errors import BetasurfError
-from ti_betasurf.fitting.settings import Settings
 from ti_betasurf.io.json_file import read_json
 from ti_betasurf.io.meshes import read_mesh
 from ti_betasurf.io.runs.folder import RunFolder
 from ti_betasurf.io.runs.settings_file import is_written_settings, write_settings
-from ti_betasurf.io.scenes.folder import load_scene
+from ti_betasurf.mesh.chamfer import chamfer, seen_normal_error
+from ti_betasurf.pipeline.batch import folder_names
+from ti_betasurf.pipeline.loading import load_scene
+from ti_betasurf.scene.settings import Settings
 from ti_betasurf.scene.views import Scene
-from ti_betasurf.surface.chamfer import chamfer, seen_normal_error
-from ti_betasurf.workflow.batch import folder_names
 
 MESH_COLUMNS = ("CD", "accuracy", "completion", "surface CD", "normal °", "seen normal °")
 COLUMNS = (*MESH_COLUMNS, "PSNR", "surfels", "seconds", "MB")

@@ -6,9 +6,9 @@ from skimage.measure import marching_cubes
 from trimesh import Trimesh
 
 from ti_betasurf.errors import BetasurfError
-from ti_betasurf.fitting.hull import carve_box, find_frame
 from ti_betasurf.io.meshes import read_reference
-from ti_betasurf.io.scenes.folder import reference_path
+from ti_betasurf.multiview.visual_hull import carve_box, find_frame
+from ti_betasurf.pipeline.loading import reference_path
 from ti_betasurf.scene.views import Scene
 
 

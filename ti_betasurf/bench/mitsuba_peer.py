@@ -17,10 +17,10 @@ import numpy as np
 import trimesh
 
 from ti_betasurf.errors import BetasurfError
+from ti_betasurf.mesh.open3d_library import load_open3d
 from ti_betasurf.scene.camera import Camera
 from ti_betasurf.scene.lights import AmbientLight, DistantLight, PointLight, SpotLight
 from ti_betasurf.scene.views import Scene, View
-from ti_betasurf.surface.open3d_library import load_open3d
 
 IMAGE_SIDE = 125
 SAMPLES, GRADIENT_SAMPLES = 4, 1

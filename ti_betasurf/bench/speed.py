@@ -10,7 +10,7 @@ from sycl_backend.backend import SyclBackend
 from ti_betasurf.bench.baseline import hull_mesh
 from ti_betasurf.bench.process import run_command
 from ti_betasurf.bench.steps import RAYS, time_against_bare_loop, time_real_steps, time_steps
-from ti_betasurf.io.scenes.folder import load_scene
+from ti_betasurf.pipeline.loading import load_scene
 from ti_betasurf.rendering.backend import Backend
 from ti_betasurf.rendering.choice import open_backend
 

@@ -13,10 +13,10 @@ from trimesh.sample import sample_surface
 from sycl_backend.backend import SyclBackend
 from ti_betasurf.fitting.loop import REBUILD_EVERY, Fitting
 from ti_betasurf.fitting.population import Population
-from ti_betasurf.fitting.settings import Settings
-from ti_betasurf.fitting.start import OVERLAP, discs_at
+from ti_betasurf.initialisation.surfels import OVERLAP, discs_at
 from ti_betasurf.rendering.backend import Backend
 from ti_betasurf.scene.parameters import ROWS
+from ti_betasurf.scene.settings import Settings
 from ti_betasurf.scene.views import Scene
 
 RAYS = Settings().last_rays
@@ -107,9 +107,9 @@ def time_against_bare_loop(
     targets = _still_fit(backend, scene, surface, surfels, RAYS).targets
     tracing, bare, tests = 0.0, 0.0, 0
     for target in islice(cycle(targets), REBUILD_EVERY):
-        shot = target.shot(target.lattice(RAYS))
+        grid = target.rays(target.pixel_grid(RAYS))
         began = time.perf_counter()
-        backend.trace(shot, target.lights)
+        backend.trace(grid, target.lights)
         traced = time.perf_counter()
         tests += backend.repeat_bare_tests()
         tracing, bare = tracing + traced - began, bare + time.perf_counter() - traced

@@ -90,7 +90,7 @@ def speed(
     from ti_betasurf.bench import race
     from ti_betasurf.bench.baseline import reference_of
     from ti_betasurf.bench.speed import process_figures, step_figures
-    from ti_betasurf.io.scenes.folder import load_scene
+    from ti_betasurf.pipeline.loading import load_scene
     from ti_betasurf.rendering.choice import open_backend
 
     loaded = [load_scene(path) for path in scenes]

@@ -35,13 +35,13 @@ def command(
     marker_size: float | None,
 ) -> None:
     """Say how SCENE is understood, draw it, and find what would spoil a fit."""
-    from ti_betasurf.capture.diagnosis import require_fittable
-    from ti_betasurf.capture.subject import Subject, find_subject
     from ti_betasurf.io.ownership import require_replaceable
-    from ti_betasurf.io.scenes.folder import scene_of
     from ti_betasurf.io.scenes.layouts import read_capture
-    from ti_betasurf.io.scenes.saving import save_scene
     from ti_betasurf.io.unmarked import is_unmarked_drawing
+    from ti_betasurf.multiview.bounds import BoundingSphere, find_bounds
+    from ti_betasurf.multiview.checks import require_fittable
+    from ti_betasurf.pipeline.loading import scene_of
+    from ti_betasurf.pipeline.saved_scene import save_scene
     from ti_betasurf.report.rig import draw_rig
 
     if out and out.suffix.lower() != ".png":
@@ -57,7 +57,7 @@ def command(
         save_scene(capture, scene, saved, color_space, max_size, overwrite)
         click.echo(f"saved: {saved}")
 
-    def draw(subject: Subject | None) -> None:
+    def draw(subject: BoundingSphere | None) -> None:
         if capture.findings:
             from ti_betasurf.report.sheet import draw_findings
 
@@ -74,7 +74,7 @@ def command(
             draw(None)
         raise
 
-    subject = find_subject(scene.views, scene.distance)
+    subject = find_bounds(scene.views, scene.distance)
     centre = ", ".join(f"{x:.12g}" for x in subject.centre.round(_decimals(subject.radius)) + 0)
     click.echo(f"object: within {subject.radius:.3g} of ({centre})")
     for warning in (*scene.warnings, *warnings):

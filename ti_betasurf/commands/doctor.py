@@ -52,7 +52,7 @@ def _taichi() -> Iterator[str]:
 
 
 def _open3d() -> Iterator[str]:
-    from ti_betasurf.surface.open3d_library import load_open3d
+    from ti_betasurf.mesh.open3d_library import load_open3d
 
     yield f"version {load_open3d().__version__}"
 

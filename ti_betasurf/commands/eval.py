@@ -20,7 +20,7 @@ def command(mesh: Path, reference: Path, as_json: bool) -> None:
     mean angle between each sample's face and the nearest face of the other mesh.
     """
     from ti_betasurf.io.meshes import read_in_one_frame
-    from ti_betasurf.surface.chamfer import chamfer
+    from ti_betasurf.mesh.chamfer import chamfer
 
     figures = asdict(chamfer(*read_in_one_frame(mesh, reference)))
     if as_json:

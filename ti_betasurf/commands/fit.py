@@ -21,7 +21,7 @@ from ti_betasurf.errors import BetasurfError
 
 if TYPE_CHECKING:
     from ti_betasurf.io.runs.folder import RunFolder
-    from ti_betasurf.workflow.batch import Outcome
+    from ti_betasurf.pipeline.batch import Outcome
 
 FIXED_TO = {
     "object": "they are fixed to the object",
@@ -65,9 +65,9 @@ def command(
     from ti_betasurf.rendering.choice import loading_kernels, open_backend
 
     with loading_kernels("taichi" if debug else backend, device):  # the imports take longer
-        from ti_betasurf.workflow.batch import fit_batch, rank_and_world
-        from ti_betasurf.workflow.interrupts import Interrupted
-        from ti_betasurf.workflow.single import Request, fit_to_folder
+        from ti_betasurf.pipeline.batch import fit_batch, rank_and_world
+        from ti_betasurf.pipeline.interrupts import Interrupted
+        from ti_betasurf.pipeline.job import Request, fit_to_folder
 
     settings = partial(settings_from, **setting_options)
     opener = partial(open_backend, backend, device, debug)

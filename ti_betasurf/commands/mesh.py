@@ -55,10 +55,10 @@ def command(
     from ti_betasurf.io.runs.folder import RunFolder
     from ti_betasurf.io.textured_meshes import companions_of, write_textured
     from ti_betasurf.io.unmarked import is_unmarked_mesh
+    from ti_betasurf.mesh.simplify import simplify
+    from ti_betasurf.pipeline.saved_run import open_run
     from ti_betasurf.rendering.choice import open_backend
     from ti_betasurf.scene.camera import up_axis
-    from ti_betasurf.surface.simplify import simplify
-    from ti_betasurf.workflow.saved import open_run
 
     out = out or run_path / ("remeshed.glb" if texture else "remeshed.ply")
     require_mesh_suffix(out)

@@ -9,7 +9,7 @@ import click
 
 from ti_betasurf.errors import BetasurfError
 from ti_betasurf.fitting.presets import PRESETS, preset_named
-from ti_betasurf.fitting.settings import Settings
+from ti_betasurf.scene.settings import Settings
 
 Command = TypeVar("Command", bound=Callable[..., Any])
 

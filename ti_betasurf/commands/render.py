@@ -49,9 +49,9 @@ def command(
     from ti_betasurf.io.runs.found_lights import is_found_lights
     from ti_betasurf.io.scenes.lights import load_lights
     from ti_betasurf.io.unmarked import is_unmarked_picture
+    from ti_betasurf.pipeline.saved_run import open_run
     from ti_betasurf.rendering.choice import open_backend
-    from ti_betasurf.workflow.pictures import turntable, write_animation, write_pictures
-    from ti_betasurf.workflow.saved import open_run
+    from ti_betasurf.report.pictures import turntable, write_animation, write_pictures
 
     run = open_run(run_path, bounces=bounces)
     record = run.record
@@ -73,7 +73,7 @@ def command(
     animations = [out / f"{channel}.gif"] if views == "turntable" and suffix == "png" else []
     sizes = {(setup.camera.width, setup.camera.height) for setup in setups}
     require_replaceable(pictures + animations, overwrite, partial(is_unmarked_picture, sizes=sizes))
-    write_pictures(run.stage(open_backend(backend, device), samples), setups, channel, pictures)
+    write_pictures(run.renderer(open_backend(backend, device), samples), setups, channel, pictures)
     click.echo(f"{len(pictures)} images in {out}")
     for animation in animations:
         write_animation(pictures, animation)

@@ -24,10 +24,10 @@ from ti_betasurf.errors import BetasurfError
 @click.option("--overwrite", is_flag=True, help="Let the sheet replace a file of yours.")
 def command(paper: str, out: Path, overwrite: bool) -> None:
     """Write a sheet of markers to print. Photographs of an object on it need no poses."""
+    from ti_betasurf.cameras.markers.design import DESIGNS
+    from ti_betasurf.cameras.markers.page import draw_page
     from ti_betasurf.io.files import replacing
     from ti_betasurf.io.ownership import MARK, require_replaceable
-    from ti_betasurf.sheet.design import DESIGNS
-    from ti_betasurf.sheet.page import draw_page
 
     if out.suffix.lower() != ".pdf":
         raise BetasurfError(f"{out}: the sheet is a PDF. End the name in .pdf.")

@@ -146,11 +146,11 @@ def command(
     from ti_betasurf.synth.dataset import synthesize
     from ti_betasurf.synth.faults import Faults
     from ti_betasurf.synth.model import load_model
-    from ti_betasurf.synth.rig import Rig
+    from ti_betasurf.synth.rig import Studio
     from ti_betasurf.synth.room import Room
 
-    rig = Rig(
-        views, test_views, size, lights or Rig.lights, light_per_view, cameras, seed, turntable
+    rig = Studio(
+        views, test_views, size, lights or Studio.lights, light_per_view, cameras, seed, turntable
     )
     room = Room(ambient, backdrop, cloth)
     faults = Faults(omit_lights, pose_error, light_error, exposure_error, noise, image_format)

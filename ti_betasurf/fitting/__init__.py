@@ -1,1 +1,1 @@
-"""From a scene to surfels: settings, start, density control and the loop."""
+"""The optimisation of the surfels: losses, schedule, density control and the loop."""

@@ -5,11 +5,11 @@ from collections.abc import Sequence
 import numpy as np
 
 from ti_betasurf.fitting.population import Population
-from ti_betasurf.fitting.schedule import Moment, wanted_surfels
-from ti_betasurf.fitting.settings import Settings
-from ti_betasurf.fitting.survey import survey
+from ti_betasurf.fitting.schedule import ScheduleState, wanted_surfels
+from ti_betasurf.fitting.splatting import splat
 from ti_betasurf.fitting.targets import Target
 from ti_betasurf.scene.parameters import ROWS, axes
+from ti_betasurf.scene.settings import Settings
 
 MOST_GROWTH = 1 / 3  # in one round
 CHILD_LENGTH, CHILD_SHIFT = 0.7, 0.35  # of the parent's longer radius
@@ -44,7 +44,7 @@ def split_by_error(
         error = np.abs(rendered - photographed).sum(axis=0)
         return np.stack([np.ones_like(error), error, error])
 
-    visibility, error, _ = survey(targets, presence_and_error, Moment.at(step, settings).rays)
+    visibility, error, _ = splat(targets, presence_and_error, ScheduleState.at(step, settings).rays)
     visible = visibility >= settings.prune_visibility * visibility.mean()
     seen = np.flatnonzero(visible & ~is_stray(population.parameters, neighbours))
     count = min(wanted_surfels(step, settings) - len(seen), 1 + int(MOST_GROWTH * len(seen)))

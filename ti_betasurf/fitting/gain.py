@@ -4,10 +4,10 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ti_betasurf.fitting.survey import survey
+from ti_betasurf.fitting.splatting import splat
 from ti_betasurf.fitting.targets import Target
 
-SURVEY_RAYS = 2000
+RAYS = 2000
 USUAL_ALBEDO = 0.8  # of an object's brighter parts, if nothing else is known
 # Beyond these the stated intensities cannot be right. The hull gives only a rough estimate.
 PLAUSIBLE_AT_START, PLAUSIBLE_AT_END = (0.01, 2.0), (0.04, 1.3)
@@ -19,8 +19,8 @@ def apparent_albedo(targets: Sequence[Target]) -> np.ndarray:
     Each takes its own hue but the lightness of the whole object, since its own is more likely to
     come from a wrong normal or a missed shadow.
     """
-    shown = survey(targets, lambda _, photographed: photographed, SURVEY_RAYS)
-    shading = survey(targets, lambda rendered, photo: rendered * photo.any(axis=0), SURVEY_RAYS)
+    shown = splat(targets, lambda _, photographed: photographed, RAYS)
+    shading = splat(targets, lambda rendered, photo: rendered * photo.any(axis=0), RAYS)
     overall = (shown.sum(axis=1, keepdims=True) + 1e-30) / (
         shading.sum(axis=1, keepdims=True) + 1e-9 * shading.sum() + 1e-30
     )

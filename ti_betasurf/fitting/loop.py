@@ -7,38 +7,38 @@ from dataclasses import fields, replace
 
 import numpy as np
 
-from ti_betasurf.capture.outlines import outlined, shared_outlines
+from ti_betasurf.calibration.relighting import Relit, relight
 from ti_betasurf.errors import BetasurfError
 from ti_betasurf.fitting import gain
-from ti_betasurf.fitting.caution import is_much_clipped
+from ti_betasurf.fitting.checkpoint import fingerprint, pack_start, unpack_start
 from ti_betasurf.fitting.density import clone_by_gradient, prune_small, split_by_error
 from ti_betasurf.fitting.history import History
-from ti_betasurf.fitting.hull import find_frame
 from ti_betasurf.fitting.optimiser import Optimiser
 from ti_betasurf.fitting.population import Population
-from ti_betasurf.fitting.relighting import Relit, relight
 from ti_betasurf.fitting.result import Solution
 from ti_betasurf.fitting.rig.rig import Rig
 from ti_betasurf.fitting.schedule import (
-    Moment,
+    ScheduleState,
     boldness,
     densified_within,
     draws,
     is_time_to_relight,
     wanted_surfels,
 )
-from ti_betasurf.fitting.settings import Settings
-from ti_betasurf.fitting.start import STARTS
 from ti_betasurf.fitting.steering import steer
-from ti_betasurf.fitting.stereo import is_well_sounded, sounded
-from ti_betasurf.fitting.stored import fingerprint, pack_start, unpack_start
 from ti_betasurf.fitting.targets import Target, find_exposure, find_stride
+from ti_betasurf.initialisation.surfels import STARTS
+from ti_betasurf.multiview.plane_sweep import is_well_sounded, sounded
+from ti_betasurf.multiview.visual_hull import find_frame
+from ti_betasurf.pipeline.plan import is_much_clipped
 from ti_betasurf.rendering.backend import Backend
 from ti_betasurf.rendering.tree import place_surfels
 from ti_betasurf.scene.calibration import Calibration
 from ti_betasurf.scene.frame import Frame
 from ti_betasurf.scene.parameters import ROWS
+from ti_betasurf.scene.settings import Settings
 from ti_betasurf.scene.views import Scene, View
+from ti_betasurf.segmentation.backdrop.segmenter import outlined, shared_masks
 
 REBUILD_EVERY = 200  # steps between new trees; the boxes follow the surfels at every step
 FRESH_FOR = 120  # steps, for which the tree that came with new surfels will do
@@ -70,7 +70,7 @@ class Fitting:
             else self._find_start(calibration or Calibration.of(scene.views))
         )
         used = start.applied_to([self.frame.view(view) for view in scene.views])
-        views = [*map(outlined, used, shared_outlines(used))]
+        views = [*map(outlined, used, shared_masks(used))]
         exposure = find_exposure(views) if settings.normalise_exposure else 1.0
         stride = find_stride(views)
         self.targets = [
@@ -106,15 +106,15 @@ class Fitting:
 
     def advance(self) -> None:
         began = time.perf_counter()
-        moment = Moment.at(self.step, self.settings)
+        schedule = ScheduleState.at(self.step, self.settings)
         if self._is_clipped:  # nothing would bring back an albedo that overshot
-            moment = replace(moment, painting=1.0)
-        if moment.retreat and self.settings.steer_retreat and self.step >= self._next_steering:
+            schedule = replace(schedule, painting=1.0)
+        if schedule.retreat and self.settings.steer_retreat and self.step >= self._next_steering:
             steer(self.targets, boldness(self.settings))
             self._next_steering = self.step + max(STEER_EVERY, len(self.targets))
-        loss = self._descend(moment)
+        loss = self._descend(schedule)
         self.step += 1
-        self._refine_rig(moment)
+        self._refine_rig(schedule)
         self._maintain()
         self.seconds += time.perf_counter() - began
         self._history.note(self.step, loss, self.surfel_count, self.seconds)
@@ -200,23 +200,23 @@ class Fitting:
         )
         self._rig.restore(state)
 
-    def _descend(self, moment: Moment) -> float:
+    def _descend(self, schedule: ScheduleState) -> float:
         """Returns the loss before the step."""
         epoch, turn = divmod(self.step, len(self.targets))
         draw = draws(self.settings.seed, epoch, len(self.targets))[turn]
         target, backend = self.targets[draw.view], self.backend
-        lattice = target.lattice(moment.rays, draw.offset)
-        shot = target.shot(lattice, moment.with_bounces, draw.seed)
+        pixels = target.pixel_grid(schedule.rays, draw.offset)
+        grid = target.rays(pixels, schedule.with_bounces, draw.seed)
 
-        backend.trace(shot, target.lights)
-        backend.score(target.pixels, target.steering, target.objective(lattice, moment))
+        backend.trace(grid, target.lights)
+        backend.score(target.pixels, target.steering, target.objective(pixels, schedule))
         with_rig = self._rig.is_due(epoch)
         # Indirect light's gradient by the geometry is unbiased, but mostly noise.
-        backend.adjoint(shot["seed"] + 1, with_rig, damping=self.settings.indirect_geometry)
-        self._optimiser.descend(self.step, moment, target.ambient_share)
+        backend.adjoint(grid["seed"] + 1, with_rig, damping=self.settings.indirect_geometry)
+        self._optimiser.descend(self.step, schedule, target.ambient_share)
         loss = backend.loss()
         if with_rig:
-            self._rig.note(draw.view, shot, loss, *backend.rig_gradient())
+            self._rig.note(draw.view, grid, loss, *backend.rig_gradient())
         if not math.isfinite(loss):
             raise BetasurfError(
                 f"{self.name}: the loss or its gradient is not finite at step {self.step}, in the "
@@ -225,10 +225,10 @@ class Fitting:
             )
         return loss
 
-    def _refine_rig(self, moment: Moment) -> None:
+    def _refine_rig(self, schedule: ScheduleState) -> None:
         epochs_done, turn = divmod(self.step, len(self.targets))
         if turn == 0 and self._rig.is_due(epochs_done - 1):
-            self._rig.update(moment.rate * self._pace, may_dolly=not moment.retreat)
+            self._rig.update(schedule.rate * self._pace, may_dolly=not schedule.retreat)
             self._rig.place(self.targets, self.gain)
         if self.is_done:
             self._rig.drop_slight_changes()

@@ -4,11 +4,11 @@ import numpy as np
 
 from ti_betasurf.fitting.neighbours import nearest_others
 from ti_betasurf.fitting.population import Population
-from ti_betasurf.fitting.schedule import Moment
-from ti_betasurf.fitting.settings import Settings
+from ti_betasurf.fitting.schedule import ScheduleState
 from ti_betasurf.rendering.backend import MOMENTUM, Backend, Descent
 from ti_betasurf.rendering.tree import place_surfels
 from ti_betasurf.scene.parameters import PARAMETER_COUNT, ROWS
+from ti_betasurf.scene.settings import Settings
 
 # Without bounces an albedo above 1 is harmless, and lets the fit find out that the lights are off.
 LARGEST_DIRECT_ALBEDO = 3.0
@@ -35,17 +35,17 @@ class Optimiser:
         memory = np.split(self.backend.memory(), [PARAMETER_COUNT, 2 * PARAMETER_COUNT])
         return Population(self.backend.parameters(), *memory)
 
-    def descend(self, step: int, moment: Moment, ambient_share: float = 0.0) -> None:
+    def descend(self, step: int, schedule: ScheduleState, ambient_share: float = 0.0) -> None:
         """By the gradient that the backend holds."""
-        settings, rate = self.settings, moment.rate * moment.shaping
+        settings, rate = self.settings, schedule.rate * schedule.shaping
         # When the retreat ends, `second_bias` leaps, and the steps grow. The rates allow for that.
-        memory = RETREAT_MEMORY if moment.retreat else settings.adam_memory
+        memory = RETREAT_MEMORY if schedule.retreat else settings.adam_memory
         evening = settings.even_paint if settings.albedo_rate else 0.0
         descent = Descent(
             position=rate * settings.position_rate,
             rotation=rate * settings.rotation_rate,
             scale=rate * settings.scale_rate,
-            albedo=moment.rate * moment.painting * settings.albedo_rate,
+            albedo=schedule.rate * schedule.painting * settings.albedo_rate,
             opacity=rate * settings.opacity_rate,
             beta=rate * settings.beta_rate,
             memory=memory,
@@ -53,9 +53,9 @@ class Optimiser:
             second_bias=1 - memory ** (step + 1),
             shared_motion=settings.shared_motion,
             mean_lightness=self._mean_lightness,
-            most_albedo=1.0 if moment.with_bounces else LARGEST_DIRECT_ALBEDO,
+            most_albedo=1.0 if schedule.with_bounces else LARGEST_DIRECT_ALBEDO,
             least_beta=settings.min_beta,
-            evening=moment.rate * evening / (1 + (ambient_share / ROOM_LIGHT) ** 2),
+            evening=schedule.rate * evening / (1 + (ambient_share / ROOM_LIGHT) ** 2),
             relative=settings.relative_rates,
         )
         self.backend.descend(descent)

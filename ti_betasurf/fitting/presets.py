@@ -1,7 +1,7 @@
 """Named settings. None of them depends on the scene."""
 
 from ti_betasurf.errors import BetasurfError
-from ti_betasurf.fitting.settings import ANY_BEND, Settings
+from ti_betasurf.scene.settings import ANY_BEND, Settings
 
 PRESETS = {
     "default": Settings(),

@@ -5,11 +5,11 @@ from typing import TYPE_CHECKING, Generic, TypeVar
 
 import numpy as np
 
-from ti_betasurf.fitting.settings import Settings
 from ti_betasurf.rendering.backend import Backend
-from ti_betasurf.rendering.stage import Stage
+from ti_betasurf.rendering.renderer import Renderer
 from ti_betasurf.scene.calibration import Calibration
 from ti_betasurf.scene.frame import Frame
+from ti_betasurf.scene.settings import Settings
 from ti_betasurf.scene.views import Scene, View
 
 if TYPE_CHECKING:
@@ -53,5 +53,5 @@ class Fit(_Result["Surfels"]):
 class Solution(_Result[np.ndarray]):
     """A `Fit` whose surfels are (14, N) parameters, so that a command need not import torch."""
 
-    def staged_on(self, backend: Backend) -> Stage:
-        return Stage(backend, self.surfels, self.frame, self.settings.transport, self.gain)
+    def renderer_on(self, backend: Backend) -> Renderer:
+        return Renderer(backend, self.surfels, self.frame, self.settings.transport, self.gain)

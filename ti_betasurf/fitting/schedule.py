@@ -5,7 +5,7 @@ from functools import lru_cache
 
 import numpy as np
 
-from ti_betasurf.fitting.settings import Settings
+from ti_betasurf.scene.settings import Settings
 
 SMOOTH_FROM = 0.6  # the share of the fit after which the surface losses have their full weight
 RELIGHT_AT = (0.3, 0.6)  # the shares of the fit at which estimated lights are searched for again
@@ -14,7 +14,7 @@ MENDING_STEPS = 900  # that a fit needs to mend the dents of a full retreat
 
 
 @dataclass(frozen=True)
-class Moment:
+class ScheduleState:
     rays: float
     rate: float  # times each learning rate
     smoothness: float  # times the normal and thickness weights
@@ -24,11 +24,11 @@ class Moment:
     with_bounces: bool  # their noise would slow the early steps, which have far to go
 
     @staticmethod
-    def at(step: int, settings: Settings) -> "Moment":
+    def at(step: int, settings: Settings) -> "ScheduleState":
         done = step / max(settings.iterations, 1)
         late = max(done - settings.decay_from, 0) / (1 - settings.decay_from)
         early = max(1 - max(step / settings.retreat_steps, 2 * done), 0)
-        return Moment(
+        return ScheduleState(
             rays=settings.first_rays * (settings.last_rays / settings.first_rays) ** done,
             rate=settings.final_rate**late,
             smoothness=settings.first_smoothness ** max(1 - done / SMOOTH_FROM, 0),
@@ -70,7 +70,7 @@ class Draw:
     """A step's random choices."""
 
     view: int
-    offset: tuple[float, float]  # of the lattice of pixels
+    offset: tuple[float, float]  # of the pixel grid
     seed: int  # of the paths
 
 

@@ -10,10 +10,11 @@ from collections.abc import Sequence
 import cv2
 import numpy as np
 
-from ti_betasurf.capture.resampling import blurred, projection_of
 from ti_betasurf.fitting.targets import Target
+from ti_betasurf.imaging.resampling import blurred
 from ti_betasurf.rendering.backend import CHANNELS, STEERING_CELLS
-from ti_betasurf.rendering.shot import INTENSITY, PLACE, make_shot
+from ti_betasurf.rendering.ray_grid import INTENSITY, PLACE, ray_grid
+from ti_betasurf.scene.camera import OPENCV
 from ti_betasurf.threads import each
 
 # Lengths are shares of the object's longest side.
@@ -44,8 +45,8 @@ class _Probe:
     def __init__(self, target: Target) -> None:
         window, backend = target.window_camera(), target.backend
         self.camera = window.resized(STEERING_CELLS, STEERING_CELLS)
-        shot = make_shot(self.camera, target.transport(with_bounces=False))
-        backend.trace(shot, target.lights[:1], keep_tape=False)
+        grid = ray_grid(self.camera, target.transport(with_bounces=False))
+        backend.trace(grid, target.lights[:1], keep_tape=False)
         image = backend.image()
         self.depth = image[CHANNELS["median_depth"]][0]
         self.hit = self.depth > 0
@@ -54,7 +55,7 @@ class _Probe:
         self.eye = window.position[:, None].astype(np.float32)
         self.photo = target.softened
         self._to_cells, self._to_photo = (
-            projection_of(camera).astype(np.float32)
+            camera.projection(OPENCV).astype(np.float32)
             for camera in (self.camera, window.resized(*self.photo.shape[1::-1]))
         )
 

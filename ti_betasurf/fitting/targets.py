@@ -8,30 +8,30 @@ from itertools import product
 
 import numpy as np
 
-from ti_betasurf.capture.foreground import foreground
-from ti_betasurf.capture.outlines import outline_of
-from ti_betasurf.capture.resampling import blurred, transferred
-from ti_betasurf.fitting.schedule import Moment
-from ti_betasurf.fitting.settings import Settings
-from ti_betasurf.rendering.backend import STEERING_CELLS, Backend, Objective, Shot
-from ti_betasurf.rendering.shot import INTENSITY, PLACE, brightened, make_shot, pack_lights
-from ti_betasurf.rendering.transport import Transport
+from ti_betasurf.fitting.schedule import ScheduleState
+from ti_betasurf.imaging.foreground import foreground
+from ti_betasurf.imaging.resampling import blurred, transferred
+from ti_betasurf.rendering.backend import STEERING_CELLS, Backend, Objective, RayGrid
+from ti_betasurf.rendering.ray_grid import INTENSITY, PLACE, brightened, pack_lights, ray_grid
 from ti_betasurf.scene.camera import Camera
-from ti_betasurf.scene.views import Sounding, View
+from ti_betasurf.scene.settings import Settings
+from ti_betasurf.scene.transport import Transport
+from ti_betasurf.scene.views import DepthPrior, View
+from ti_betasurf.segmentation.backdrop.segmenter import mask_of
 
 MEAN_BRIGHTNESS = 0.35  # the object's, once normalised, so that the weights suit any exposure
 SMOOTHING = 0.01  # of the absolute error, around zero
 NORMAL_GATE = 0.1  # the least cosine at which a step in depth is a slope and not an edge
 MOST_PIXELS = 16e6  # of all views, on the device: a fit traces far fewer
 SOFTNESS = 0.004  # in object sizes: softened views agree on a surface that is nearly in place
-TRUSTED_DOUBT = 0.06  # up to this doubt, an outline counts in full
+CERTAIN_BELOW = 0.06  # up to this doubt, an outline counts in full
 # In room light a misfit is more often glare than a fault of the shape, so stereo is firm.
 FIRM_STEREO, FIRM_RETREAT, FIRM_SMOOTHNESS = 0.6, 0.2, 3.0
 STEREO_OVER_RETREAT = 4.0  # otherwise stereo only guards against the retreat, and fades with it
 
 
 @dataclass(frozen=True)
-class Lattice:
+class PixelGrid:
     """Evenly spaced pixels of an image."""
 
     columns: range
@@ -69,10 +69,10 @@ class Target:
         stride: int = 1,
     ) -> None:
         self.view, self.backend, self.settings, self.exposure = view, backend, settings, exposure
-        self.outline = outline_of(view)
+        self.outline = mask_of(view)
         shown = self.outline.coverage >= 0.5
         window = _window(view, shown, half_box + settings.window_margin)
-        self._window = Lattice(window.columns[::stride], window.rows[::stride])
+        self._window = PixelGrid(window.columns[::stride], window.rows[::stride])
         # A view that is nearly all black still has rays to trace.
         window_pixels = len(window.rows) * len(window.columns)
         self.object_pixels = max(int(shown.sum()), window_pixels // 8, 1)
@@ -98,13 +98,13 @@ class Target:
         view, window = self.view, self._window
         colour, coverage = self.exposure * window.of(view.image), window.of(self.outline.coverage)
         doubt = window.of(self.outline.doubt)
-        trust = np.minimum(1, (TRUSTED_DOUBT / doubt) ** 2) * (doubt < 1)
+        trust = np.minimum(1, (CERTAIN_BELOW / doubt) ** 2) * (doubt < 1)
         trust = np.where(window.of(self.ignored), -1, trust)
-        sounding = view.sounding or Sounding(*np.zeros((2, *self.ignored.shape), np.float32))
+        sounding = view.sounding or DepthPrior(*np.zeros((2, *self.ignored.shape), np.float32))
         depths = window.of(sounding.depth), window.of(sounding.trust)
         return np.dstack([colour, coverage, trust, *depths])
 
-    def lattice(self, rays: float, offset: Sequence[float] = (0.5, 0.5)) -> Lattice:
+    def pixel_grid(self, rays: float, offset: Sequence[float] = (0.5, 0.5)) -> PixelGrid:
         """About `rays` pixels on the object. A uniform `offset` makes every pixel as likely."""
         area = max(self.object_pixels / self._window.area / rays, 1)
         row_step = round(area**0.5)
@@ -113,7 +113,7 @@ class Target:
         def every(step: int, span: range, shift: float) -> range:
             return span[min(int(shift * step), len(span) - 1) :: step]
 
-        return Lattice(
+        return PixelGrid(
             every(column_step, self._window.columns, offset[0]),
             every(row_step, self._window.rows, offset[1]),
         )
@@ -124,12 +124,12 @@ class Target:
             replace(transport, bounces=0) if transport.bounces and not with_bounces else transport
         )
 
-    def shot(self, lattice: Lattice, with_bounces: bool = False, seed: int = 0) -> Shot:
+    def rays(self, pixels: PixelGrid, with_bounces: bool = False, seed: int = 0) -> RayGrid:
         transport = self.transport(with_bounces)
-        return make_shot(self.camera, transport, seed, lattice.columns, lattice.rows)
+        return ray_grid(self.camera, transport, seed, pixels.columns, pixels.rows)
 
     def window_camera(self) -> Camera:
-        """For the part of the frame that every lattice spans."""
+        """For the part of the frame that every pixel grid spans."""
         return self.camera.cropped(*(range(x.start, x.stop) for x in vars(self._window).values()))
 
     @cached_property
@@ -144,22 +144,22 @@ class Target:
         )
         return self.exposure * colour / (share[..., None] + 0.01)
 
-    def objective(self, lattice: Lattice, moment: Moment) -> Objective:
+    def objective(self, pixels: PixelGrid, moment: ScheduleState) -> Objective:
         """Weights that make each loss a mean over the whole image."""
         settings, camera = self.settings, self.view.camera
-        share = lattice.area / (camera.width * camera.height)
+        share = pixels.area / (camera.width * camera.height)
         is_firm = self.view.sounding and self.view.sounding.is_firm
         normal_weight = settings.normal_weight * (FIRM_SMOOTHNESS if is_firm else 1)
         rows, columns = self._window.rows, self._window.columns
-        first_row = rows.index(lattice.rows.start)
+        first_row = rows.index(pixels.rows.start)
         return Objective(
-            first=first_row * len(columns) + columns.index(lattice.columns.start),
-            column_step=lattice.columns.step // columns.step,
-            row_step=lattice.rows.step // rows.step * len(columns),
+            first=first_row * len(columns) + columns.index(pixels.columns.start),
+            column_step=pixels.columns.step // columns.step,
+            row_step=pixels.rows.step // rows.step * len(columns),
             white_level=min(self.view.white_level * self.exposure * (1 - 1e-6), 1e30),
             smoothing=SMOOTHING,
             normal_gate=NORMAL_GATE,
-            normal_bend=settings.normal_bend * lattice.columns.step / camera.fx,
+            normal_bend=settings.normal_bend * pixels.columns.step / camera.fx,
             lit_from=settings.shadow_level * self._lamplight * (self.outline.source == "black"),
             absolute=share * settings.absolute_weight,
             squared=share * settings.squared_weight,
@@ -173,7 +173,7 @@ class Target:
         )
 
 
-def _window(view: View, shown: np.ndarray, half_box: np.ndarray) -> Lattice:
+def _window(view: View, shown: np.ndarray, half_box: np.ndarray) -> PixelGrid:
     """The pixels that show the box or any of the foreground."""
     columns, rows = view.camera.window_around(half_box * list(product((-1, 1), repeat=3)))
 
@@ -181,4 +181,4 @@ def _window(view: View, shown: np.ndarray, half_box: np.ndarray) -> Lattice:
         ends = np.append(np.flatnonzero(shown.any(axis)), [span[0], span[-1]])
         return range(ends.min(), ends.max() + 1)
 
-    return Lattice(widened(columns, axis=0), widened(rows, axis=1))
+    return PixelGrid(widened(columns, axis=0), widened(rows, axis=1))

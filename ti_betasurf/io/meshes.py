@@ -19,11 +19,11 @@ from ti_betasurf.io.mesh_files.reading import read_geometry
 from ti_betasurf.io.ownership import MARK
 from ti_betasurf.io.ply import COLOUR, encode_ply
 from ti_betasurf.limits import LARGEST_NUMBER
+from ti_betasurf.mesh.colours import vertex_colours
 from ti_betasurf.scene.poses import MIRROR_X
 from ti_betasurf.scene.srgb import from_srgb8
 from ti_betasurf.scene.units import METRES
 from ti_betasurf.scene.views import Scene
-from ti_betasurf.surface.colours import vertex_colours
 
 SUFFIXES = (".ply", ".obj", ".glb", ".stl")
 TOLERANCE = 1e-6  # the rounding of a coordinate that goes unnoticed, as a share of the mesh's size

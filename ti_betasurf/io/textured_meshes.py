@@ -14,7 +14,7 @@ from ti_betasurf.errors import BetasurfError
 from ti_betasurf.io.files import replacing
 from ti_betasurf.io.meshes import encode_glb, needs_doubles, text_rows, turn_to_y
 from ti_betasurf.io.ownership import MARK
-from ti_betasurf.surface.textured import Textured
+from ti_betasurf.mesh.textured import Textured
 
 SPECULAR = "KHR_materials_specular"
 # The statements that name each map in an MTL. Programs differ on that of a normal map.

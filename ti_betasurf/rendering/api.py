@@ -13,11 +13,11 @@ from ti_betasurf.rendering.backend import CHANNELS, Backend
 from ti_betasurf.rendering.choice import open_backend
 from ti_betasurf.rendering.function import render_channels
 from ti_betasurf.rendering.rig import CAMERA_FIELDS, as_tensor
-from ti_betasurf.rendering.transport import Transport
 from ti_betasurf.scene.camera import Camera
 from ti_betasurf.scene.frame import frame_around
 from ti_betasurf.scene.lights import Light
 from ti_betasurf.scene.surfels import Surfels, to_matrix, to_parameters
+from ti_betasurf.scene.transport import Transport
 
 FIELD_SHAPES: dict[str, tuple[list[tuple[int, ...]], str]] = {
     "to_world": ([(4, 4), (3, 4)], "a 4×4 matrix"),

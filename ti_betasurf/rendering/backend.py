@@ -22,10 +22,10 @@ CHANNEL_COUNT = 15
 
 MOMENTUM = 0.9  # Adam's β₁, which the kernels have built in
 NEIGHBOURS = 8
-STEERING_CELLS = 80  # along each side of a shot
+STEERING_CELLS = 80  # along each side of a ray grid
 
 
-class Shot(TypedDict):
+class RayGrid(TypedDict):
     """The rays of one image: pixel (i, j) looks along corner + i·across + j·down."""
 
     origin: Vector
@@ -87,7 +87,7 @@ class Descent(TypedDict):
 class RigGradient(NamedTuple):
     """The derivatives by the camera and the lights, in float64."""
 
-    rays: np.ndarray  # (4, 3): by the shot's origin, corner, across and down
+    rays: np.ndarray  # (4, 3): by the ray grid's origin, corner, across and down
     lights: np.ndarray  # by the table that `trace` took
 
 
@@ -114,7 +114,7 @@ class Backend(Protocol):
     def parameters(self) -> np.ndarray:
         """As they are now."""
 
-    def trace(self, shot: Shot, lights: np.ndarray, keep_tape: bool = True) -> None:
+    def trace(self, grid: RayGrid, lights: np.ndarray, keep_tape: bool = True) -> None:
         """Render the image under a table from `pack_lights`. Only `adjoint` needs the tape."""
 
     def image(self) -> np.ndarray:
@@ -127,8 +127,8 @@ class Backend(Protocol):
         """Or compute that derivative for the fit's losses, each a sum over pixels.
 
         `target` is (pixels, 7): colour, coverage, trust, depth and trust. A pixel of negative trust
-        is left out of the losses on colour and coverage. `steering` is a square grid over the shot,
-        of factors for the retreat.
+        is left out of the losses on colour and coverage. `steering` is a square table
+        of factors for the inward push, which spans the image.
         """
 
     def loss(self) -> float:

@@ -1,4 +1,4 @@
-"""What `shot` makes of a camera and lights, as float64 tensors that autograd can follow back."""
+"""A camera's ray grid and a table of lights, as float64 tensors that autograd can follow back."""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import torch
 
-from ti_betasurf.rendering.shot import DISTANT, pixel_rays
+from ti_betasurf.rendering.ray_grid import DISTANT, pixel_rays
 from ti_betasurf.scene.camera import Camera
 from ti_betasurf.scene.lights import AmbientLight, DistantLight, Lamp, Light, SpotLight, lamps_among
 
@@ -21,7 +21,7 @@ def as_tensor(field: Any) -> torch.Tensor:
 
 
 def ray_tensor(camera: Camera) -> torch.Tensor:
-    """(4, 3): the origin, corner, across and down of a shot of the whole image."""
+    """(4, 3): the origin, corner, across and down of a ray grid of the whole image."""
     fields: dict[str, Any] = {name: as_tensor(getattr(camera, name)) for name in CAMERA_FIELDS}
     rays = pixel_rays(replace(camera, **fields), range(camera.width), range(camera.height))
     return torch.stack(rays)

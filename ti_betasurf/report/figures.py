@@ -11,12 +11,12 @@ from trimesh import Trimesh
 from trimesh.sample import sample_surface
 
 from ti_betasurf.fitting.result import Solution
-from ti_betasurf.rendering.shot import INTENSITY, pack_lights
+from ti_betasurf.mesh.colours import vertex_colours
+from ti_betasurf.rendering.ray_grid import INTENSITY, pack_lights
 from ti_betasurf.scene.camera import up_axis
 from ti_betasurf.scene.parameters import ROWS, axes
 from ti_betasurf.scene.srgb import to_srgb8
 from ti_betasurf.scene.views import View
-from ti_betasurf.surface.colours import vertex_colours
 
 Trace = dict[str, Any]
 

@@ -14,10 +14,10 @@ import numpy as np
 from PIL import Image
 from trimesh import Trimesh
 
+from ti_betasurf.calibration.diagnostics import Diagnostics
 from ti_betasurf.fitting.result import Solution
-from ti_betasurf.fitting.verdict import Verdict
 from ti_betasurf.io.files import replacing
-from ti_betasurf.rendering.stage import Stage
+from ti_betasurf.rendering.renderer import Renderer
 from ti_betasurf.report.figures import scene_figure
 from ti_betasurf.report.preview import display_exposure, shrunk
 from ti_betasurf.scene.srgb import to_srgb8
@@ -34,10 +34,10 @@ def _plotly_script() -> str:
     return (Path(spec.origin).parent / "package_data" / "plotly.min.js").read_text("utf-8")
 
 
-def _view_card(stage: Stage, view: View, role: str, exposure: float) -> str:
+def _view_card(renderer: Renderer, view: View, role: str, exposure: float) -> str:
     camera = view.camera.at_most(VIEW_SIDE)
     target = to_srgb8(exposure * shrunk(view.image, camera))
-    rendered = to_srgb8(exposure * stage.look(camera, view.lights)["colour"])
+    rendered = to_srgb8(exposure * renderer.look(camera, view.lights)["colour"])
     error = np.minimum(ERROR_GAIN * np.abs(rendered.astype(int) - target), 255).astype(np.uint8)
     encoded = io.BytesIO()
     Image.fromarray(np.hstack([target, rendered, error])).save(encoded, "JPEG", quality=90)
@@ -58,8 +58,8 @@ def write_report(
     scene: Scene,
     test_views: Sequence[View],
     fit: Solution,
-    verdict: Verdict,
-    stage: Stage,
+    verdict: Diagnostics,
+    renderer: Renderer,
     mesh: Trimesh,
     reference: Trimesh | None,
     metrics: Mapping[str, Any],
@@ -80,7 +80,7 @@ def write_report(
         warnings="".join(f"<li>{escape(text)}</li>" for text in verdict.warnings),
         notes="".join(f"<li>{escape(note)}</li>" for note in scene.notes),
         error_gain=ERROR_GAIN,
-        views="".join(_view_card(stage, view, role, exposure) for view, role in roles),
+        views="".join(_view_card(renderer, view, role, exposure) for view, role in roles),
         plotly=_plotly_script(),
         data=json.dumps(data).replace("<", "\\u003c"),  # no name can end the script
     )

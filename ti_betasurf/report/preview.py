@@ -7,7 +7,7 @@ import numpy as np
 from PIL import Image
 
 from ti_betasurf.io.images.rasters import write_image
-from ti_betasurf.rendering.stage import Stage
+from ti_betasurf.rendering.renderer import Renderer
 from ti_betasurf.scene.camera import Camera
 from ti_betasurf.scene.srgb import srgb_to_linear
 from ti_betasurf.scene.views import View
@@ -45,12 +45,12 @@ def display_exposure(views: Sequence[View]) -> float:
     return 1.0 if 0.3 < bright < 1.5 else 0.8 / bright
 
 
-def write_preview(stage: Stage, views: Sequence[View], path: Path) -> None:
+def write_preview(renderer: Renderer, views: Sequence[View], path: Path) -> None:
     """A row for each of a few views: the photograph, the render and its normals."""
     rows, exposure = [], display_exposure(views)
     for view in views[len(views) // 4 :: -(-len(views) // PREVIEW_VIEWS)]:
         camera = view.camera.at_most(PREVIEW_SIDE)
-        seen = stage.look(camera, view.lights)
+        seen = renderer.look(camera, view.lights)
         tiles = (
             exposure * shrunk(view.image, camera),
             exposure * seen["colour"],

@@ -9,8 +9,8 @@ from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
 from matplotlib.patches import Circle
 
-from ti_betasurf.capture.foreground import foreground
-from ti_betasurf.capture.subject import Subject
+from ti_betasurf.imaging.foreground import foreground
+from ti_betasurf.multiview.bounds import BoundingSphere
 from ti_betasurf.report.drawings import save_figure
 from ti_betasurf.scene.camera import Camera
 from ti_betasurf.scene.lights import DistantLight, PointLight
@@ -23,7 +23,7 @@ _COLUMNS, _MOST_PHOTOGRAPHS = 5, 20
 _WIDTH, _PLAN_HEIGHT, _ROW_HEIGHT = 13.0, 4.6, 2.6  # inches
 
 
-def draw_rig(scene: Scene, subject: Subject | None, path: Path) -> None:
+def draw_rig(scene: Scene, subject: BoundingSphere | None, path: Path) -> None:
     """Write a PNG of the rig along each axis, and of the views with the bounds drawn in."""
     shown = list(enumerate(scene.views))[:: -(-len(scene.views) // _MOST_PHOTOGRAPHS)]
     rows = -(-len(shown) // _COLUMNS)
@@ -46,7 +46,7 @@ def draw_rig(scene: Scene, subject: Subject | None, path: Path) -> None:
 
 
 def _draw_plan(
-    axes: Axes, plane: list[int], views: Sequence[View], subject: Subject | None
+    axes: Axes, plane: list[int], views: Sequence[View], subject: BoundingSphere | None
 ) -> None:
     positions = np.array([view.camera.position for view in views])
     centre = subject.centre if subject else positions.mean(axis=0)
@@ -86,7 +86,7 @@ def _frustum(camera: Camera, depth: float) -> np.ndarray:
     return vertices[[4, 0, 1, 4, 2, 3, 4, 0, 3, 2, 1]]
 
 
-def _draw_view(axes: Axes, view: View, exposure: float, subject: Subject | None) -> None:
+def _draw_view(axes: Axes, view: View, exposure: float, subject: BoundingSphere | None) -> None:
     camera = view.camera
     picture = to_srgb8(view.image * exposure)
     shown = foreground(view)
@@ -101,7 +101,7 @@ def _draw_view(axes: Axes, view: View, exposure: float, subject: Subject | None)
     axes.set_axis_off()
 
 
-def _horizon(subject: Subject, eye: np.ndarray) -> np.ndarray:
+def _horizon(subject: BoundingSphere, eye: np.ndarray) -> np.ndarray:
     """The circle where the lines of sight touch the sphere. It is empty from inside."""
     offset = eye - subject.centre
     share = subject.radius**2 / (offset @ offset)

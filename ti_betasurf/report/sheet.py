@@ -8,11 +8,11 @@ from matplotlib.collections import PolyCollection
 from matplotlib.figure import Figure
 from matplotlib.patches import Rectangle
 
-from ti_betasurf.capture.foreground import foreground
-from ti_betasurf.capture.resampling import transferred
+from ti_betasurf.imaging.foreground import foreground
+from ti_betasurf.imaging.resampling import transferred
 from ti_betasurf.report.drawings import save_figure
 from ti_betasurf.scene.views import Scene, View
-from ti_betasurf.sheet.findings import Findings
+from ti_betasurf.segmentation.sheet.segmenter import Findings
 
 _USED, _UNUSED, _OUTLINE, _CAMERA = "#12d66b", "#ffa200", "#ff2bd6", "#2a6fbb"
 _COLUMNS, _WIDTH, _PLAN_HEIGHT, _ROW_HEIGHT = 3, 16.0, 4.0, 2.5  # the last three in inches
@@ -20,7 +20,7 @@ _COLUMNS, _WIDTH, _PLAN_HEIGHT, _ROW_HEIGHT = 3, 16.0, 4.0, 2.5  # the last thre
 
 def draw_findings(findings: Findings, scene: Scene, path: Path) -> None:
     """Write a PNG of the cameras, and of each photograph's markers beside its outline."""
-    rows = -(-len(findings.snapshots) // _COLUMNS)
+    rows = -(-len(findings.previews) // _COLUMNS)
     heights = [_PLAN_HEIGHT, rows * _ROW_HEIGHT]
     figure = Figure(figsize=(_WIDTH, sum(heights)))
     plans, photographs = figure.subfigures(2, 1, squeeze=False, height_ratios=heights)[:, 0]
@@ -32,8 +32,8 @@ def draw_findings(findings: Findings, scene: Scene, path: Path) -> None:
     photographs.suptitle(title, fontsize=10, y=1)
     spacing = {"left": 0.01, "right": 0.99, "bottom": 0.01, "top": 1 - 0.22 / rows, "wspace": 0.04}
     grid = photographs.add_gridspec(rows, 2 * _COLUMNS, width_ratios=[4, 3] * _COLUMNS, **spacing)
-    placed = [*findings.survey.bundle.stations]
-    for index, snapshot in enumerate(findings.snapshots):
+    placed = [*findings.survey.bundle.cameras]
+    for index, preview in enumerate(findings.previews):
         axes = photographs.add_subplot(grid[2 * index])
         _draw_markers(axes, findings, index)
         if index in placed:
@@ -43,7 +43,7 @@ def draw_findings(findings: Findings, scene: Scene, path: Path) -> None:
             _draw_outline(close_up, findings, view, scene.views[view])
         else:
             result = f"skipped: {findings.survey.skipped[index]}"
-        title = f"{index}: {snapshot.path.name[-24:]}, {result}"
+        title = f"{index}: {preview.path.name[-24:]}, {result}"
         axes.set_title(title, fontsize=9, loc="left", parse_math=False)
     save_figure(figure, path, dpi=110)
 
@@ -63,18 +63,18 @@ def _draw_bearings(axes: Axes, findings: Findings) -> None:
     around, above = findings.bearings
     places = np.column_stack([np.radians(around - 90), 90 - above])
     axes.scatter(places[:, 0], places[:, 1], color=_CAMERA)
-    for index, (angle, radius) in zip(findings.survey.bundle.stations, places, strict=True):
+    for index, (angle, radius) in zip(findings.survey.bundle.cameras, places, strict=True):
         axes.annotate(str(index), (angle, radius), (4, 4), textcoords="offset points", fontsize=8)
     axes.set_xticks(np.radians([0, 90, 180, 270]), ["right", "behind", "left", "front"])
     axes.set_yticks([30, 60, 90], ["60° up", "30° up", ""], fontsize=8)
 
 
 def _draw_markers(axes: Axes, findings: Findings, index: int) -> None:
-    snapshot, used = findings.snapshots[index], findings.survey.bundle.layout.seen[index].values()
-    axes.imshow(snapshot.codes, extent=(0, snapshot.sensor.width, snapshot.sensor.height, 0))
-    sightings = findings.survey.sightings[index]
-    colours = [_USED if one in used else _UNUSED for one in sightings]
-    quads = [one.corners for one in sightings]
+    preview, used = findings.previews[index], findings.survey.bundle.layout.seen[index].values()
+    axes.imshow(preview.codes, extent=(0, preview.sensor.width, preview.sensor.height, 0))
+    detections = findings.survey.detections[index]
+    colours = [_USED if one in used else _UNUSED for one in detections]
+    quads = [one.corners for one in detections]
     axes.add_collection(PolyCollection(quads, facecolors="none", edgecolors=colours), autolim=False)
     axes.set_axis_off()
 

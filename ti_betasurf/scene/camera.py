@@ -5,6 +5,9 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+Window = tuple[range, range]  # columns and rows
+OPENCV = -0.5  # the shift to OpenCV's image coordinates, whose pixel centres are whole numbers
+
 
 @dataclass(frozen=True, eq=False)
 class Camera:
@@ -49,7 +52,12 @@ class Camera:
         y = self.cy - self.fy * local[..., 1] / divisor
         return x, y, depth
 
-    def window_around(self, points: np.ndarray) -> tuple[range, range]:
+    def projection(self, shift: float = 0.0) -> np.ndarray:
+        """3×4, from a world point to (x + shift, y + shift, 1) times its depth."""
+        lens = [[self.fx, 0, -self.cx - shift], [0, -self.fy, -self.cy - shift], [0, 0, -1]]
+        return lens @ np.linalg.inv(self.to_world)[:3]
+
+    def window_around(self, points: np.ndarray) -> Window:
         """The columns and rows that show the points' convex hull; at least one of each."""
         x, y, depth = self.project(points)
         if depth.min() <= 0:

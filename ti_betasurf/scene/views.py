@@ -9,7 +9,7 @@ import numpy as np
 from ti_betasurf.scene.camera import Camera
 from ti_betasurf.scene.lights import Light, scaled
 
-LEAST_DOUBT = 0.02
+LEAST_UNCERTAINTY = 0.02
 _TRIFLE = 0.002  # of an outline's area
 
 # What the lamps are fixed to. With "nothing", they change from one photograph to the next.
@@ -17,7 +17,7 @@ FixedTo = Literal["object", "camera", "nothing"]
 
 
 @dataclass(frozen=True, eq=False)
-class Outline:
+class Mask:
     """The object's share of each pixel, and the chance that this is wrong: (height, width) each.
 
     A pixel of no coverage but much doubt looks like the backdrop, as the object's shadows may.
@@ -29,7 +29,7 @@ class Outline:
 
 
 @dataclass(frozen=True, eq=False)
-class Sounding:
+class DepthPrior:
     """The depth that stereo found at each pixel, and the trust in it from 0 to 1.
 
     It `is_firm` under a room's unknown light, in which shading is a poor guide to the shape.
@@ -44,7 +44,7 @@ class Sounding:
 class _Outlined:
     """An outline, and the pixels that it was given with."""
 
-    outline: Outline
+    outline: Mask
     image: np.ndarray
     mask: np.ndarray | None
 
@@ -90,9 +90,9 @@ class View:
     white_level: float = float("inf")
     name: str = ""
     exposure: float | None = None
-    outline: Outline | None = None
+    outline: Mask | None = None
     ignored: np.ndarray | None = None
-    sounding: Sounding | None = field(default=None, repr=False, kw_only=True)  # a fit's own
+    sounding: DepthPrior | None = field(default=None, repr=False, kw_only=True)  # a fit's own
     _outlined: _Outlined | None = field(default=None, repr=False, kw_only=True)
 
     def __post_init__(self) -> None:

@@ -16,7 +16,7 @@ import OpenEXR
 from ti_betasurf.errors import BetasurfError
 from ti_betasurf.scene.camera import Camera
 from ti_betasurf.synth.model import Part, all_corners
-from ti_betasurf.synth.rig import Shot
+from ti_betasurf.synth.rig import SyntheticView
 from ti_betasurf.synth.room import DARK_ROOM, Room
 
 WORKER = Path(__file__).with_name("blender_worker.py")
@@ -61,7 +61,7 @@ class Cycles:
         packed = [_packed(part) for part in parts]
         self._ask(bounces=settings.bounces, parts=packed)
 
-    def render(self, shot: Shot) -> np.ndarray:
+    def render(self, shot: SyntheticView) -> np.ndarray:
         """Linear RGB, (height, width, 3). The camera must have square pixels and be centred.
 
         Cycles picks one light at random for each sample. Rendering the lights one by one and

@@ -17,7 +17,7 @@ from ti_betasurf.synth.cycles import CyclesSettings, running_cycles
 from ti_betasurf.synth.faults import NO_FAULTS, Faults
 from ti_betasurf.synth.model import Part, all_corners, normalised
 from ti_betasurf.synth.reference import reference_mesh
-from ti_betasurf.synth.rig import Rig
+from ti_betasurf.synth.rig import Studio
 from ti_betasurf.synth.room import DARK_ROOM, Room
 from ti_betasurf.synth.scene_file import describe_measured, describe_truth
 
@@ -39,7 +39,7 @@ JPEG_QUALITY = 92
 def synthesize(
     parts: Sequence[Part],
     folder: Path,
-    rig: Rig,
+    rig: Studio,
     settings: CyclesSettings,
     overwrite: bool = False,
     room: Room = DARK_ROOM,
@@ -79,7 +79,7 @@ def _require_vacant(folder: Path, overwrite: bool) -> None:
 def _write_scene(
     parts: Sequence[Part],
     folder: Path,
-    rig: Rig,
+    rig: Studio,
     settings: CyclesSettings,
     room: Room,
     faults: Faults,

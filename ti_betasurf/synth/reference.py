@@ -7,9 +7,9 @@ import numpy as np
 import trimesh
 from scipy.ndimage import map_coordinates
 
+from ti_betasurf.mesh.open3d_library import load_open3d
 from ti_betasurf.scene.directions import spiral
 from ti_betasurf.scene.srgb import to_srgb8
-from ti_betasurf.surface.open3d_library import load_open3d
 from ti_betasurf.synth.model import Part, all_corners
 
 # Lengths are for a model of size 1.

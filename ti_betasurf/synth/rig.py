@@ -19,7 +19,7 @@ UP = np.array([0.0, 0.0, 1.0])
 
 
 @dataclass(frozen=True)
-class Shot:
+class SyntheticView:
     """One image to render, and the lights that are on for it."""
 
     camera: Camera
@@ -27,7 +27,7 @@ class Shot:
 
 
 @dataclass(frozen=True)
-class Rig:
+class Studio:
     """Cameras on a spiral, with `lights` static lights or with one that moves between views.
 
     On a `turntable` the lights keep their places beside the camera.
@@ -53,7 +53,7 @@ class Rig:
                 "Give only one."
             )
 
-    def shots(self, radius: float) -> dict[str, list[Shot]]:
+    def shots(self, radius: float) -> dict[str, list[SyntheticView]]:
         """The "train" and "test" shots of an object that fits in a ball of this radius."""
         half_angle = max(NARROWEST_HALF_ANGLE, np.arcsin(1.03 * radius / CAMERA_DISTANCE))
         focal = float(self.size / 2 / np.tan(half_angle))
@@ -61,7 +61,7 @@ class Rig:
         static = self._static_lights(turn + np.radians(20))
         lowest = 0.1 if self.cameras == "above" else -1.0
 
-        def shoot(count: int, azimuth: float) -> list[Shot]:
+        def shoot(count: int, azimuth: float) -> list[SyntheticView]:
             shots = []
             for index, direction in enumerate(spiral(count, lowest, azimuth)):
                 pose = look_at(CAMERA_DISTANCE * direction, np.zeros(3), UP)
@@ -70,7 +70,7 @@ class Rig:
                 lights = (_light_beside(camera, index),) if self.light_per_view else static
                 if self.turntable:
                     lights = self._lights_fixed_to(camera)
-                shots.append(Shot(camera, lights))
+                shots.append(SyntheticView(camera, lights))
             return shots
 
         return {

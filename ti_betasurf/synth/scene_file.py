@@ -8,7 +8,7 @@ import numpy as np
 from ti_betasurf.scene.camera import Camera
 from ti_betasurf.scene.lights import PointLight
 from ti_betasurf.synth.faults import Faults
-from ti_betasurf.synth.rig import Rig, Shot
+from ti_betasurf.synth.rig import Studio, SyntheticView
 from ti_betasurf.synth.room import Room
 
 Json = dict[str, Any]
@@ -30,12 +30,16 @@ def describe_light(light: PointLight) -> Json:
 
 
 def describe_measured(
-    shots: Mapping[str, Shot], rig: Rig, room: Room, faults: Faults, random: np.random.Generator
+    shots: Mapping[str, SyntheticView],
+    rig: Studio,
+    room: Room,
+    faults: Faults,
+    random: np.random.Generator,
 ) -> Json:
     # Streams of their own, so that asking for one kind of error leaves the other as it was.
     for_poses, for_lamps = random.spawn(2)
 
-    def lights(shot: Shot) -> Json:
+    def lights(shot: SyntheticView) -> Json:
         if faults.omit_lights:
             return {}
         lamps = [faults.measured_lamp(lamp, for_lamps) for lamp in shot.lights]
@@ -52,7 +56,9 @@ def describe_measured(
     )
 
 
-def describe_truth(shots: Mapping[str, Shot], gains: Mapping[str, np.ndarray], room: Room) -> Json:
+def describe_truth(
+    shots: Mapping[str, SyntheticView], gains: Mapping[str, np.ndarray], room: Room
+) -> Json:
     """Each frame has its lights in the world frame, and the gain on its photograph."""
     frames = [
         _frame(name, shot.camera) | _lights(shot.lights, room) | {"gain": gains[name].tolist()}

@@ -7,7 +7,7 @@ import numpy as np
 import taichi as ti
 
 from ti_betasurf.errors import BetasurfError
-from ti_betasurf.rendering.backend import CHANNEL_COUNT, Descent, Objective, RigGradient, Shot
+from ti_betasurf.rendering.backend import CHANNEL_COUNT, Descent, Objective, RayGrid, RigGradient
 from ti_betasurf.scene.parameters import PARAMETER_COUNT
 from ti_betasurf.taichi_backend import adam, bvh, direct, indirect, job, loss, rig, runtime, surfel
 
@@ -61,12 +61,12 @@ class TaichiBackend:
     def parameters(self) -> np.ndarray:
         return self._parameters.to_numpy()[:, : self._count]
 
-    def trace(self, shot: Shot, lights: np.ndarray, keep_tape: bool = True) -> None:
-        self._shot = job.Shot(**shot, lamp_count=len(lights) - 1)
+    def trace(self, grid: RayGrid, lights: np.ndarray, keep_tape: bool = True) -> None:
+        self._grid = job.RayGrid(**grid, lamp_count=len(lights) - 1)
         self._lights = self._kept("lights", lights.shape)
         self._lights.from_numpy(np.ascontiguousarray(lights, self.dtype))
-        self._size = shot["height"], shot["width"]
-        pixels = shot["height"] * shot["width"]
+        self._size = grid["height"], grid["width"]
+        pixels = grid["height"] * grid["width"]
         workers = min(pixels, GPU_WORKERS) if self.is_gpu else self._runtime.threads
         image = self._planes("image", CHANNEL_COUNT, pixels)
         rows = TAPE_ROWS_PER_RAY * (keep_tape * pixels // workers + 1)
@@ -77,7 +77,7 @@ class TaichiBackend:
                 self._tape_size, self._tape = rows * tapes, ti.ndarray(self._real, rows * tapes)
             rows, run = self._tape_size // tapes, 1 if self.is_gpu else CPU_RUN
             self._layout = job.Layout(self._first_leaf, workers, run, rows, int(keep_tape), 0, 1.0)
-            scene = self._discs, self._boxes, self._lights, self._shot, self._layout
+            scene = self._discs, self._boxes, self._lights, self._grid, self._layout
             if self._run(direct.direct, *scene, self._tape, self._lanes, image) != job.OUT_OF_TAPE:
                 break
             rows *= 2
@@ -98,7 +98,7 @@ class TaichiBackend:
         losses = self._planes("losses", 1, height * width)
         self._loss_parts = self._kept("loss parts", (PARTS,))
         weights, images = loss.Objective(**objective), (self._arrays["image"], stencil, d_image)
-        inputs = self._shot, weights, target, steering
+        inputs = self._grid, weights, target, steering
         self._run(loss.score, *inputs, *images, losses, self._loss_parts)
 
     def loss(self) -> float:
@@ -106,12 +106,12 @@ class TaichiBackend:
 
     def adjoint(self, seed: int | None, with_rig: bool = False, damping: float = 1.0) -> None:
         assert self._layout.keeps_tape
-        self._shot.seed, self._layout.with_rig, self._layout.damping = seed or 0, int(with_rig), 1.0
+        self._grid.seed, self._layout.with_rig, self._layout.damping = seed or 0, int(with_rig), 1.0
         rig_rows = rig.D_LIGHTS + rig.LIGHT_COLUMNS * self._lights.shape[0]
         workers = GPU_WORKERS if self.is_gpu else self._runtime.threads
         rig_sums = self._kept("rig sums", (workers if with_rig else 1, rig_rows + RIG_PADDING))
         shared, d_image = (
-            (self._lights, self._slabs, rig_sums, self._shot, self._layout),
+            (self._lights, self._slabs, rig_sums, self._grid, self._layout),
             self._arrays["d_image"],
         )
         self._run(direct.direct_adjoint, self._discs, *shared, self._tape, self._lanes, d_image)
@@ -152,8 +152,8 @@ class TaichiBackend:
         self._run(bvh.fit_boxes, self._discs, self._boxes, self._first_leaf)
 
     def _sample_batches(self) -> list[tuple[int, int]]:
-        samples = self._shot.samples if self._shot.bounces else 0
-        step = GPU_SAMPLES if self.is_gpu else self._shot.samples
+        samples = self._grid.samples if self._grid.bounces else 0
+        step = GPU_SAMPLES if self.is_gpu else self._grid.samples
         return [(first, min(first + step, samples)) for first in range(0, samples, step)]
 
     def _records(self, width: int, shape: int | tuple[int, int]) -> Any:

@@ -26,7 +26,7 @@ from ti_betasurf.taichi_backend.job import (
     THICKNESS,
     Job,
     Layout,
-    Shot,
+    RayGrid,
     load3,
     note_if_cut_short,
     nth_pixel,
@@ -103,8 +103,8 @@ class Layer:
 
 
 @ti.func
-def camera_ray(shot: Shot, pixel: int) -> Ray:
-    return make_segment(shot.origin, pixel_direction(shot, pixel), NEAR_PLANE, FAR, 0.0)
+def camera_ray(grid: RayGrid, pixel: int) -> Ray:
+    return make_segment(grid.origin, pixel_direction(grid, pixel), NEAR_PLANE, FAR, 0.0)
 
 
 @ti.func
@@ -144,7 +144,7 @@ def collect_hits(job: Job, ray: Ray, tape: Tape, at: Cursor) -> None:
 
             # Whatever lies behind all of these is below the cutoff.
             through_all, deepest = through_all * (1 - hit.alpha), ti.max(deepest, hit.t)
-            if through_all < job.shot.cutoff:
+            if through_all < job.grid.cutoff:
                 ray.far = deepest
 
 
@@ -156,7 +156,7 @@ def weigh_hits(job: Job, tape: Tape, at: Cursor) -> None:
         hit, place = hit_at(at, index), hit_at(at, kept)
         depth, alpha = tape[hit + rows.DEPTH], tape[hit + rows.ALPHA]
         in_front = tape[hit + rows.WEIGHT]
-        if in_front >= job.shot.cutoff and in_front * alpha > 0:
+        if in_front >= job.grid.cutoff and in_front * alpha > 0:
             nearest = ti.min(nearest, depth)
             if in_front > 0.5 and in_front - in_front * alpha <= 0.5:
                 median = depth
@@ -183,7 +183,7 @@ def load_hit(tape: Tape, at: Cursor, index: int) -> TapedHit:
 
 @ti.func
 def in_layer(job: Job, tape: Tape, at: Cursor, hit: TapedHit) -> int:
-    return 0 <= hit.depth - tape[at.layer + rows.START] <= job.shot.layer_depth
+    return 0 <= hit.depth - tape[at.layer + rows.START] <= job.grid.layer_depth
 
 
 @ti.func
@@ -229,7 +229,7 @@ def add_layer(job: Job, tape: Tape, at: Cursor, start: float) -> Layer:
 def shade_layer(job: Job, ray: Ray, tape: Tape, at: Cursor) -> Vec3:
     colour = zero3()
     receiver = ray.origin + tape[at.layer + rows.MEAN_DEPTH] * ray.direction
-    for which in range(job.shot.lamp_count):
+    for which in range(job.grid.lamp_count):
         light, reflected = load_lamp(job, which), zero3()
         for index in range(at.hits):
             hit = load_hit(tape, at, index)
@@ -240,7 +240,7 @@ def shade_layer(job: Job, ray: Ray, tape: Tape, at: Cursor) -> Vec3:
                 reflected += hit.weight * received * disc.albedo / math.pi
                 require_finite(reflected.dot(light.intensity), disc.surfel, "shading")
         tau, first_occluder = 0.0, at.end
-        if reflected.sum() > 0 and tape[at.layer + rows.LAYER_WEIGHT] >= job.shot.cutoff:
+        if reflected.sum() > 0 and tape[at.layer + rows.LAYER_WEIGHT] >= job.grid.cutoff:
             tau = transmittance(job, shadow_segment(job, receiver, light), tape, at)
         row = light_at(at, which)
         tape[row + rows.TAU], tape[row + rows.OCCLUDER_COUNT] = tau, at.end - first_occluder
@@ -251,7 +251,7 @@ def shade_layer(job: Job, ray: Ray, tape: Tape, at: Cursor) -> Vec3:
 
 @ti.func
 def trace_direct(job: Job, tape: Tape, at: Cursor, image: Table, pixel: int) -> None:
-    ray = camera_ray(job.shot, pixel)
+    ray = camera_ray(job.grid, pixel)
     collect_hits(job, ray, tape, at)
     weigh_hits(job, tape, at)
     composite(job, ray, tape, at, image, pixel)
@@ -273,7 +273,7 @@ def layer_shadows_adjoint(
     """Returns the derivative by the layer's mean depth, over the layer's weight."""
     receiver = ray.origin + tape[at.layer + rows.MEAN_DEPTH] * ray.direction
     d_receiver = zero3()
-    for which in range(job.shot.lamp_count):
+    for which in range(job.grid.lamp_count):
         light, row = load_lamp(job, which), light_at(at, which)
         tau, count = tape[row + rows.TAU], int(tape[row + rows.OCCLUDER_COUNT])
         if tau > 0:
@@ -309,7 +309,7 @@ def layer_adjoint(
             point, normal = ray.origin + hit.depth * ray.direction, side * disc.normal
 
             d_albedo, d_normal, d_point = d.albedo + load_ambient(job) * d.colour, d.normal, zero3()
-            for which in range(job.shot.lamp_count):
+            for which in range(job.grid.lamp_count):
                 light, tau = load_lamp(job, which), tape[light_at(at, which) + rows.TAU]
                 received = falloff(point, normal, light)
                 d_reflected = tau / math.pi * d.colour * light.intensity
@@ -368,7 +368,7 @@ def direct(
     discs: Array,
     boxes: Array,
     lights: Array,
-    shot: Shot,
+    grid: RayGrid,
     layout: Layout,
     floats: Array,
     lanes: Constant,
@@ -376,7 +376,7 @@ def direct(
 ) -> int:
     ending = FINISHED
     for worker in range(layout.workers):
-        job = ti.static(Job(discs, boxes, lights, None, None, shot, layout, worker))
+        job = ti.static(Job(discs, boxes, lights, None, None, grid, layout, worker))
         tape = ti.static(Tape(floats, lanes, worker % lanes))
         at = rows.first_cursor(job, tape)
         for n in range(pixel_count(job)):
@@ -397,7 +397,7 @@ def direct_adjoint(
     lights: Array,
     slabs: Array,
     rig_sums: Array,
-    shot: Shot,
+    grid: RayGrid,
     layout: Layout,
     floats: Array,
     lanes: Constant,
@@ -405,14 +405,14 @@ def direct_adjoint(
 ) -> int:
     ending = FINISHED
     for worker in range(layout.workers):
-        job = ti.static(Job(discs, None, lights, slabs, rig_sums, shot, layout, worker))
+        job = ti.static(Job(discs, None, lights, slabs, rig_sums, grid, layout, worker))
         tape = ti.static(Tape(floats, lanes, worker % lanes))
         at = rows.first_cursor(job, tape)
         for n in range(pixel_count(job)):
             rows.set_hit_count(at, int(tape[at.header + rows.HIT_COUNT]))
             if at.hits > 0:
                 pixel = nth_pixel(job, n)
-                ray, d = camera_ray(shot, pixel), load_channels(d_image, pixel)
+                ray, d = camera_ray(grid, pixel), load_channels(d_image, pixel)
                 d_camera = no_ray_gradient()
                 for _ in range(int(tape[at.header + rows.LAYER_COUNT])):
                     layer_adjoint(job, ray, tape, at, d, d_camera)

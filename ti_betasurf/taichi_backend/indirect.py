@@ -17,7 +17,7 @@ from ti_betasurf.taichi_backend.job import (
     FINISHED,
     Job,
     Layout,
-    Shot,
+    RayGrid,
     load3,
     note_if_cut_short,
     nth_pixel,
@@ -107,7 +107,7 @@ def sample_vertex(job: Job, ray: Ray, key: ti.u32) -> Vertex:
 @ti.func
 def bounce_ray(job: Job, vertex: Vertex, path: ti.u32, bounce: int) -> Ray:
     direction = cosine_direction(vertex.normal, branch(path, 2 * bounce + 1))
-    return make_segment(vertex.point, direction, 0.0, FAR, job.shot.clearance)
+    return make_segment(vertex.point, direction, 0.0, FAR, job.grid.clearance)
 
 
 @ti.func
@@ -125,13 +125,13 @@ def trace_path(job: Job, pixel: int, path: ti.u32, weight: Vec3) -> Vec3:
     The gradient by the intensities is taken here, since the replay skips a path that is worth
     nothing, as one is under a lamp that is off.
     """
-    ray, throughput, radiance = camera_ray(job.shot, pixel), weight / math.pi, zero3()
-    for bounce in range(job.shot.bounces + 1):
+    ray, throughput, radiance = camera_ray(job.grid, pixel), weight / math.pi, zero3()
+    for bounce in range(job.grid.bounces + 1):
         vertex = sample_vertex(job, ray, branch(path, 2 * bounce))
         if vertex.slot < 0:
             break
         throughput *= vertex.albedo
-        for which in range(job.shot.lamp_count if bounce > 0 else 0):
+        for which in range(job.grid.lamp_count if bounce > 0 else 0):
             light = load_lamp(job, which)
             arriving = light_reaching(job, vertex, light)
             carried = arriving.tau * arriving.received.value * throughput
@@ -186,7 +186,7 @@ def segment_adjoint(
 def lights_adjoint(job: Job, vertex: Vertex, throughput: Vec3, d_vertex: VertexGradient) -> Vec3:
     """Returns what the light that arrives straight at this vertex is worth."""
     worth = zero3()
-    for which in range(job.shot.lamp_count):
+    for which in range(job.grid.lamp_count):
         light = load_lamp(job, which)
         arriving = light_reaching(job, vertex, light)
         d_received = arriving.tau * throughput * light.intensity
@@ -207,16 +207,16 @@ def lights_adjoint(job: Job, vertex: Vertex, throughput: Vec3, d_vertex: VertexG
 def trace_path_adjoint(job: Job, pixel: int, path: ti.u32, d_radiance: Vec3) -> None:
     """Walks the path twice: once for its whole worth, and again to hand that out."""
     remaining, throughput = trace_path(job, pixel, path, d_radiance), d_radiance / math.pi
-    ray = camera_ray(job.shot, pixel)
+    ray = camera_ray(job.grid, pixel)
     last_ray, d_camera = ray, no_ray_gradient()
     last = Vertex(slot=-1, surfel=0, point=zero3(), normal=zero3(), albedo=zero3())
     d_last = VertexGradient(worth=zero3(), point=zero3(), normal=zero3())
 
     # A vertex is complete only once the segment that leaves it is, so each turn settles the last.
-    for bounce in range(job.shot.bounces + 2):
+    for bounce in range(job.grid.bounces + 2):
         vertex = last
         vertex.slot = -1
-        if bounce <= job.shot.bounces and ti.abs(remaining).sum() > 0:
+        if bounce <= job.grid.bounces and ti.abs(remaining).sum() > 0:
             vertex = sample_vertex(job, ray, branch(path, 2 * bounce))
         d_vertex = VertexGradient(worth=remaining, point=zero3(), normal=zero3())
         if vertex.slot >= 0:
@@ -237,23 +237,29 @@ def trace_path_adjoint(job: Job, pixel: int, path: ti.u32, d_radiance: Vec3) -> 
 
 
 @ti.func
-def path_key(shot: Shot, pixel: int, sample: int) -> ti.u32:
-    return branch(branch(branch(shot.seed, 0), pixel), sample)
+def path_key(grid: RayGrid, pixel: int, sample: int) -> ti.u32:
+    return branch(branch(branch(grid.seed, 0), pixel), sample)
 
 
 @ti.kernel
 def indirect(
-    discs: Array, boxes: Array, lights: Array, shot: Shot, layout: Layout, image: Array, batch: Span
+    discs: Array,
+    boxes: Array,
+    lights: Array,
+    grid: RayGrid,
+    layout: Layout,
+    image: Array,
+    batch: Span,
 ) -> int:
     """Adds a batch of the samples to the colour that `direct` has left."""
     ending = FINISHED
     for worker in range(layout.workers):
-        job = ti.static(Job(discs, boxes, lights, None, None, shot, layout, worker))
+        job = ti.static(Job(discs, boxes, lights, None, None, grid, layout, worker))
         for n in range(pixel_count(job)):
             pixel, total = nth_pixel(job, n), zero3()
             for sample in range(batch[0], batch[1]):
-                total += trace_path(job, pixel, path_key(shot, pixel, sample), zero3() + 1)
-            store3(image, COLOUR, pixel, load3(image, COLOUR, pixel) + total / shot.samples)
+                total += trace_path(job, pixel, path_key(grid, pixel, sample), zero3() + 1)
+            store3(image, COLOUR, pixel, load3(image, COLOUR, pixel) + total / grid.samples)
         note_if_cut_short(job, ending)
     return ending
 
@@ -265,18 +271,18 @@ def indirect_adjoint(
     lights: Array,
     slabs: Array,
     rig_sums: Array,
-    shot: Shot,
+    grid: RayGrid,
     layout: Layout,
     d_image: Array,
     batch: Span,
 ) -> int:
     ending = FINISHED
     for worker in range(layout.workers):
-        job = ti.static(Job(discs, boxes, lights, slabs, rig_sums, shot, layout, worker))
+        job = ti.static(Job(discs, boxes, lights, slabs, rig_sums, grid, layout, worker))
         for n in range(pixel_count(job)):
             pixel = nth_pixel(job, n)
-            d_radiance = load3(d_image, COLOUR, pixel) / shot.samples
+            d_radiance = load3(d_image, COLOUR, pixel) / grid.samples
             for sample in range(batch[0], batch[1]):
-                trace_path_adjoint(job, pixel, path_key(shot, pixel, sample), d_radiance)
+                trace_path_adjoint(job, pixel, path_key(grid, pixel, sample), d_radiance)
         note_if_cut_short(job, ending)
     return ending

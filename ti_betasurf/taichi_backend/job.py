@@ -27,7 +27,7 @@ POSITION, ROTATION, SCALE, ALBEDO, OPACITY, BETA = (rows.start for rows in ROWS.
 
 
 @argument
-class Shot:
+class RayGrid:
     origin: Vec3
     corner: Vec3
     across: Vec3
@@ -65,7 +65,7 @@ class Job:
     lights: Table  # the ambient light, then the lamps
     slabs: Table
     rig_sums: Table
-    shot: Shot
+    grid: RayGrid
     layout: Layout
     worker: int
 
@@ -73,7 +73,7 @@ class Job:
 @ti.func
 def pixel_count(job: Job) -> int:
     """How many pixels this worker is dealt."""
-    pixels, deal = job.shot.width * job.shot.height, job.layout.workers * job.layout.run
+    pixels, deal = job.grid.width * job.grid.height, job.layout.workers * job.layout.run
     last_run = ti.math.clamp(pixels % deal - job.worker * job.layout.run, 0, job.layout.run)
     return pixels // deal * job.layout.run + ti.cast(last_run, int)
 
@@ -95,9 +95,9 @@ def note_if_cut_short(job: Job, ending: Counter) -> None:
 
 
 @ti.func
-def pixel_direction(shot: Shot, pixel: int) -> Vec3:
-    column, row = float(pixel % shot.width), float(pixel // shot.width)
-    return shot.corner + column * shot.across + row * shot.down
+def pixel_direction(grid: RayGrid, pixel: int) -> Vec3:
+    column, row = float(pixel % grid.width), float(pixel // grid.width)
+    return grid.corner + column * grid.across + row * grid.down
 
 
 @ti.func

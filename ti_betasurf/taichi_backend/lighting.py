@@ -108,8 +108,8 @@ def deposit_falloff(job: Job, lamp: int, received: Falloff, d_value: float) -> N
 def shadow_segment(job: Job, point: Vec3, light: Lamp) -> Ray:
     """No surfel that counts is met within the clearance, so boxes that end there are skipped."""
     way = light.position - point
-    near = job.shot.clearance / ti.sqrt(way.norm_sqr() + SOFTENING)
-    return make_segment(point, way, near, SHORT_OF_LIGHT, job.shot.clearance)
+    near = job.grid.clearance / ti.sqrt(way.norm_sqr() + SOFTENING)
+    return make_segment(point, way, near, SHORT_OF_LIGHT, job.grid.clearance)
 
 
 @ti.func
@@ -121,7 +121,7 @@ def transmittance(job: Job, ray: Ray, tape: Constant, at: Constant) -> float:
         hit = intersect(load_disc(job.discs, walk.slot), ray)
         if hit.found:
             tau *= 1 - hit.alpha
-            if tau < job.shot.cutoff:
+            if tau < job.grid.cutoff:
                 tau = 0.0
                 break
             if ti.static(tape):

@@ -15,7 +15,7 @@ from ti_betasurf.taichi_backend.job import (
     NORMAL_SUM,
     OPACITY_PRIOR,
     THICKNESS,
-    Shot,
+    RayGrid,
     load3,
     pixel_direction,
     store3,
@@ -61,21 +61,21 @@ class Objective:
 
 @ti.func
 def compare_normals(
-    shot: Shot, weights: Objective, image: Table, stencil: Table, pixel: int
+    grid: RayGrid, weights: Objective, image: Table, stencil: Table, pixel: int
 ) -> None:
     """The normal loss is Σ w (1 − n · N), with N the normal of the mean depth's differences."""
     for plane in ti.static(range(STENCIL_PLANES)):
         stencil[plane, pixel] = 0.0
-    row = shot.width
-    if 0 < pixel % row < row - 1 and 0 < pixel // row < shot.height - 1:
+    row = grid.width
+    if 0 < pixel % row < row - 1 and 0 < pixel // row < grid.height - 1:
         around = ti.Vector([pixel - 1, pixel + 1, pixel - row, pixel + row])
         coverage = ti.Vector([image[COVERAGE, around[k]] for k in ti.static(range(4))])
         if ti.min(coverage.min(), image[COVERAGE, pixel]) >= SOLID:
             depths = ti.Vector([image[DEPTH_SUM, around[k]] for k in ti.static(range(4))])
             left, right, up, down = depths / coverage
-            middle = pixel_direction(shot, pixel)
-            rightward = (right - left) * middle + (right + left) * shot.across
-            downward = (down - up) * middle + (down + up) * shot.down
+            middle = pixel_direction(grid, pixel)
+            rightward = (right - left) * middle + (right + left) * grid.across
+            downward = (down - up) * middle + (down + up) * grid.down
             area = downward.cross(rightward)
             from_depth = area.normalized()
             own = image[DEPTH_SUM, pixel] / image[COVERAGE, pixel]
@@ -86,10 +86,10 @@ def compare_normals(
                 agreement = shown.dot(from_depth)
                 d_area = (agreement * from_depth - shown) / area.norm()
                 d_rightward, d_downward = d_area.cross(downward), rightward.cross(d_area)
-                stencil[BY_LEFT, pixel] = d_rightward.dot(shot.across) - d_rightward.dot(middle)
-                stencil[BY_RIGHT, pixel] = d_rightward.dot(shot.across) + d_rightward.dot(middle)
-                stencil[BY_UP, pixel] = d_downward.dot(shot.down) - d_downward.dot(middle)
-                stencil[BY_DOWN, pixel] = d_downward.dot(shot.down) + d_downward.dot(middle)
+                stencil[BY_LEFT, pixel] = d_rightward.dot(grid.across) - d_rightward.dot(middle)
+                stencil[BY_RIGHT, pixel] = d_rightward.dot(grid.across) + d_rightward.dot(middle)
+                stencil[BY_UP, pixel] = d_downward.dot(grid.down) - d_downward.dot(middle)
+                stencil[BY_DOWN, pixel] = d_downward.dot(grid.down) + d_downward.dot(middle)
                 store3(stencil, BY_OWN_NORMAL, pixel, -from_depth)
                 stencil[MISALIGNMENT, pixel] = image[COVERAGE, pixel] - agreement
 
@@ -102,15 +102,15 @@ def how_lit(shown: Channels, lit_from: float) -> float:
 
 
 @ti.func
-def steering_at(shot: Shot, steering: Table, pixel: int) -> float:
-    column = (pixel % shot.width + 0.5) * STEERING_CELLS / shot.width
-    row = (pixel // shot.width + 0.5) * STEERING_CELLS / shot.height
+def steering_at(grid: RayGrid, steering: Table, pixel: int) -> float:
+    column = (pixel % grid.width + 0.5) * STEERING_CELLS / grid.width
+    row = (pixel // grid.width + 0.5) * STEERING_CELLS / grid.height
     return steering[int(row), int(column)]
 
 
 @ti.func
 def score_pixel(
-    shot: Shot,
+    grid: RayGrid,
     weights: Objective,
     target: Table,
     steering: Table,
@@ -119,7 +119,7 @@ def score_pixel(
     d_image: Table,
     pixel: int,
 ) -> float:
-    row, shown = shot.width, load_channels(image, pixel)
+    row, shown = grid.width, load_channels(image, pixel)
     source = weights.first + pixel % row * weights.column_step + pixel // row * weights.row_step
     wanted = ti.Vector([target[source, k] for k in ti.static(range(3))])
 
@@ -137,7 +137,7 @@ def score_pixel(
     gap_weight = weights.coverage * ti.max(target[source, COVERAGE_TRUST], 0.0) * lit
 
     # The border has no normal loss, so a read that is clamped or wraps a row's end finds zero.
-    last = row * shot.height - 1
+    last = row * grid.height - 1
     d_mean_depth = (
         stencil[BY_RIGHT, ti.max(pixel - 1, 0)] + stencil[BY_DOWN, ti.max(pixel - row, 0)]
     )
@@ -153,7 +153,7 @@ def score_pixel(
 
     # Retreat is a force and not a loss: it pushes a surface back where that fits badly.
     misfit = ti.abs(error).sum()
-    push = weights.retreat * steering_at(shot, steering, pixel) * misfit / (misfit + LARGE_ERROR)
+    push = weights.retreat * steering_at(grid, steering, pixel) * misfit / (misfit + LARGE_ERROR)
     retreat = ti.select(shown.coverage >= SOLID, push, 0.0)
     d_depth = (
         weights.normal * d_mean_depth + depth_weight * too_deep / off_depth - retreat
@@ -182,7 +182,7 @@ def score_pixel(
 
 @ti.kernel
 def score(
-    shot: Shot,
+    grid: RayGrid,
     weights: Objective,
     target: Array,
     steering: Array,
@@ -193,14 +193,14 @@ def score(
     loss_parts: Array,
 ):
     """Leaves a few partial sums of the losses, in an order that repeats. The host adds them up."""
-    pixels, parts = shot.width * shot.height, loss_parts.shape[0]
+    pixels, parts = grid.width * grid.height, loss_parts.shape[0]
     ti.loop_config(block_dim=ITEMS_PER_TASK)
     for pixel in range(pixels):
-        compare_normals(shot, weights, image, stencil, pixel)
+        compare_normals(grid, weights, image, stencil, pixel)
     ti.loop_config(block_dim=ITEMS_PER_TASK)
     for pixel in range(pixels):
         losses[0, pixel] = score_pixel(
-            shot, weights, target, steering, image, stencil, d_image, pixel
+            grid, weights, target, steering, image, stencil, d_image, pixel
         )
     for part in range(parts):
         total = 0.0

@@ -9,7 +9,7 @@ import taichi as ti
 from ti_betasurf.taichi_backend.job import Job, zero3
 from ti_betasurf.taichi_backend.types import Array, Vec3, record
 
-# The shot's four vectors, then the table of lights.
+# The ray grid's four vectors, then the table of lights.
 D_ORIGIN, D_CORNER, D_ACROSS, D_DOWN, D_LIGHTS = range(0, 15, 3)
 D_POSITION, D_INTENSITY, D_BEAM, LIGHT_COLUMNS = range(0, 12, 3)
 
@@ -52,8 +52,8 @@ def add_to_rig(job: Job, row: int, value: Vec3) -> None:
 def deposit_camera(job: Job, pixel: int, d_ray: RayGradient) -> None:
     add_to_rig(job, D_ORIGIN, d_ray.origin)
     add_to_rig(job, D_CORNER, d_ray.direction)
-    add_to_rig(job, D_ACROSS, float(pixel % job.shot.width) * d_ray.direction)
-    add_to_rig(job, D_DOWN, float(pixel // job.shot.width) * d_ray.direction)
+    add_to_rig(job, D_ACROSS, float(pixel % job.grid.width) * d_ray.direction)
+    add_to_rig(job, D_DOWN, float(pixel // job.grid.width) * d_ray.direction)
 
 
 @ti.func

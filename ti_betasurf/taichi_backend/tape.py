@@ -77,7 +77,7 @@ def set_hit_count(at: Cursor, count: int) -> None:
 @ti.func
 def next_layer(job: Job, at: Cursor) -> None:
     at.layer = at.end
-    at.end = light_at(at, job.shot.lamp_count)
+    at.end = light_at(at, job.grid.lamp_count)
 
 
 @ti.func
@@ -89,7 +89,7 @@ def next_ray(at: Cursor) -> None:
 @ti.func
 def has_room(job: Job, at: Cursor) -> int:
     """Whether one more record of any kind would fit. Once false, it stays so."""
-    if at.end + HIT_ROWS + LAYER_ROWS + job.shot.lamp_count * LIGHT_ROWS > at.limit:
+    if at.end + HIT_ROWS + LAYER_ROWS + job.grid.lamp_count * LIGHT_ROWS > at.limit:
         at.limit = -1
     return at.limit >= 0
 

@@ -6,10 +6,10 @@ import numpy as np
 import xatlas
 from scipy.ndimage import distance_transform_edt
 
-from ti_betasurf.detail.rays import Tracer
-from ti_betasurf.detail.skin import Skin
-from ti_betasurf.detail.vectors import columns
-from ti_betasurf.surface.textured import Atlas
+from ti_betasurf.mesh.rays import Tracer
+from ti_betasurf.mesh.textured import Atlas
+from ti_betasurf.mesh.triangle_mesh import TriangleMesh
+from ti_betasurf.mesh.vectors import columns
 
 PIECE = 5_000  # faces. xatlas takes time in the square of a mesh's size
 FINE_FACES = 40_000  # so many hold bumps, each of which would become a chart
@@ -17,7 +17,7 @@ GUTTER = 1 / 700  # of the atlas, between its charts
 ROWS_AT_ONCE = 128
 
 
-def unwrap(skin: Skin, size: int) -> Atlas:
+def unwrap(skin: TriangleMesh, size: int) -> Atlas:
     faces, atlas = skin.topology.faces.T, xatlas.Atlas()
     rings = min(2 * (len(faces) // FINE_FACES), 12)
     vertices = skin.topology.blur(skin.vertices, rings).T
@@ -46,7 +46,7 @@ class Texels:
 
     def __init__(self, atlas: Atlas, size: int) -> None:
         places = size * np.column_stack([atlas.uv[:, 0], 1 - atlas.uv[:, 1], 0 * atlas.uv[:, 0]])
-        tracer = Tracer(Skin.of(places, atlas.faces))
+        tracer = Tracer(TriangleMesh.of(places, atlas.faces))
         is_covered, found = np.zeros(size**2, bool), []
         for start in range(0, size**2, ROWS_AT_ONCE * size):
             texels = np.arange(start, min(start + ROWS_AT_ONCE * size, size**2))

@@ -5,19 +5,19 @@ from collections.abc import Sequence
 import numpy as np
 from trimesh import Trimesh
 
-from ti_betasurf.detail.album import Album, pixel_sizes
-from ti_betasurf.detail.glimpses import batches, joined
-from ti_betasurf.detail.gloss import Gloss
-from ti_betasurf.detail.rays import Tracer
-from ti_betasurf.detail.sight import sights_of
-from ti_betasurf.detail.skin import Skin
-from ti_betasurf.detail.spots import Spots
-from ti_betasurf.detail.vectors import columns, length, unit
+from ti_betasurf.appearance.ggx import Gloss
+from ti_betasurf.appearance.image_cache import ImageCache, pixel_sizes
+from ti_betasurf.appearance.observations import batches, joined
+from ti_betasurf.appearance.surface_samples import SurfaceSamples
+from ti_betasurf.appearance.visibility import visibility_in
+from ti_betasurf.mesh.colours import vertex_colours
+from ti_betasurf.mesh.rays import Tracer
+from ti_betasurf.mesh.textured import Textured
+from ti_betasurf.mesh.triangle_mesh import TriangleMesh
+from ti_betasurf.mesh.vectors import columns, length, unit
 from ti_betasurf.scene.frame import Frame
 from ti_betasurf.scene.srgb import from_srgb8, to_srgb8
 from ti_betasurf.scene.views import View
-from ti_betasurf.surface.colours import vertex_colours
-from ti_betasurf.surface.textured import Textured
 from ti_betasurf.texture.albedo import Albedo
 from ti_betasurf.texture.atlas import Texels, unwrap
 from ti_betasurf.texture.transfer import Projector, in_tangent_space, tangents_of
@@ -32,13 +32,13 @@ def bake(mesh: Trimesh, detailed: Trimesh, views: Sequence[View], size: int) -> 
     centre = detailed.bounds.mean(axis=0)
     finest = pixel_sizes(views, centre).min() if views else detailed.extents.max() / 500
     frame = Frame(centre, float(finest))
-    skin, fine = (Skin.of(frame.points(x.vertices), x.faces) for x in (mesh, detailed))
+    skin, fine = (TriangleMesh.of(frame.points(x.vertices), x.faces) for x in (mesh, detailed))
     tracer, atlas = Tracer(fine), unwrap(skin, size)
     texels, normals = Texels(atlas, size), _normals_of(skin)[:, atlas.vertex]
     tangents = tangents_of(atlas, skin, normals).astype(np.float32)
     projector = None if mesh is detailed else Projector(tracer)
 
-    sights = sights_of(tracer, Album(views).photos(frame)) if views else []
+    sights = visibility_in(tracer, ImageCache(views).photos(frame)) if views else []
     albedo = Albedo(fine, sights) if sights else None
     colours = columns(from_srgb8(vertex_colours(detailed)))
     roughness, strength = (albedo.gloss if albedo else Gloss(*0 * colours[:2])).material()
@@ -54,7 +54,7 @@ def bake(mesh: Trimesh, detailed: Trimesh, views: Sequence[View], size: int) -> 
             face, shares = projector.onto_faces(points, unit(normal))
         corners = fine.topology.faces[:, face]
         points, true = (_blend(x, corners, shares) for x in (fine.vertices, fine.vertex_normals))
-        spots = Spots.facing(corners, points, unit(true))
+        spots = SurfaceSamples.facing(corners, points, unit(true))
         return (
             to_srgb8(albedo.at(spots) if albedo else _blend(colours, corners, shares)),
             _bytes(_blend(finish, corners, shares)),
@@ -76,7 +76,7 @@ def bake(mesh: Trimesh, detailed: Trimesh, views: Sequence[View], size: int) -> 
     )
 
 
-def _normals_of(skin: Skin) -> np.ndarray:
+def _normals_of(skin: TriangleMesh) -> np.ndarray:
     """Of unit length, even at a vertex whose faces cancel out."""
     return np.where(length(skin.vertex_normals) > 0.999, skin.vertex_normals, columns(np.eye(3)[2]))
 

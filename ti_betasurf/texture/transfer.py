@@ -3,10 +3,10 @@
 import numpy as np
 from scipy.spatial import KDTree
 
-from ti_betasurf.detail.rays import Tracer
-from ti_betasurf.detail.skin import NEXT, PREVIOUS, Skin
-from ti_betasurf.detail.vectors import across, cross, dot, length, unit
-from ti_betasurf.surface.textured import Atlas
+from ti_betasurf.mesh.rays import Tracer
+from ti_betasurf.mesh.textured import Atlas
+from ti_betasurf.mesh.triangle_mesh import NEXT, PREVIOUS, TriangleMesh
+from ti_betasurf.mesh.vectors import across, cross, dot, length, unit
 
 SLACK = 3.0  # a ray that goes so many times as far as the nearest face has found another part
 LEAST_RISE = 0.05  # of a normal above the simplified surface: a map cannot hold one below it
@@ -37,7 +37,7 @@ class Projector:
         return face, shares
 
 
-def tangents_of(atlas: Atlas, skin: Skin, normals: np.ndarray) -> np.ndarray:
+def tangents_of(atlas: Atlas, skin: TriangleMesh, normals: np.ndarray) -> np.ndarray:
     """(4, points): the way in which u grows, and the handedness, as MikkTSpace weighs them.
 
     `normals` are those of the atlas's points.

@@ -7,10 +7,10 @@ import numpy as np
 import torch
 
 from ti_betasurf.rendering.backend import CHANNEL_COUNT, CHANNELS
-from ti_betasurf.rendering.transport import Transport
 from ti_betasurf.scene.camera import Camera, look_at
 from ti_betasurf.scene.lights import AmbientLight, DistantLight, Light, PointLight, SpotLight
 from ti_betasurf.scene.parameters import rotation_to
+from ti_betasurf.scene.transport import Transport
 
 Triple = tuple[float, float, float]
 

@@ -12,10 +12,10 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from ti_betasurf.rendering.transport import Transport
 from ti_betasurf.scene.camera import Camera
 from ti_betasurf.scene.lights import AmbientLight, DistantLight, Light, SpotLight, lamps_among
 from ti_betasurf.scene.surfels import Surfels
+from ti_betasurf.scene.transport import Transport
 
 
 def _dot(a: Tensor, b: Tensor) -> Tensor:

@@ -7,7 +7,7 @@ import numpy as np
 from ti_betasurf.fitting.rig.correction import Correction
 from ti_betasurf.fitting.rig.mounts import find_mounts
 from ti_betasurf.fitting.rig.poses import turned
-from ti_betasurf.rendering.shot import DISTANT, INTENSITY, LIGHT_COLUMNS, PLACE, pack_lights
+from ti_betasurf.rendering.ray_grid import DISTANT, INTENSITY, LIGHT_COLUMNS, PLACE, pack_lights
 from ti_betasurf.scene.camera import Camera
 from ti_betasurf.scene.lights import Light
 

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.spatial import KDTree
 
-from ti_betasurf.rendering.shot import DISTANT
+from ti_betasurf.rendering.ray_grid import DISTANT
 from ti_betasurf.scene.camera import Camera
 from ti_betasurf.scene.lights import Light, PointLight, lamps_among
 

@@ -8,11 +8,11 @@ import numpy as np
 from ti_betasurf.fitting.rig.correction import Correction
 from ti_betasurf.fitting.rig.lamps import Lamps
 from ti_betasurf.fitting.rig.poses import DOLLY, Poses
-from ti_betasurf.fitting.settings import Settings
 from ti_betasurf.fitting.targets import Target
-from ti_betasurf.rendering.backend import Shot
-from ti_betasurf.rendering.shot import INTENSITY, brightened, unpack_lights
+from ti_betasurf.rendering.backend import RayGrid
+from ti_betasurf.rendering.ray_grid import INTENSITY, brightened, unpack_lights
 from ti_betasurf.scene.calibration import Calibration
+from ti_betasurf.scene.settings import Settings
 
 # An exposure's columns are logs: of its level, and of its white balance.
 EXPOSURE_RATES = np.array([0.01] + [4e-3] * 3)
@@ -72,10 +72,10 @@ class Rig:
             target.place(camera, exposed[view, : self._lamps.lengths[view]])
 
     def note(
-        self, view: int, shot: Shot, loss: float, d_rays: np.ndarray, d_lights: np.ndarray
+        self, view: int, grid: RayGrid, loss: float, d_rays: np.ndarray, d_lights: np.ndarray
     ) -> None:
-        """Take a step's loss, and its derivatives by the shot and by the table of lights."""
-        rays = np.array([shot["corner"], shot["across"], shot["down"]])
+        """Take a step's loss, and its derivatives by the ray grid and by the table of lights."""
+        rays = np.array([grid["corner"], grid["across"], grid["down"]])
         self._d_poses[view, :3, :3] += d_rays[1:].T @ rays @ self._to_world[view, :3, :3]
         self._d_poses[view, :3, 3] += d_rays[0]
         self._d_lights[view, : len(d_lights)] += brightened(d_lights[:, :REFINED], self._brightness)

@@ -6,7 +6,7 @@ from math import tan
 import numpy as np
 
 from ti_betasurf.errors import BetasurfError
-from ti_betasurf.io.images.distortion import Distortion
+from ti_betasurf.imaging.distortion import Distortion
 from ti_betasurf.scene.camera import Camera
 
 

@@ -22,7 +22,7 @@ class Raster:
 
     `orientation` is the EXIF turn still to be made, and `encoding` what the file declares, if
     anything. `exif` holds the main and the Exif directory by tag number. A raw file has the
-    `white_balance` that it was developed with, and an `inset` that the camera's own JPEG shows.
+    `white_balance` that it was decoded with, and an `inset` that the camera's own JPEG shows.
     """
 
     channels: tuple[np.ndarray, ...]

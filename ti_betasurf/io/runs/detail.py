@@ -7,7 +7,7 @@ from trimesh import Trimesh
 
 from ti_betasurf.errors import BetasurfError
 from ti_betasurf.io.runs.arrays import load_arrays, save_arrays
-from ti_betasurf.surface.colours import vertex_colours
+from ti_betasurf.mesh.colours import vertex_colours
 
 VERSION = 1
 _DAMAGED = "is not a readable mesh. Restore it, or add --no-detail to mesh the surfels alone."

@@ -6,9 +6,9 @@ from pathlib import Path
 from typing import Any
 
 from ti_betasurf.errors import BetasurfError
-from ti_betasurf.fitting.settings import ANY_BEND, Settings
 from ti_betasurf.io.json_file import read_json, read_toml, write_json
 from ti_betasurf.io.versions import require_version
+from ti_betasurf.scene.settings import ANY_BEND, Settings
 
 VERSION = 3
 FEWEST_WRITTEN = 40

@@ -7,19 +7,19 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from ti_betasurf.capture.framing import Window
 from ti_betasurf.io.images.lens import Lens
 from ti_betasurf.io.scenes.lights import Lamp
 from ti_betasurf.scene.views import FixedTo, Scene
+from ti_betasurf.segmentation.cropping import Window
 
 if TYPE_CHECKING:
-    from ti_betasurf.sheet.findings import Findings
+    from ti_betasurf.segmentation.sheet.segmenter import Findings
 
 MASK_TYPES = ("object", "inverted", "ignore", "none")
 
 
 @dataclass(frozen=True, eq=False)
-class Shot:
+class ImageRecord:
     """One photograph on disk, with its calibration.
 
     `window` is the part of it to keep, in pixels of the undistorted image at its full size. Where
@@ -44,13 +44,13 @@ class Shot:
 class Capture:
     """`source` is the file that errors name, and `folder` the scene's own.
 
-    `finish` is a layout's turn at the developed views: it may correct them or give them outlines.
-    Unless `exif_is_settled`, the shots' `ignore_exif` is only what such calibrations usually need.
+    `finish` is a layout's turn at the decoded views: it may correct them or give them outlines.
+    Unless `exif_is_settled`, each `ignore_exif` is only what such calibrations usually need.
     """
 
     folder: Path
     source: Path
-    shots: tuple[Shot, ...]
+    records: tuple[ImageRecord, ...]
     notes: tuple[str, ...]
     lights_fixed_to: FixedTo | None = None
     unit: str | None = None

@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 
 from ti_betasurf.errors import BetasurfError
-from ti_betasurf.io.images.distortion import Distortion
+from ti_betasurf.imaging.distortion import Distortion
 from ti_betasurf.io.images.lens import Lens
 from ti_betasurf.limits import LARGEST_NUMBER
 

@@ -53,7 +53,7 @@ def read_capture(
                     log.warning(f"{path}: has poses of its own, so the marker size is not used.")
                 return capture
         if photographs := _photographs_alone(path):
-            from ti_betasurf.io.scenes.marked import read_marked  # slow to import
+            from ti_betasurf.cameras.markers.estimator import read_marked  # slow to import
 
             try:
                 return read_marked(path, photographs, color_space, marker_size)

@@ -11,7 +11,7 @@ from ti_betasurf.io.images.lens import Lens
 from ti_betasurf.io.images.paths import Listings, image_files, images_in, look_for_image
 from ti_betasurf.io.images.rasters import read_raster
 from ti_betasurf.io.json_file import read_json
-from ti_betasurf.io.scenes.capture import Capture, Shot
+from ti_betasurf.io.scenes.capture import Capture, ImageRecord
 from ti_betasurf.io.scenes.fields import Fields
 from ti_betasurf.io.scenes.light_lists import DIRECTIONS, LightList, find_light_list, read_table
 from ti_betasurf.io.scenes.lights import warn_if_unused
@@ -42,13 +42,15 @@ def find_light_rig(path: Path) -> Capture | None:
     lens, origin = _lens(fields, folder / "K.txt")
     color_space = fields.choice("color_space", COLOR_SPACES) or _usual_colours(lights, images[0])
     mask = next((x for x in image_files(folder) if x.stem.lower() == "mask"), None)
-    shots = tuple(
-        Shot(image.name, image, mask, lens, np.eye(4), (lamp,), color_space, ignore_exif=True)
+    records = tuple(
+        ImageRecord(
+            image.name, image, mask, lens, np.eye(4), (lamp,), color_space, ignore_exif=True
+        )
         for image, lamp in zip(images, lights.lamps, strict=True)
     )
-    notes = f"format: {lights.path.name}, {len(shots)} views", f"camera: {origin}"
+    notes = f"format: {lights.path.name}, {len(records)} views", f"camera: {origin}"
     unit, distance = fields.choice("unit", METRES), fields.positive("distance")
-    return Capture(folder, lights.path, shots, notes, unit=unit, distance=distance)
+    return Capture(folder, lights.path, records, notes, unit=unit, distance=distance)
 
 
 def _images(lights: LightList, folder: Path) -> list[Path]:

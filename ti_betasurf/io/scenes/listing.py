@@ -18,7 +18,7 @@ from ti_betasurf.io.images.paths import (
     images_in,
     look_for_image,
 )
-from ti_betasurf.io.scenes.capture import MASK_TYPES, Capture, Shot
+from ti_betasurf.io.scenes.capture import MASK_TYPES, Capture, ImageRecord
 from ti_betasurf.io.scenes.fields import Fields
 from ti_betasurf.io.scenes.lights import LightsFile, parse_fixed_to, read_lights_file
 from ti_betasurf.limits import require_within_limit
@@ -69,8 +69,8 @@ def listed_capture(
     names = [_name(entry, image, place) for entry, image in zip(entries, images, strict=True)]
     lights_path, lights = _lights(folder, source)
     lights.require_images_among([*names, *unposed])
-    shots = tuple(
-        Shot(
+    records = tuple(
+        ImageRecord(
             name=name,
             image=image,
             mask=None,
@@ -85,9 +85,12 @@ def listed_capture(
         if image
     )
     within = "" if place.name == "images" else f" in {place.name}/"
-    notes = (f"format: {layout} {source.relative_to(folder)}, {len(shots)} views{within}", *skipped)
+    notes = (
+        f"format: {layout} {source.relative_to(folder)}, {len(records)} views{within}",
+        *skipped,
+    )
     fixed_to = parse_fixed_to(lights.fields)
-    return Capture(folder, lights_path or source, shots, notes, fixed_to, exif_is_settled=False)
+    return Capture(folder, lights_path or source, records, notes, fixed_to, exif_is_settled=False)
 
 
 def report_skipped(

@@ -10,7 +10,7 @@ from pathlib import Path
 
 from ti_betasurf.errors import BetasurfError
 from ti_betasurf.io.images.paths import MASK_AFFIX, folded, image_files
-from ti_betasurf.io.scenes.capture import Capture, Shot
+from ti_betasurf.io.scenes.capture import Capture, ImageRecord
 
 _USUAL_FOLDER = re.compile(
     r"((fg|foreground|obj|object|images?|train)[-_])?"
@@ -24,13 +24,13 @@ log = logging.getLogger(__name__)
 
 
 def with_masks_found(capture: Capture) -> Capture:
-    """Give each shot its mask file, unless the layout names any or the scene wants none."""
-    if any(shot.mask or shot.mask_type == "none" for shot in capture.shots):
+    """Give each record its mask file, unless the layout names any or the scene wants none."""
+    if any(record.mask or record.mask_type == "none" for record in capture.records):
         return capture
     index, folders = cache(_index), cache(_subfolders)
 
-    def find(shot: Shot) -> Path | None:
-        image = shot.image
+    def find(record: ImageRecord) -> Path | None:
+        image = record.image
         names = [folded(image.name), folded(image.stem), *_number(image.stem)]
         places = [(index(image.parent, True), names[:2])]
         for root in dict.fromkeys([*image.parents[:3], capture.folder]):
@@ -42,54 +42,57 @@ def with_masks_found(capture: Capture) -> Capture:
         return next((path for path in found if path != image), None)
 
     masks = [
-        find(shot) if shot.image.is_relative_to(capture.folder) else None for shot in capture.shots
+        find(record) if record.image.is_relative_to(capture.folder) else None
+        for record in capture.records
     ]
     # A file that would serve two photographs, as of two cameras' folders, is meant for neither.
     uses = Counter(masks)
-    shots = [
-        _with_mask(shot, mask) if mask and uses[mask] == 1 else shot
-        for shot, mask in zip(capture.shots, masks, strict=True)
+    records = [
+        _with_mask(record, mask) if mask and uses[mask] == 1 else record
+        for record, mask in zip(capture.records, masks, strict=True)
     ]
-    if not any(shot.mask for shot in shots):
+    if not any(record.mask for record in records):
         _warn_of_unused_folders(capture)
-    return replace(capture, shots=tuple(shots))
+    return replace(capture, records=tuple(records))
 
 
 def _warn_of_unused_folders(capture: Capture) -> None:
-    if any(_HELD_OUT.fullmatch(shot.image.parent.name) for shot in capture.shots):
+    if any(_HELD_OUT.fullmatch(record.image.parent.name) for record in capture.records):
         return
     for folder in _subfolders(capture.folder):
         is_likely = _LIKELY_FOLDER.search(folder.name) or _USUAL_FOLDER.fullmatch(folder.name)
-        if not is_likely or any(shot.image.is_relative_to(folder) for shot in capture.shots):
+        if not is_likely or any(record.image.is_relative_to(folder) for record in capture.records):
             continue
         if any(path.is_file() for path in folder.rglob("*")):
-            example = Path(capture.shots[0].name).stem
+            example = Path(capture.records[0].name).stem
             log.warning(
                 f"{folder}: went unused. If it holds masks, name each like its photograph, as in "
                 f'masks/{example}.png, or give it as "mask_path".'
             )
 
 
-def require_masks_for(bare: Sequence[Shot], capture: Capture) -> None:
+def require_masks_for(bare: Sequence[ImageRecord], capture: Capture) -> None:
     """Where the other views have mask files, a `bare` one has lost its own."""
-    outlined = (shot for shot in capture.shots if shot.mask_type in (None, "object", "inverted"))
-    example = next((shot for shot in outlined if shot.mask), None)
+    outlined = (
+        record for record in capture.records if record.mask_type in (None, "object", "inverted")
+    )
+    example = next((record for record in outlined if record.mask), None)
     if bare and example and example.mask:
         expected = [
-            example.mask.with_name(example.mask.name.replace(example.image.stem, shot.image.stem))
-            for shot in bare
+            example.mask.with_name(example.mask.name.replace(example.image.stem, record.image.stem))
+            for record in bare
         ]
         raise BetasurfError(
-            f"{capture.folder}: there is no mask for {', '.join(shot.name for shot in bare)}, "
+            f"{capture.folder}: there is no mask for {', '.join(record.name for record in bare)}, "
             "though other views have one and the backdrop is not black. Add "
             f"{', '.join(f'{path.parent.name}/{path.name}' for path in expected)}, or remove "
             "those photographs, or remove all masks to have the outlines found."
         )
 
 
-def _with_mask(shot: Shot, mask: Path) -> Shot:
+def _with_mask(record: ImageRecord, mask: Path) -> ImageRecord:
     is_dynamic = mask.name.startswith("dynamic_mask_")  # instant-ngp's
-    return replace(shot, mask=mask, mask_type="white ignored" if is_dynamic else shot.mask_type)
+    return replace(record, mask=mask, mask_type="white ignored" if is_dynamic else record.mask_type)
 
 
 def _subfolders(folder: Path) -> list[Path]:

@@ -8,7 +8,7 @@ from xml.etree.ElementTree import Element
 import numpy as np
 
 from ti_betasurf.errors import BetasurfError
-from ti_betasurf.io.images.distortion import Distortion
+from ti_betasurf.imaging.distortion import Distortion
 from ti_betasurf.io.images.lens import Lens
 from ti_betasurf.io.scenes.capture import Capture
 from ti_betasurf.io.scenes.listing import Entry, image_folders, listed_capture

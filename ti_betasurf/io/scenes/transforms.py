@@ -5,7 +5,7 @@ from pathlib import Path
 
 from ti_betasurf.io.images.colour import COLOR_SPACES
 from ti_betasurf.io.images.paths import Listings
-from ti_betasurf.io.scenes.capture import MASK_TYPES, Capture, Shot
+from ti_betasurf.io.scenes.capture import MASK_TYPES, Capture, ImageRecord
 from ti_betasurf.io.scenes.fields import Fields
 from ti_betasurf.io.scenes.light_lists import find_light_list
 from ti_betasurf.io.scenes.lights import parse_fixed_to
@@ -92,36 +92,38 @@ def _capture(path: Path, root: Fields, frames: list[Fields]) -> Capture:
         if fixed_to := parse_fixed_to(lights_file.fields):
             root = root.over({"lights_fixed_to": fixed_to})
 
-    shots = []
+    records = []
     listings: Listings = {}
     for frame in frames:
-        shot = _shot(path.parent, images[frame.where], frame, root, listings)
-        lamps = lamps_of(frame, root, shot.name, lights_file, from_colmap)
-        shots.append(replace(shot, lamps=lamps))
-    if not any(shot.lamps for shot in shots) and (listed := find_light_list(path.parent)):
+        record = _record(path.parent, images[frame.where], frame, root, listings)
+        lamps = lamps_of(frame, root, record.name, lights_file, from_colmap)
+        records.append(replace(record, lamps=lamps))
+    if not any(record.lamps for record in records) and (listed := find_light_list(path.parent)):
         notes.append(f"lights: read from {listed.path.name}")
-        pairs = zip(shots, listed.lamps_for([shot.name for shot in shots], path.name), strict=True)
-        shots = [replace(shot, lamps=(lamp,)) for shot, lamp in pairs]
-    require_lights_for_all_or_none([shot.lamps for shot in shots], frames)
+        pairs = zip(
+            records, listed.lamps_for([record.name for record in records], path.name), strict=True
+        )
+        records = [replace(record, lamps=(lamp,)) for record, lamp in pairs]
+    require_lights_for_all_or_none([record.lamps for record in records], frames)
     if lights_file:
-        require_named_images(lights_file, [shot.name for shot in shots], path)
+        require_named_images(lights_file, [record.name for record in records], path)
     unit = _unit(root, notes)
     return Capture(
         path.parent,
         path,
-        tuple(shots),
+        tuple(records),
         tuple(notes),
         parse_fixed_to(root),
         unit,
         root.flag("on_ground"),
         exif_is_settled=any("ignore_exif" in fields for fields in (root, *frames)),
         is_mirrored=root.flag("left_handed_world"),
-        distance=root.positive("distance") if _share_a_pose(shots) else None,
+        distance=root.positive("distance") if _share_a_pose(records) else None,
     )
 
 
-def _share_a_pose(shots: list[Shot]) -> bool:
-    return all((shot.to_world == shots[0].to_world).all() for shot in shots)
+def _share_a_pose(records: list[ImageRecord]) -> bool:
+    return all((record.to_world == records[0].to_world).all() for record in records)
 
 
 def _unit(root: Fields, notes: list[str]) -> str | None:
@@ -135,7 +137,9 @@ def _unit(root: Fields, notes: list[str]) -> str | None:
     return None
 
 
-def _shot(folder: Path, image: Path, own: Fields, root: Fields, listings: Listings) -> Shot:
+def _record(
+    folder: Path, image: Path, own: Fields, root: Fields, listings: Listings
+) -> ImageRecord:
     frame, mask = own.over(root.values), None
     if frame.values.get("mask_path", "") != "":
         mask = look_for(folder, frame.text("mask_path"), frame, listings)
@@ -144,7 +148,7 @@ def _shot(folder: Path, image: Path, own: Fields, root: Fields, listings: Listin
                 f"the mask {frame.text('mask_path')!r} of {image.name} is missing from {folder}. "
                 'Put it there, or correct or remove its "mask_path".'
             )
-    return Shot(
+    return ImageRecord(
         name=view_name(folder, image),
         image=image,
         mask=mask,

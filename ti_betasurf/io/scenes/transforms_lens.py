@@ -3,7 +3,7 @@
 from math import pi
 from typing import Any
 
-from ti_betasurf.io.images.distortion import Distortion
+from ti_betasurf.imaging.distortion import Distortion
 from ti_betasurf.io.images.lens import Lens
 from ti_betasurf.io.scenes.fields import Fields
 

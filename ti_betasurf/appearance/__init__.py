@@ -1,0 +1,1 @@
+"""How a mesh looks in its photographs: visibility, shading, gloss and albedo."""

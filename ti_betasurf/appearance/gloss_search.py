@@ -1,0 +1,111 @@
+"""Finding the gloss, by trying every width and strength on a sample of the faces.
+
+The normals are too rough to say just where a highlight falls. So a trial is not compared with the
+photographs point by point: it must only have as many points of each brightness as they have.
+"""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from ti_betasurf.appearance.ggx import Gloss
+from ti_betasurf.appearance.observations import Observations
+from ti_betasurf.appearance.surface_samples import SurfaceSamples
+from ti_betasurf.appearance.visibility import Visibility
+from ti_betasurf.mesh.triangle_mesh import TriangleMesh
+from ti_betasurf.mesh.vectors import TINY
+
+WIDTHS = np.linspace(0.16, 0.68, 14, dtype=np.float32) ** 2
+STRENGTHS = np.array([0, *np.geomspace(0.1, 8, 16)], np.float32)
+SAMPLES = 150_000  # faces × photographs
+HEAD_ON = 0.45  # the least cosine to the camera
+NEAR = 0.38  # the sine by which a normal may miss a highlight, and still hold some of it
+BRIGHTER, DARKER = 0.1, 0.3  # than its matte light, by which a far glimpse counts for half
+FAINT = 0.1  # of the matte light: excesses above this are compared by their ratios
+FEW = 100  # glimpses, which prove little
+LEAST_GAIN = 0.1  # the mismatch that a highlight must remove, or the object is matte
+LEAST_OWN_GAIN = 0.4  # the same, for a patch to have a gloss of its own
+PATCHES = 5  # along the object
+SEAM = 6  # rings over which one patch's gloss fades into the next's
+
+
+def find_gloss(skin: TriangleMesh, sights: Sequence[Visibility]) -> tuple[Gloss, Gloss]:
+    """The object's, and each vertex's."""
+    cells = np.floor(skin.vertices * (PATCHES / np.ptp(skin.vertices, axis=1).max())).astype(int)
+    patch = np.unique((cells[0] * 64 + cells[1]) * 64 + cells[2], return_inverse=True)[1]
+    some = slice(None, None, 1 + len(skin.areas) * len(sights) // SAMPLES)
+    seen = Observations(SurfaceSamples.on_faces(skin, some), sights)
+    usual, own = _choose(_Excess(seen), seen.each(patch[seen.spots.corners[0]]), patch.max() + 1)
+
+    widths, strengths = WIDTHS.repeat(len(STRENGTHS)), np.tile(STRENGTHS, len(WIDTHS))
+    width, strength = widths[own][patch], strengths[own][patch]
+    if (own != usual).any():
+        strength, weighted = skin.topology.blur(np.stack([strength, strength * width]), SEAM)
+        width = (weighted / (strength + TINY)).clip(WIDTHS[0])
+    return Gloss(widths[usual], strengths[usual]), Gloss(width, strength)
+
+
+class _Excess:
+    """How much brighter the glimpses `near` a highlight are than those `far` from any foretell."""
+
+    def __init__(self, seen: Observations) -> None:
+        self._seen, self._gain, shown = seen, np.square(seen.gain), seen.light.mean(axis=0)
+        self._white = white = self._gain * seen.shading.white.mean(axis=0)
+        is_near = np.hstack([glints.miss() for glints in seen.glints]) < NEAR**2
+        is_clear = (seen.cosine > HEAD_ON) & (seen.shading.sure > 0.5)
+        is_clear &= white * len(white) > 0.15 * white.sum()
+        self._say = say = seen.weight * (is_clear & ~is_near & ~seen.is_clipped)
+        for _ in range(2):
+            error = shown / (self._as_paint(shown, own_share=1) + 1e-3) - 1
+            self._say = say / (1 + np.square(np.maximum(error / BRIGHTER, -error / DARKER)))
+        is_clear &= seen.each(seen.total(self._say)) - self._say > 0.05 * say.max(initial=0)
+        self.near, self.far = (np.flatnonzero(is_clear & x) for x in (is_near, ~is_near))
+        self._matte = self._as_paint(shown) + 1e-3
+        self._excess = shown + 1e-3 - self._matte
+
+    def levels(self) -> tuple[np.ndarray, list[np.ndarray]]:
+        """As photographed, and for each trial. A trial has the noise of the far glimpses."""
+        seen, near, matte = self._seen, self.near, self._matte[self.near]
+        others = np.random.default_rng(0).choice(self.far, len(near))
+        noise = matte * (self._excess[others] / self._matte[others]).clip(-1, 3)
+        room, faint = seen.ceiling()[near] - matte, FAINT * matte.mean()
+
+        def level(excess: np.ndarray) -> np.ndarray:
+            return np.log1p(np.minimum(excess, room).clip(0) / faint)
+
+        trials = []
+        for width in WIDTHS:
+            light = self._gain * np.hstack([x.light(width).mean(axis=0) for x in seen.glints])
+            excess = (light - self._as_paint(light))[near]
+            trials += [level(noise + strength * excess) for strength in STRENGTHS]
+        return level(np.where(seen.is_clipped[near], room, self._excess[near])), trials
+
+    def _as_paint(self, light: np.ndarray, own_share: float = 0) -> np.ndarray:
+        """What each glimpse would show, were the light in its spot's others all matte."""
+        shown, white = (
+            self._seen.each(self._seen.total(x)) - (1 - own_share) * x
+            for x in (self._say * light, self._say * self._white)
+        )
+        return self._white * shown.clip(0) / white.clip(1e-9)
+
+
+def _choose(excess: _Excess, patch: np.ndarray, patches: int) -> tuple[int, np.ndarray]:
+    """The numbers of the best trial, and of each patch's. The first trial is matte."""
+    if min(len(excess.near), len(excess.far)) < FEW:
+        return 0, np.zeros(patches, int)
+    (shown, trials), patch = excess.levels(), patch[excess.near]
+    in_order = np.sort(shown)
+    mismatch = np.sqrt([np.square(np.sort(trial) - in_order).mean() for trial in trials])
+    usual = int(_best(mismatch))
+
+    apart = 32 * patch.astype(np.float32)  # more than any level, so one sort serves all patches
+    in_order, owner = np.sort(shown + apart), np.sort(patch)
+    counts = np.bincount(patch, minlength=patches)
+    squares = (np.square(np.sort(trial + apart) - in_order) for trial in trials)
+    mismatch = np.sqrt([np.bincount(owner, x, patches) / counts.clip(1) for x in squares])
+    gain = (mismatch[usual] - mismatch.min(axis=0)) * counts / (counts + FEW)
+    return usual, np.where(gain > LEAST_OWN_GAIN, _best(mismatch), usual)
+
+
+def _best(mismatch: np.ndarray) -> np.ndarray:
+    return mismatch.argmin(axis=0) * (mismatch[0] - mismatch.min(axis=0) > LEAST_GAIN)

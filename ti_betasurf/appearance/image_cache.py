@@ -1,0 +1,41 @@
+"""The photographs that are worked from. There are only so many, to bound time and memory."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from ti_betasurf.appearance.exposure import evenly_exposed
+from ti_betasurf.appearance.photo import Photo
+from ti_betasurf.appearance.viewpoint import Viewpoint
+from ti_betasurf.scene.frame import Frame
+from ti_betasurf.scene.viewpoints import combined, viewpoints
+from ti_betasurf.scene.views import View
+from ti_betasurf.threads import each
+
+
+class ImageCache:
+    def __init__(self, views: Sequence[View]) -> None:
+        self._views, self._scales = evenly_exposed(views)
+        self._frame: Frame | None = None
+
+    def photos(self, frame: Frame) -> list[Photo]:
+        """For a mesh in this frame, whose unit is the finest length wanted."""
+        if frame is not self._frame:
+            self._frame, self._photos = frame, []
+            views = [*map(frame.view, self._views)]
+
+            def from_one_place(shared: list[int]) -> list[Photo]:
+                viewpoint = Viewpoint(*combined([views[k] for k in shared]))
+                return [Photo(views[k], self._scales[k], viewpoint) for k in shared]
+
+            self._photos = [x for some in each(from_one_place, viewpoints(views)) for x in some]
+        return self._photos
+
+
+def pixel_sizes(views: Sequence[View], point: np.ndarray) -> np.ndarray:
+    cameras = (view.camera for view in views)
+    return np.array([np.linalg.norm(x.position - point) / np.sqrt(x.fx * x.fy) for x in cameras])
+
+
+def viewpoints_of(photos: Sequence[Photo]) -> list[Viewpoint]:
+    return list(dict.fromkeys(photo.viewpoint for photo in photos))

@@ -1,0 +1,157 @@
+"""Agreement between the photographs: each spot has one albedo, whatever that may be."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from ti_betasurf.appearance.ggx import NORMAL_ERROR, Gloss
+from ti_betasurf.appearance.observations import Observations
+from ti_betasurf.appearance.photo import Gains, tone
+from ti_betasurf.appearance.visibility import Visibility
+from ti_betasurf.mesh.vectors import TINY, dot, length
+
+NOISE = 0.01  # in tone: about two 8-bit codes
+FIRST_NOISE = 0.03  # until the disagreement has been measured
+TOO_BRIGHT = 3.0  # a glimpse that errs this way is likelier to be an outlier: a highlight
+PROBE = 0.5  # how far a face is raised and sunk, to see its tone change
+UNLIT = 0.1  # for the sum of two tones. That photographs agree on black proves nothing
+TOLERATED = 0.6  # of its matte light: a glimpse near so bright a highlight counts for half
+MANY = 8  # photographs from one place, among which outliers are worth sifting again
+STEREO = 0.25  # more lets the pixels' aliasing roughen the surface
+STIFFEST = 15.0  # times the smoothing: aliasing limits a normal long before noise does
+FAR_TILT = 0.3  # radians. A wish for more is likelier to come from a shadow that is out of place
+
+
+class Measurements(NamedTuple):
+    """What the photographs say of each spot. Sums are over its glimpses, by their weights."""
+
+    albedo: np.ndarray  # as a tone
+    views: np.ndarray  # the sum of the weights
+    light: np.ndarray  # the sum of a white surface's light
+    sure_light: np.ndarray  # the same, away from the edges of shadows
+    slope: np.ndarray  # (2, n): the share by which its tone rises as it tilts
+    spread: np.ndarray  # the usual error of a glimpse
+    spare: np.ndarray  # the weight behind that
+
+
+class Agreement:
+    """The albedo that best explains the tones of each spot, and how far they are from it."""
+
+    def __init__(
+        self, seen: Observations, tones: np.ndarray, white: np.ndarray, weight: np.ndarray
+    ) -> None:
+        self._seen, self._white, self.weight = seen, white, weight
+        self._weighted_white = weight * white
+        self._whiteness = seen.total(self._weighted_white * white) + TINY
+        self.albedo = self._multiple_of_white(tones)
+        self.error = tones - white * seen.each(self.albedo)
+
+    def unexplained(self, tones: np.ndarray) -> np.ndarray:
+        """The part of a change in the tones that no change of albedo would make."""
+        return tones - self._white * self._seen.each(self._multiple_of_white(tones))
+
+    def belief(self, variance: np.ndarray) -> np.ndarray:
+        """Cauchy's weight for each error."""
+        squared = dot(self.error, self.error) / 3
+        squared *= np.where(self.error.sum(axis=0) > 0, np.float32(TOO_BRIGHT), 1)
+        return 1 / (1 + squared / variance)
+
+    def _multiple_of_white(self, tones: np.ndarray) -> np.ndarray:
+        return self._seen.total(self._weighted_white * tones) / self._whiteness
+
+
+class Diffuse:
+    """The glimpses without their highlights. `gloss` is each vertex's."""
+
+    def __init__(self, seen: Observations, gloss: Gloss) -> None:
+        self.weight, self.white = seen.weight * ~seen.is_clipped, tone(seen.shading.white)
+        self._seen, light, here = seen, seen.light, Gloss(*map(seen.spots.mean, gloss))
+        self._gloss = None
+        if here.strength.any():
+            width, strength = seen.each(here.width), seen.each(here.strength) * seen.gain**2
+            light = (light - strength * seen.highlights(width)).clip(0)
+            # The normals that place a highlight are still wrong, so it may be some way off.
+            nearby = strength * seen.highlights(np.hypot(width, NORMAL_ERROR)).mean(axis=0)
+            clear = self.weight / (1 + (nearby / (TOLERATED * (light.mean(axis=0) + 0.01))) ** 2)
+            self.weight = clear * seen.each(
+                (seen.total(self.weight) + 1e-3) / (seen.total(clear) + 1e-3)
+            )
+            self._gloss = Gloss(width, strength)
+        self.tone = tone(light)
+
+    def highlights_by_tilt(self) -> np.ndarray | float:
+        if not self._gloss:
+            return 0.0
+        (width, strength), pairs = (
+            self._gloss,
+            zip(self._seen.glints, self._seen.spans, strict=True),
+        )
+        return strength * np.hstack([glints.by_tilt(width[span]) for glints, span in pairs])
+
+
+class Match:
+    """`noise` is the disagreement around each spot, so noisy photographs need no setting."""
+
+    def __init__(self, seen: Observations, gloss: Gloss, noise: np.ndarray) -> None:
+        self._seen, self._matte = seen, Diffuse(seen, gloss)
+        self._variance, matte = seen.each(noise**2 + NOISE**2), self._matte
+        self._shown, self._white = matte.tone.mean(axis=0), matte.white.mean(axis=0)
+        white = matte.white * seen.gain
+        self._agreement = Agreement(seen, matte.tone, white, matte.weight)
+        for _ in range(3 if seen.photos_a_viewpoint >= MANY else 1):
+            belief = self._agreement.belief(self._variance)
+            self._agreement = Agreement(seen, matte.tone, white, matte.weight * belief)
+
+    def measurements(self) -> Measurements:
+        seen, agreement = self._seen, self._agreement
+        weight, light = agreement.weight, agreement.weight * self._white**2
+        lit = self._matte.weight * (self._white + self._shown > UNLIT)
+        spare = spare_weight(seen.total(lit), seen.total(lit**2))
+        spread = seen.total(lit * length(agreement.error)) / (3**0.5 * (spare + 1e-3))
+        whiteness, sure = seen.total(light), seen.total(light * seen.shading.sure)
+        slope = seen.total(weight / 2 * seen.shading.by_tilt) / (whiteness + TINY)
+        return Measurements(
+            agreement.albedo, seen.total(weight), whiteness, sure, slope, spread, spare
+        )
+
+    def gains(self) -> np.ndarray:
+        """The evidence of how much brighter each photograph is than the others foretell."""
+        seen, weight = self._seen, self._agreement.weight
+        expected = self._shown - Agreement(seen, self._shown, self._white, weight).error
+        shown, expected = weight * expected * self._shown, weight * expected**2
+        pairs = zip(seen.places, seen.spans, strict=True)
+        return np.array([Gains.evidence(places, shown[at], expected[at]) for places, at in pairs])
+
+    def stereo(self) -> tuple[np.ndarray, np.ndarray]:
+        """The stiffness and pull that raise or sink each spot to where the views agree."""
+        seen, agreement = self._seen, self._agreement
+        slope = agreement.unexplained(seen.tones_at(PROBE) - seen.tones_at(-PROBE)) / (2 * PROBE)
+        weight = STEREO / 3 * agreement.weight / self._variance
+        pull = -seen.total(weight * dot(slope, agreement.error))
+        return seen.total(weight * dot(slope, slope)), pull
+
+    def photometric_stereo(self) -> tuple[np.ndarray, np.ndarray]:
+        """The same that tilt it, until it has one albedo under all lights and highlights."""
+        seen, agreement, white = self._seen, self._agreement, self._white
+        albedo = seen.each(agreement.albedo.mean(axis=0))
+        by_tilt = albedo**2 * seen.shading.by_tilt + self._matte.highlights_by_tilt()
+        slope = by_tilt / (albedo * white + self._shown)  # the secant: light is linear, tone is not
+        weight = agreement.weight * white
+        slope -= white * seen.each(seen.total(weight * slope) / (seen.total(weight * white) + TINY))
+        weighted = agreement.weight * seen.shading.sure / self._variance * slope
+        stiffness = np.stack([seen.total(row * slope) for row in weighted])
+        pull, trace = seen.total(weighted * agreement.error.mean(axis=0)), np.trace(stiffness)
+        share = 1 / (1 + trace / STIFFEST) / (1 + dot(pull, pull) / (FAR_TILT * (trace + 1)) ** 2)
+        return share * stiffness, share * pull
+
+
+def update_gains(sights: Sequence[Visibility], evidence: Sequence[np.ndarray]) -> None:
+    """From what `Match.gains` gave for each batch."""
+    for sight, own in zip(sights, np.sum(evidence, axis=0), strict=True):
+        sight.photo.gains.update(own)
+
+
+def spare_weight(total: np.ndarray, total_of_squares: np.ndarray) -> np.ndarray:
+    """What is left of some views' weight to check an albedo, once it has been taken from them."""
+    return (total - total_of_squares / (total + TINY)).clip(0)

@@ -1,0 +1,115 @@
+"""A camera and the outline that it sees, made ready to be looked up at points in space."""
+
+import cv2
+import numpy as np
+from PIL import Image
+from scipy.ndimage import binary_dilation, binary_erosion, distance_transform_edt, uniform_filter
+
+from ti_betasurf.imaging.foreground import foreground, window_around
+from ti_betasurf.mesh.vectors import columns
+from ti_betasurf.scene.camera import Camera
+from ti_betasurf.scene.views import View
+
+ROW = 1024  # OpenCV looks points up as an image, whose sides must be under 32,767
+
+
+def cropped(camera: Camera, window: tuple[slice, slice]) -> Camera:
+    return camera.cropped(range(camera.width)[window[1]], range(camera.height)[window[0]])
+
+
+class Viewpoint:
+    """In `view`, the finest length wanted is 1. Finer pixels merge."""
+
+    def __init__(self, view: View) -> None:
+        camera, shown = view.camera, foreground(view)
+        self.eye, self.masked = columns(camera.position), view.mask is not None
+        pixel = float(np.linalg.norm(camera.position)) / np.sqrt(camera.fx * camera.fy)
+        self.density = float(min(1.0, pixel**-2))  # pixels in a unit of area
+
+        self._window = window_around(shown)
+        self._shown, part = shown[self._window], cropped(camera, self._window)
+        size = (max(1, round(side * min(1.0, pixel))) for side in (part.width, part.height))
+        self._camera = part.resized(*size)
+        self._to_frame, self._to_window = _projection(camera), _projection(part)
+        self._outline = (pixel * _outline_distance(self._coverage(view))).astype(np.float32)
+        self._ignored = None
+        if view.ignored is not None and view.ignored.any():
+            near = binary_dilation(view.ignored_pixels, iterations=round(1 + max(1, 1 / pixel)))
+            self._ignored = near.astype(np.float32)
+
+    def planes(self, image: np.ndarray) -> np.ndarray:
+        """A photograph from here, as one plane for each colour."""
+        planes = np.moveaxis(image[self._window].clip(0), 2, 0) * self._shown
+        return np.stack([*map(self._merged, planes)])
+
+    def place(self, points: np.ndarray) -> np.ndarray:
+        """Where points appear: (2, n), from −1 to 1 over the object's part of the frame."""
+        return _projected(self._to_window, points)
+
+    def frames(self, points: np.ndarray) -> np.ndarray:
+        """Which points appear in pixels that count."""
+        places = _projected(self._to_frame, points)
+        framed = (np.abs(places) < 1).all(axis=0)
+        if self._ignored is not None:
+            framed &= look_up(self._ignored[None], places)[0] == 0
+        return framed
+
+    def beyond_outline(self, points: np.ndarray) -> np.ndarray:
+        """How far outside the object's outline the points appear; negative inside."""
+        return look_up(self._outline[None], self.place(points))[0]
+
+    def shown(self) -> np.ndarray:
+        """The object's pixels, as a mask."""
+        return self._merged(self._shown) > 0
+
+    def rays(self, pixels: np.ndarray) -> np.ndarray:
+        y, x = np.nonzero(pixels)
+        return columns(self._camera.directions(x + 0.5, y + 0.5))
+
+    def read(self, plane: np.ndarray, points: np.ndarray) -> np.ndarray:
+        """The values of an image like `shown` where the points appear; 0 out of frame."""
+        return look_up(plane[None], self.place(points))[0] * self.frames(points)
+
+    def _merged(self, plane: np.ndarray) -> np.ndarray:
+        image, size = Image.fromarray(plane.astype("f4")), (self._camera.width, self._camera.height)
+        return np.asarray(image.resize(size, Image.Resampling.BILINEAR))
+
+    def _coverage(self, view: View) -> np.ndarray:
+        """The object's share of each pixel. On black, a rim pixel is that much dimmer."""
+        if view.mask is not None:
+            return view.mask[self._window]
+        if view.outline and view.outline.source != "black":
+            return view.outline.coverage[self._window]
+        grey = view.image[self._window].mean(axis=2)
+        inner = binary_erosion(self._shown, border_value=1)
+        within = uniform_filter(grey * inner, 3) / (uniform_filter(np.float32(1) * inner, 3) + 1e-6)
+        return np.where(inner, 1, self._shown * (grey / within.clip(1e-6)).clip(0, 1))
+
+
+def look_up(planes: np.ndarray, places: np.ndarray) -> np.ndarray:
+    """Interpolate (k, height, width) float32 planes at places from −1 to 1. Gives (k, n)."""
+    count, half = places.shape[1], np.array(planes.shape[:0:-1], np.float32)[:, None] / 2
+    pixels = np.zeros((2, count // ROW + 1, ROW), np.float32)
+    pixels.reshape(2, -1)[:, :count] = half * places.clip(-1, 1) + (half - 0.5)
+    values = np.empty((len(planes), *pixels.shape[1:]), np.float32)
+    for plane, out in zip(planes, values, strict=True):
+        cv2.remap(plane, pixels[0], pixels[1], cv2.INTER_LINEAR, out, cv2.BORDER_REPLICATE)
+    return values.reshape(len(planes), -1)[:, :count]
+
+
+def _projection(camera: Camera) -> np.ndarray:
+    x, y = 2 / camera.width, 2 / camera.height
+    lens = [[x * camera.fx, 0, 1 - x * camera.cx], [0, -y * camera.fy, 1 - y * camera.cy]]
+    return (np.vstack([lens, [0, 0, -1]]) @ np.linalg.inv(camera.to_world)[:3]).astype(np.float32)
+
+
+def _projected(projection: np.ndarray, points: np.ndarray) -> np.ndarray:
+    image = np.einsum("ij,jn->in", projection[:, :3], points) + projection[:, 3:]
+    return image[:2] / np.maximum(image[2], 1e-6)
+
+
+def _outline_distance(coverage: np.ndarray) -> np.ndarray:
+    """Signed, in pixels."""
+    inside = coverage >= 0.5
+    distance = distance_transform_edt(~inside) - distance_transform_edt(inside)
+    return np.where(np.abs(distance) > 1, distance - np.sign(distance) / 2, 0.5 - coverage)

@@ -1,0 +1,1 @@
+"""Lights, exposures and outlier views, as short fits and searches find them."""

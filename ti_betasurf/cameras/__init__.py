@@ -1,0 +1,1 @@
+"""Camera poses and lenses: as given, or solved from the photographs."""

@@ -1,0 +1,1 @@
+"""Cameras from a sheet of markers, and our own sheet to print."""

@@ -1,0 +1,138 @@
+"""From the markers in some photographs to their cameras, in the sheet's frame."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import cv2
+import numpy as np
+
+from ti_betasurf.cameras.markers.bundle_adjustment import Bundle, Sensor, adjust
+from ti_betasurf.cameras.markers.corners import Detection
+from ti_betasurf.cameras.markers.design import recognised
+from ti_betasurf.cameras.markers.detection import Family, find_family
+from ti_betasurf.cameras.markers.layout import FEWEST_MARKERS, MARKER, Layout, find_layout
+from ti_betasurf.cameras.markers.paper import Paper
+from ti_betasurf.cameras.markers.snapshot import Preview
+from ti_betasurf.errors import BetasurfError
+from ti_betasurf.threads import each
+
+FEWEST_PHOTOGRAPHS = 3
+# A photograph is blurred if its edges are this many times as soft as is usual among the others,
+# and also softer than this share of its longer side.
+BLURRED, SOFT = 2.5, 0.0011
+
+
+@dataclass(frozen=True, eq=False)
+class MarkerSolution:
+    """`skipped` gives the reason for each photograph that has no posed in the bundle."""
+
+    family: Family
+    bundle: Bundle
+    detections: list[list[Detection]]
+    skipped: dict[int, str]
+    unit: str | None
+    scale_note: str
+
+    def without(self, indices: Sequence[int], why: str) -> "MarkerSolution":
+        cameras = {k: one for k, one in self.bundle.cameras.items() if k not in indices}
+        skipped = self.skipped | dict.fromkeys(indices, why)
+        return replace(self, bundle=replace(self.bundle, cameras=cameras), skipped=skipped)
+
+
+def survey(previews: Sequence[Preview], marker_size: float | None, where: object) -> MarkerSolution:
+    """`marker_size` is the side of a marker's black square, in millimetres."""
+    if marker_size is not None and not 0 < marker_size < np.inf:
+        raise BetasurfError(
+            f"A marker size of {marker_size} is no length. Give the side of a marker's black "
+            "square in millimetres."
+        )
+    sensors = [one.sensor for one in previews]
+    greys = [cv2.cvtColor(one.codes, cv2.COLOR_RGB2GRAY) for one in previews]
+    family = find_family(greys)
+    if family is None:
+        raise BetasurfError(
+            f"{where}: holds photographs, but no camera poses, and no ArUco or AprilTag markers "
+            "show in them. Print `betasurf sheet` and photograph the object on it, or find the "
+            "poses with COLMAP (docs/scenes.md)."
+        )
+    detections = each(family.detections, greys)
+    skipped = _unusable(detections, sensors)
+    usable = [[] if index in skipped else own for index, own in enumerate(detections)]
+    layout = find_layout(usable, [grey.shape for grey in greys])
+    bundle = adjust(layout, sensors) if sum(map(bool, layout.seen)) >= FEWEST_PHOTOGRAPHS else None
+    if not bundle or len(bundle.cameras) < FEWEST_PHOTOGRAPHS:
+        raise BetasurfError(
+            f"{where}: fewer than {FEWEST_PHOTOGRAPHS} sharp photographs show the same sheet of "
+            "markers. Take a dozen with most of the markers in view, on a flat sheet such as "
+            "`betasurf sheet` prints, or find the poses with COLMAP (docs/scenes.md)."
+        )
+    for index in set(range(len(previews))) - {*skipped, *bundle.cameras}:
+        skipped[index] = "its markers do not fit the sheet"
+    ours = recognised(family, bundle.layout)
+    if ours:
+        design, turn, shift = ours
+        side = marker_size or design.marker
+        turn, shift = turn * side / design.marker, shift * side / design.marker
+        note = f"millimetres, from our own sheet with markers of {side:g} mm"
+    else:
+        turn, shift = _squared_up(bundle.layout, marker_size or 1)
+        note = (
+            f"millimetres, from markers of {marker_size:g} mm"
+            if marker_size
+            else "one side of a marker's black square; give --marker-size for millimetres"
+        )
+    unit = "mm" if ours or marker_size else None
+    return MarkerSolution(family, _moved(bundle, turn, shift), detections, skipped, unit, note)
+
+
+def _unusable(
+    detections: Sequence[Sequence[Detection]], sensors: Sequence[Sensor]
+) -> dict[int, str]:
+    # The sharper markers count, as the far ones may only be out of focus.
+    blurs = {
+        index: np.quantile([one.blur for one in own], 0.3) / max(sensor.width, sensor.height)
+        for index, (own, sensor) in enumerate(zip(detections, sensors, strict=True))
+        if len(own) >= FEWEST_MARKERS
+    }
+    limit = max(SOFT, BLURRED * np.median([*blurs.values()])) if blurs else 0
+    return {
+        index: "blurred" if index in blurs else "no sheet, or too blurred to read it"
+        for index in range(len(detections))
+        if blurs.get(index, np.inf) > limit
+    }
+
+
+def _squared_up(layout: Layout, side: float) -> tuple[complex, complex]:
+    """a and b such that a·(x + iy) + b centres the markers, and gives the usual one this side."""
+    corners = layout.quads @ [1, 1j]
+    turns = np.mean(corners / (MARKER @ [1, 1j]), axis=1)
+    # The axes follow the markers' sides, and of the four ways the one that most markers face.
+    ways = np.exp(1j * np.angle(np.sum(turns**4)) / 4) * 1j ** np.arange(4)
+    turn = side / np.median(np.abs(turns)) / ways[np.real(turns.sum() / ways).argmax()]
+    x, y = (turn * corners).real, (turn * corners).imag
+    return turn, -complex(x.min() + x.max(), y.min() + y.max()) / 2
+
+
+def _moved(bundle: Bundle, turn: complex, shift: complex) -> Bundle:
+    """Also levelled, so that the paper is about at z = 0."""
+    scale, before = abs(turn), bundle.paper.lifted(bundle.layout.quads).reshape(-1, 3)
+    centre = before.mean(axis=0)
+    up = np.linalg.svd(before - centre, full_matrices=False)[2][2]
+    up *= np.sign(up[2])
+    across = np.cross(up, [turn.real, -turn.imag, 0])
+    across /= np.linalg.norm(across)
+    rotation = np.array([np.cross(across, up), across, up])
+    middle = turn * complex(*centre[:2]) + shift
+
+    def placed(points: np.ndarray) -> np.ndarray:
+        return scale * (points - centre) @ rotation.T + [middle.real, middle.imag, 0]
+
+    cameras = {}
+    for index, posed in bundle.cameras.items():
+        to_world = np.eye(4)
+        to_world[:3, :3] = rotation @ posed.camera.to_world[:3, :3]
+        to_world[:3, 3] = placed(posed.camera.position)
+        cameras[index] = replace(posed, camera=replace(posed.camera, to_world=to_world))
+    after = placed(before)
+    layout = replace(bundle.layout, quads=after[:, :2].reshape(-1, 4, 2))
+    return Bundle(layout, Paper.through(after), cameras)

@@ -1,0 +1,76 @@
+"""What a checkpoint holds beside the surfels, as named arrays."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import fields, replace
+
+import numpy as np
+
+from ti_betasurf.errors import BetasurfError
+from ti_betasurf.fitting.population import Population
+from ti_betasurf.rendering.ray_grid import pack_lights, unpack_lights
+from ti_betasurf.scene.calibration import Calibration
+from ti_betasurf.scene.frame import Frame
+from ti_betasurf.scene.views import View
+
+PROGRESS = {"step", "gain", "seconds", "history", "fingerprint"}
+# Checkpoints of version 1 lack these, and start from the scene's own calibration.
+START = {"frame", "half_box", "poses", "lights", "light_rows", "exposures", "used"} | {
+    "lights_fixed_to",
+    "poses_moved",
+}
+
+
+def fingerprint(views: Sequence[View]) -> np.ndarray:
+    """Enough to tell whether a checkpoint belongs to these views."""
+
+    def row(view: View) -> list[float]:
+        camera, brightness = view.camera, np.log(view.image[::4, ::4].mean() + 1e-30)
+        return [*camera.to_world.ravel(), camera.width, camera.height, camera.fx, brightness]
+
+    return np.array([row(view) for view in views])
+
+
+def require_resumable(
+    state: Mapping[str, np.ndarray], views: Sequence[View], source: object
+) -> None:
+    needed = {*(field.name for field in fields(Population)), *PROGRESS}
+    if missing := (needed | START if START & set(state) else needed) - set(state):
+        raise BetasurfError(f"{source}: lacks {min(missing)}. Start again with --overwrite.")
+    saved, own = state["fingerprint"], fingerprint(views)
+    if saved.shape != own.shape or not np.allclose(saved, own, atol=1e-4):
+        raise BetasurfError(
+            f"{source}: was saved for other cameras or images. Give the scene, --color-space "
+            "and --max-size that the run began with, or start again with --overwrite."
+        )
+
+
+def pack_start(frame: Frame, half_box: np.ndarray, start: Calibration) -> dict[str, np.ndarray]:
+    """`start` is in the normalised frame."""
+    tables = [pack_lights(own) for own in start.lights]
+    arrays = {
+        "frame": [*frame.centre, frame.size],
+        "half_box": half_box,
+        "poses": [camera.to_world for camera in start.cameras],
+        "lights": np.vstack(tables),
+        "light_rows": [len(table) for table in tables],
+        "exposures": start.exposures,
+        "used": start.used,
+        "lights_fixed_to": start.lights_fixed_to or "",
+        "poses_moved": start.poses_moved,
+    }
+    return {name: np.array(values) for name, values in arrays.items()}
+
+
+def unpack_start(
+    state: Mapping[str, np.ndarray], views: Sequence[View]
+) -> tuple[Frame, np.ndarray, Calibration]:
+    poses = zip(views, state["poses"], strict=True)
+    start = Calibration(
+        tuple(replace(view.camera, to_world=pose) for view, pose in poses),
+        tuple(map(unpack_lights, np.split(state["lights"], state["light_rows"].cumsum()[:-1]))),
+        state["exposures"],
+        state["used"],
+        state["lights_fixed_to"].item() or None,
+        state["poses_moved"].item(),
+    )
+    return Frame(state["frame"][:3], state["frame"][3].item()), state["half_box"], start

@@ -1,0 +1,1 @@
+"""Operations on single images: resampling, distortion, matting and colour models."""

@@ -1,0 +1,34 @@
+"""Resizing and filtering images, by OpenCV."""
+
+import cv2
+import numpy as np
+
+from ti_betasurf.scene.camera import Camera
+
+
+def transferred(image: np.ndarray, source: Camera, target: Camera) -> np.ndarray:
+    """An image of one camera, cropped and resized for another."""
+    while target.fx < 0.6 * source.fx and min(image.shape[:2]) > 1:
+        source = source.cropped(range(source.width & ~1), range(source.height & ~1))
+        image = image[: source.height, : source.width]
+        source = source.resized(source.width // 2, source.height // 2)
+        image = cv2.resize(image, (source.width, source.height), interpolation=cv2.INTER_AREA)
+    zoom = np.array([target.fx / source.fx, target.fy / source.fy])
+    shift = np.array([target.cx, target.cy]) - 0.5 - zoom * [source.cx - 0.5, source.cy - 0.5]
+    affine, size = np.column_stack([np.diag(zoom), shift]), (target.width, target.height)
+    return cv2.warpAffine(image, affine, size, borderMode=cv2.BORDER_REPLICATE)
+
+
+def shrunk(image: np.ndarray, side: int) -> np.ndarray:
+    zoom = min(1.0, side / max(image.shape))
+    size = [max(1, round(zoom * length)) for length in image.shape[1::-1]]
+    return cv2.resize(np.ascontiguousarray(image), size, interpolation=cv2.INTER_AREA)
+
+
+def grown(pixels: np.ndarray, radius: int) -> np.ndarray:
+    disc = cv2.getStructuringElement(cv2.MORPH_ELLIPSE, (2 * radius + 1,) * 2)
+    return cv2.dilate(pixels.view(np.uint8), disc) > 0
+
+
+def blurred(plane: np.ndarray, sigma: float) -> np.ndarray:
+    return cv2.GaussianBlur(plane, (0, 0), sigma)

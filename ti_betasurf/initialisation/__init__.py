@@ -1,0 +1,1 @@
+"""The frame and the surfels that a fit starts from."""

@@ -1,0 +1,1 @@
+"""Triangle meshes: topology, rays, remeshing, simplification and the Chamfer distance."""

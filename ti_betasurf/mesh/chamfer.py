@@ -1,0 +1,109 @@
+"""The distance between two meshes."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.spatial import KDTree
+from trimesh import Trimesh
+from trimesh.sample import sample_surface
+
+from ti_betasurf.mesh.open3d_library import load_open3d
+from ti_betasurf.scene.camera import Camera
+
+SAMPLES = 50_000
+
+
+@dataclass(frozen=True)
+class Distances:
+    """Mean unsquared distances, in the meshes' own units.
+
+    Accuracy runs from the mesh to the reference, completion runs back, and Chamfer is their mean.
+    The first three end at the nearest sample, as in the paper, so are above zero even for equal
+    meshes. The others end on the surface itself, and are None if they were not asked for.
+
+    `normal_error` is the mean angle in degrees between a sample's face and the other mesh's
+    nearest one, both ways, whichever side they face. It shows lost detail, as distances do not.
+    """
+
+    chamfer: float
+    accuracy: float
+    completion: float
+    surface_chamfer: float | None = None
+    surface_accuracy: float | None = None
+    surface_completion: float | None = None
+    normal_error: float | None = None
+
+
+def chamfer(mesh: Trimesh, reference: Trimesh, *, to_surface: bool = True) -> Distances:
+    """Compare 50,000 seeded, area-uniform samples of each mesh, with no alignment, mask or cap."""
+    ours, our_faces = sample_surface(mesh, SAMPLES, seed=0)[:2]
+    theirs, their_faces = sample_surface(reference, SAMPLES, seed=1)[:2]
+    figures = _summary(_distance_to_points(ours, theirs), _distance_to_points(theirs, ours))
+    if not to_surface:
+        return Distances(*figures)
+    outward, their_normals = _Surface(reference).nearest(ours)
+    back, our_normals = _Surface(mesh).nearest(theirs)
+    cosines = np.einsum(
+        "ij,ij->i",
+        np.vstack([mesh.face_normals[our_faces], our_normals]),
+        np.vstack([their_normals, reference.face_normals[their_faces]]),
+    )
+    return Distances(*figures, *_summary(outward, back), _degrees(np.abs(cosines)))
+
+
+def seen_normal_error(mesh: Trimesh, reference: Trimesh, cameras: Sequence[Camera]) -> float:
+    """The mean angle in degrees between the two meshes' normals, where pixels show `reference`.
+
+    A pixel that misses `mesh` counts as 90°.
+    """
+    ours, theirs = (
+        np.vstack([surface.normals_seen_by(camera) for camera in cameras])
+        for surface in (_Surface(mesh), _Surface(reference))
+    )
+    shown = theirs.any(axis=1)
+    return _degrees(np.einsum("ij,ij->i", ours[shown], theirs[shown]))
+
+
+def distance_to_surface(points: np.ndarray, mesh: Trimesh) -> np.ndarray:
+    """The distance from each point to the nearest triangle."""
+    return _Surface(mesh).nearest(points)[0]
+
+
+class _Surface:
+    """Open3D works in single precision, so it is given a mesh of size 1 at the origin."""
+
+    def __init__(self, mesh: Trimesh) -> None:
+        self._centre, self._size = mesh.bounds.mean(axis=0), mesh.extents.max()
+        self._scene = load_open3d().t.geometry.RaycastingScene()
+        self._scene.add_triangles(self._local(mesh.vertices), np.asarray(mesh.faces, np.uint32))
+
+    def nearest(self, points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The distance to each point's nearest triangle, and that triangle's normal."""
+        local = self._local(points)
+        found = self._scene.compute_closest_points(local)
+        distance = np.linalg.norm(found["points"].numpy() - local, axis=-1).astype(np.float64)
+        return distance * self._size, np.nan_to_num(found["primitive_normals"].numpy())
+
+    def normals_seen_by(self, camera: Camera) -> np.ndarray:
+        """For each pixel: turned toward the camera, or zero where its ray misses."""
+        ways = camera.pixel_directions().reshape(-1, 3).astype(np.float32)
+        rays = np.hstack([np.broadcast_to(self._local(camera.position), ways.shape), ways])
+        normals = self._scene.cast_rays(rays)["primitive_normals"].numpy()
+        return -np.sign(np.einsum("ij,ij->i", normals, ways))[:, None] * normals
+
+    def _local(self, points: np.ndarray) -> np.ndarray:
+        return np.asarray((points - self._centre) / self._size, np.float32)
+
+
+def _degrees(cosines: np.ndarray) -> float:
+    return float(np.degrees(np.arccos(cosines.clip(-1, 1))).mean())
+
+
+def _distance_to_points(points: np.ndarray, targets: np.ndarray) -> np.ndarray:
+    return KDTree(targets, balanced_tree=False).query(points, workers=-1)[0]
+
+
+def _summary(outward: np.ndarray, back: np.ndarray) -> tuple[float, float, float]:
+    accuracy, completion = float(outward.mean()), float(back.mean())
+    return (accuracy + completion) / 2, accuracy, completion

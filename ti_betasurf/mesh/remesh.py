@@ -1,0 +1,69 @@
+"""Better and finer triangles for the same surface. A closed, manifold mesh stays so."""
+
+import numpy as np
+
+from ti_betasurf.mesh.triangle_mesh import PREVIOUS, Topology, TriangleMesh
+from ti_betasurf.mesh.vectors import across, dot, unit
+
+RELAX = 0.5  # the share of the way that a vertex slides at once
+OBTUSE = 0.1  # how far past Delaunay's rule an edge must be to flip, so that it does not flip back
+
+
+def relaxed(skin: TriangleMesh) -> TriangleMesh:
+    """Each vertex slides along the surface, toward the middle of its faces."""
+    if skin.eye is not None:
+        return skin
+    middle = skin.mean_at_vertices(skin.centres, np.ones_like(skin.areas))
+    is_free = ~skin.topology.on_rim & (skin.vertex_areas > 1e-4)
+    return skin.moved(RELAX * across(middle - skin.vertices, skin.vertex_normals) * is_free)
+
+
+def flipped(skin: TriangleMesh) -> TriangleMesh:
+    """Edges that face two wide angles become their quadrilateral's other diagonal."""
+    if skin.eye is not None:
+        return skin
+    topology = skin.topology
+    quads = np.vstack([topology.edges, topology.faces[PREVIOUS].take(topology.sides)])
+    a, b, c, d = skin.vertices.take(quads, axis=1).swapaxes(0, 1)
+    width = -dot(unit(a - c), unit(b - c)) - dot(unit(a - d), unit(b - d))
+    chosen = np.flatnonzero(width > OBTUSE)
+    chosen = chosen[~topology.are_joined(*quads[2:, chosen])]
+    chosen = chosen[np.argsort(-width[chosen], kind="stable")]
+    # Of the flips that share a vertex, only the widest is made.
+    rank, first = np.arange(len(chosen)), np.full(topology.vertex_count, len(chosen))
+    np.minimum.at(first, quads[:, chosen].ravel(), np.tile(rank, 4))
+    chosen = chosen[(first[quads[:, chosen]] == rank).all(axis=0)]
+
+    faces, (a, b, c, d) = topology.faces.copy(), quads[:, chosen]
+    left, right = topology.faces_of_edge[:, chosen]
+    faces[:, left], faces[:, right] = (a, d, c), (b, c, d)
+    return TriangleMesh(skin.vertices, Topology(faces, topology.vertex_count))
+
+
+def with_midpoints(per_vertex: np.ndarray, edges: np.ndarray) -> np.ndarray:
+    return np.concatenate([per_vertex, per_vertex.take(edges, axis=-1).mean(axis=-2)], axis=-1)
+
+
+def split(skin: TriangleMesh, chosen: np.ndarray) -> TriangleMesh:
+    """The `chosen` edges get a vertex in the middle, numbered as `with_midpoints` does."""
+    topology = skin.topology
+    midpoint = np.where(chosen, topology.vertex_count + np.cumsum(chosen) - 1, -1)
+    midpoints = midpoint[topology.edge_of_side]
+    count = (midpoints >= 0).sum(axis=0)
+    # Each face is turned so that its split sides come first.
+    first = np.where(count == 2, midpoints.argmin(axis=0) + 1, midpoints.argmax(axis=0))
+    turn = (first + np.arange(3)[:, None]) % 3
+    a, b, c = np.take_along_axis(topology.faces, turn, axis=0)
+    ab, bc, ca = np.take_along_axis(midpoints, turn, axis=0)
+    patterns = (
+        [(a, b, c)],
+        [(a, ab, c), (ab, b, c)],
+        [(ab, b, bc), (a, ab, bc), (a, bc, c)],
+        [(a, ab, ca), (ab, b, bc), (ca, bc, c), (ab, bc, ca)],
+    )
+    pieces = [(face, count == sides) for sides, faces in enumerate(patterns) for face in faces]
+    faces = np.hstack([np.stack(face)[:, where] for face, where in pieces])
+    parents = np.concatenate([np.flatnonzero(where) for _, where in pieces])
+    faces = faces.take(np.argsort(parents, kind="stable"), axis=1)  # neighbours stay near in memory
+    vertices = with_midpoints(skin.vertices, topology.edges[:, chosen])
+    return TriangleMesh(vertices, Topology(faces, vertices.shape[1]), skin.eye)

@@ -1,0 +1,158 @@
+"""Fewer faces, by quadric edge collapse (Garland and Heckbert, 1997).
+
+Open3D's decimation pinches thin parts, after which a mesh is no longer closed. Here an edge
+collapses only if the topology stays the same, and each round collapses many distant edges at once.
+"""
+
+import numpy as np
+from scipy.sparse import csr_array
+from trimesh import Trimesh
+
+from ti_betasurf.errors import BetasurfError
+from ti_betasurf.mesh.colours import vertex_colours
+from ti_betasurf.mesh.components import submesh
+
+CHEAP_SHARE = 0.25  # of the edges compete in a round
+PATIENCE = 8  # rounds without a collapse before giving up
+MIDPOINT_PULL = 1e-3  # settles the merged vertex where flat faces leave it free
+LEAST_COSINE = 0.2  # between a face's normals before and after a collapse
+
+
+def simplify(mesh: Trimesh, faces: int) -> Trimesh:
+    """A copy with at most `faces` faces, or as few as its parts and holes allow."""
+    if faces < 4:
+        raise BetasurfError(f"A mesh cannot be simplified to {faces} faces. Ask for at least 4.")
+    if len(mesh.faces) <= faces:
+        return mesh.copy()
+    centre, size = mesh.bounds.mean(axis=0), mesh.extents.max()
+    used, triangles = submesh(mesh.faces)
+    colours = vertex_colours(mesh)[used].astype(float)
+    shrinking = _Decimation((mesh.vertices[used] - centre) / size, triangles, colours)
+    stalls = 0
+    while (excess := len(shrinking.faces) - faces) > 0 and stalls < PATIENCE:
+        share = min(1.0, CHEAP_SHARE * (1 + stalls))
+        stalls = 0 if shrinking.collapse(share, at_most=(excess + 1) // 2) else stalls + 1
+    return Trimesh(
+        shrinking.vertices * size + centre,
+        shrinking.faces,
+        vertex_colors=np.rint(shrinking.colours).astype(np.uint8),
+        process=False,
+    )
+
+
+class _Decimation:
+    def __init__(self, vertices: np.ndarray, faces: np.ndarray, colours: np.ndarray) -> None:
+        self.vertices, self.faces, self.colours = vertices, faces, colours
+        self.quadrics = _quadrics(vertices, faces)
+        self.random = np.random.default_rng(0)
+
+    def collapse(self, share: float, at_most: int) -> int:
+        """Collapse some of the cheapest `share` of the edges, and say how many."""
+        links = _links(self.faces, len(self.vertices))
+        edges = _collapsible_edges(links)
+        if not edges.size:
+            return 0
+        costs = self._midpoint_costs(edges)
+        cheap = edges[:, costs <= np.quantile(costs, share)]
+        edges = _far_apart(self.random.permutation(cheap, axis=1), links)[:, :at_most]
+        targets = self._best_positions(edges)
+        safe = ~self._folds(edges, targets)
+        kept, dropped = edges[:, safe]
+
+        self.vertices[kept] = targets[safe]
+        self.quadrics[kept] += self.quadrics[dropped]
+        self.colours[kept] = (self.colours[kept] + self.colours[dropped]) / 2
+        renamed = np.arange(len(self.vertices))
+        renamed[dropped] = kept
+        faces = renamed[self.faces]
+        used, self.faces = submesh(faces[(faces != faces[:, [1, 2, 0]]).all(axis=1)])
+        self.vertices, self.quadrics = self.vertices[used], self.quadrics[used]
+        self.colours = self.colours[used]
+        return len(kept)
+
+    def _midpoint_costs(self, edges: np.ndarray) -> np.ndarray:
+        a, b = edges
+        middle = np.column_stack([(self.vertices[a] + self.vertices[b]) / 2, np.ones(len(a))])
+        return np.einsum("ni,nij,nj->n", middle, self.quadrics[a] + self.quadrics[b], middle)
+
+    def _best_positions(self, edges: np.ndarray) -> np.ndarray:
+        quadrics = self.quadrics[edges].sum(axis=0)
+        curvature, slope = quadrics[:, :3, :3], quadrics[:, :3, 3:]
+        pull = MIDPOINT_PULL * np.einsum("nii->n", curvature)[:, None, None] + 1e-30
+        middle = self.vertices[edges].mean(axis=0)[..., None]
+        return np.linalg.solve(curvature + pull * np.eye(3), pull * middle - slope)[..., 0]
+
+    def _folds(self, edges: np.ndarray, targets: np.ndarray) -> np.ndarray:
+        """Which collapses would turn a surviving face over."""
+        edge_of_vertex = np.full(len(self.vertices), -1)
+        edge_of_vertex[edges] = np.arange(len(targets))
+        faces = self.faces[(edge_of_vertex[self.faces] >= 0).sum(axis=1) == 1]
+        moved = self.vertices.copy()
+        moved[edges] = targets
+        before, after = _area_normals(self.vertices, faces), _area_normals(moved, faces)
+        lengths = np.linalg.norm(before, axis=1) * np.linalg.norm(after, axis=1)
+        folded = np.einsum("ij,ij->i", before, after) < LEAST_COSINE * lengths
+        return np.isin(np.arange(len(targets)), edge_of_vertex[faces[folded]])
+
+
+def _area_normals(vertices: np.ndarray, faces: np.ndarray) -> np.ndarray:
+    a, b, c = vertices[faces.T]
+    return np.cross(b - a, c - a)
+
+
+def _links(faces: np.ndarray, count: int) -> csr_array:
+    """The symmetric matrix of how many faces share each edge."""
+    ends = faces.ravel(), faces[:, [1, 2, 0]].ravel()
+    directed = csr_array((np.ones(faces.size, np.int16), ends), shape=(count, count))
+    return directed + directed.T
+
+
+def _quadrics(vertices: np.ndarray, faces: np.ndarray) -> np.ndarray:
+    """For each vertex, the 4×4 form of squared distance to its faces, weighted by area."""
+    normals = _area_normals(vertices, faces)
+    quadrics = np.zeros((len(vertices), 4, 4))
+
+    def add_planes(corners: np.ndarray, normals: np.ndarray) -> None:
+        planes = np.column_stack([normals, -np.einsum("ij,ij->i", normals, vertices[corners[0]])])
+        planes /= np.sqrt(np.linalg.norm(normals, axis=1, keepdims=True)) + 1e-30
+        forms = planes[:, :, None] * planes[:, None, :]
+        for corner in corners:
+            np.add.at(quadrics, corner, forms)
+
+    add_planes(faces.T, normals)
+    # A wall along each open edge holds the rim in place.
+    sides = np.stack([faces.ravel(), faces[:, [1, 2, 0]].ravel()])
+    rim = np.flatnonzero(_links(faces, len(vertices))[sides[0], sides[1]] == 1)
+    along = vertices[sides[1, rim]] - vertices[sides[0, rim]]
+    along /= np.linalg.norm(along, axis=1, keepdims=True) + 1e-30
+    add_planes(sides[:, rim], np.cross(along, normals[rim // 3]))
+    return quadrics
+
+
+def _collapsible_edges(links: csr_array) -> np.ndarray:
+    """The (2, n) edges whose collapse neither pinches the surface nor flattens a whole part."""
+    entries = links.tocoo()
+    upper = entries.row < entries.col
+    a, b, face_count = entries.row[upper], entries.col[upper], entries.data[upper]
+    neighbours = links.sign()
+    valence = np.diff(links.indptr)
+    on_rim = links.sum(axis=1) != 2 * valence
+    link_condition = (neighbours @ neighbours)[a, b] == face_count
+    joins_rims = on_rim[a] & on_rim[b] & (face_count > 1)
+    last_of_part = valence[a] + valence[b] <= 2 * (face_count + 1)  # a tetrahedron or a triangle
+    return np.stack([a, b])[:, link_condition & ~joins_rims & ~last_of_part]
+
+
+def _far_apart(edges: np.ndarray, links: csr_array) -> np.ndarray:
+    """Edges of which no two touch or are joined by a third, preferring the earlier ones."""
+    chosen = []
+    while edges.size:
+        rank = np.arange(edges.shape[1])
+        first = np.full(links.shape[0], len(rank))
+        np.minimum.at(first, edges.ravel(), np.tile(rank, 2))
+        first_nearby = np.minimum.reduceat(first[links.indices], links.indptr[:-1])
+        chosen.append(edges[:, first_nearby[edges].min(axis=0) == rank])
+        taken = np.zeros(links.shape[0], np.int16)
+        taken[chosen[-1]] = 1
+        edges = edges[:, ~(links @ taken)[edges].any(axis=0)]
+    return np.hstack(chosen)

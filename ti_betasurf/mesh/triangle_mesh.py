@@ -1,0 +1,187 @@
+"""A triangle mesh, with what the detail stage asks of it worked out once."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from scipy.sparse import csr_array
+
+from ti_betasurf.mesh.vectors import TINY, columns, cross, length, unit
+
+NEXT, PREVIOUS = [1, 2, 0], [2, 0, 1]
+
+
+def apply(matrix: csr_array, values: np.ndarray) -> np.ndarray:
+    """The product with each row of `values`, or with a lone row."""
+    return matrix @ values if values.ndim == 1 else np.stack([matrix @ row for row in values])
+
+
+class Topology:
+    """`faces` is (3, faces). Side k of a face runs from its corner k to the next."""
+
+    def __init__(self, faces: np.ndarray, vertex_count: int) -> None:
+        self.faces, self.vertex_count = faces, vertex_count
+        starts, ends = faces.ravel(), faces[NEXT].ravel()
+        keys = self._key(starts, ends)
+        order = np.argsort(keys, kind="stable")
+        is_first = np.append(True, np.diff(keys[order]) != 0)
+        # The two sides that meet at each edge, as flat indices. On a rim they are the same side.
+        self.sides = np.stack([order[is_first], order[np.roll(is_first, -1)]])
+        self.edges = np.stack([starts[self.sides[0]], ends[self.sides[0]]])
+        self._edge_keys = keys[self.sides[0]]  # ascending
+        self.edge_of_side = np.empty(faces.shape, np.intp)
+        self.edge_of_side.flat[order] = np.cumsum(is_first) - 1
+
+    @cached_property
+    def faces_of_edge(self) -> np.ndarray:
+        return self.sides % self.faces.shape[1]
+
+    @cached_property
+    def neighbours(self) -> np.ndarray:
+        """The face beyond each side."""
+        return self.faces_of_edge.sum(axis=0)[self.edge_of_side] - np.arange(self.faces.shape[1])
+
+    @cached_property
+    def on_rim(self) -> np.ndarray:
+        """The vertices along the boundary of an open mesh."""
+        rim = self.edges[:, self.sides[0] == self.sides[1]]
+        return np.bincount(rim.ravel(), minlength=self.vertex_count) > 0
+
+    def are_joined(self, a: np.ndarray, b: np.ndarray) -> np.ndarray:
+        keys = self._key(a, b)
+        return self._edge_keys.take(self._edge_keys.searchsorted(keys), mode="clip") == keys
+
+    def sum_at_vertices(self, per_face: np.ndarray) -> np.ndarray:
+        return apply(self._incidence, per_face)
+
+    def mean_on_faces(self, per_vertex: np.ndarray) -> np.ndarray:
+        return per_vertex.take(self.faces, axis=-1).sum(axis=-2) / 3
+
+    def blur(self, per_vertex: np.ndarray, rings: int = 1) -> np.ndarray:
+        for _ in range(rings):
+            per_vertex = apply(self._ring_mean, per_vertex)
+        return per_vertex
+
+    def blur_rows(self, rows: np.ndarray, rings: int) -> np.ndarray:
+        """For (vertices, k) values, which is the faster way round when k is large."""
+        for _ in range(rings):
+            rows = self._ring_mean @ rows
+        return rows
+
+    def matrix(self, per_vertex: np.ndarray, per_edge: np.ndarray) -> csr_array:
+        """The symmetric matrix with this diagonal, and these entries between an edge's ends."""
+        layout = self._layout
+        entries = np.concatenate([per_vertex, per_edge], dtype=np.float32).take(layout.data)
+        return csr_array((entries, layout.indices, layout.indptr), shape=layout.shape)
+
+    def laplacian(self, per_edge: np.ndarray, plus: np.ndarray) -> csr_array:
+        """The graph's weighted Laplacian, plus a diagonal."""
+        degree = sum(np.bincount(end, per_edge, self.vertex_count) for end in self.edges)
+        return self.matrix(degree + plus, -per_edge)
+
+    def _key(self, a: np.ndarray, b: np.ndarray) -> np.ndarray:
+        return np.minimum(a, b) * self.vertex_count + np.maximum(a, b)
+
+    @cached_property
+    def _layout(self) -> csr_array:
+        vertex = np.arange(self.vertex_count)
+        edge = self.vertex_count + np.arange(self.edges.shape[1])
+        rows, columns = np.hstack([[vertex, vertex], self.edges, self.edges[::-1]]).astype(np.int32)
+        return csr_array((np.concatenate([vertex, edge, edge]), (rows, columns)))
+
+    @cached_property
+    def _ring_mean(self) -> csr_array:
+        ring = self.matrix(np.ones(self.vertex_count), np.ones(self.edges.shape[1]))
+        sizes = np.diff(ring.indptr)
+        ring.data /= sizes.repeat(sizes)
+        return ring
+
+    @cached_property
+    def _incidence(self) -> csr_array:
+        count = self.faces.shape[1]
+        places = np.stack([self.faces.ravel(), np.tile(np.arange(count), 3)]).astype(np.int32)
+        return csr_array((np.ones(3 * count, np.float32), places), (self.vertex_count, count))
+
+
+@dataclass(frozen=True, eq=False)
+class TriangleMesh:
+    """The vertices of a relief stay on their lines to its `eye`."""
+
+    vertices: np.ndarray
+    topology: Topology
+    eye: np.ndarray | None = None
+
+    @staticmethod
+    def of(vertices: np.ndarray, faces: np.ndarray) -> "TriangleMesh":
+        """From rows, as trimesh has them."""
+        return TriangleMesh(
+            columns(vertices), Topology(np.ascontiguousarray(faces.T), len(vertices))
+        )
+
+    @cached_property
+    def corners(self) -> np.ndarray:
+        """(axis, corner, face)"""
+        return self.vertices.take(self.topology.faces, axis=1)
+
+    @cached_property
+    def centres(self) -> np.ndarray:
+        return self.corners.sum(axis=1) / 3
+
+    @cached_property
+    def areas(self) -> np.ndarray:
+        return length(self._area_normals) + TINY
+
+    @cached_property
+    def normals(self) -> np.ndarray:
+        return self._area_normals / self.areas
+
+    @cached_property
+    def vertex_areas(self) -> np.ndarray:
+        return self.topology.sum_at_vertices(self.areas) / 3
+
+    @cached_property
+    def vertex_normals(self) -> np.ndarray:
+        return unit(self.topology.sum_at_vertices(self._area_normals))
+
+    @cached_property
+    def move_directions(self) -> np.ndarray:
+        """The ways that the vertices move: normals, smoothed so that neighbours do not cross."""
+        if self.eye is not None:
+            return unit(self.eye - self.vertices)
+        return unit(self.topology.blur(self.vertex_normals))
+
+    @cached_property
+    def edge_lengths(self) -> np.ndarray:
+        ends = self.vertices.take(self.topology.edges, axis=1)
+        return length(ends[:, 1] - ends[:, 0])
+
+    @cached_property
+    def tangents(self) -> np.ndarray:
+        """(axis, 2, face): the two directions along which a face's tilt is measured."""
+        first = unit(self.corners[:, 1] - self.corners[:, 0])
+        return np.stack([first, cross(self.normals, first)], axis=1)
+
+    def mean_at_vertices(
+        self, per_face: np.ndarray, weight: np.ndarray, rings: int = 0
+    ) -> np.ndarray:
+        """The mean by area and `weight` over the faces around a vertex, and `rings` more."""
+        topology, weight = self.topology, weight * self.areas
+        total, weights = (
+            topology.blur(topology.sum_at_vertices(x), rings) for x in (per_face * weight, weight)
+        )
+        return total / (weights + TINY)
+
+    def mean_nearby(self, per_face: np.ndarray, weight: np.ndarray, rings: int = 2) -> np.ndarray:
+        return self.topology.mean_on_faces(self.mean_at_vertices(per_face, weight, rings))
+
+    def moved(self, offsets: np.ndarray) -> "TriangleMesh":
+        return TriangleMesh(self.vertices + offsets, self.topology, self.eye)
+
+    def scaled(self, factor: float) -> "TriangleMesh":
+        eye = None if self.eye is None else factor * self.eye
+        return TriangleMesh(factor * self.vertices, self.topology, eye)
+
+    @cached_property
+    def _area_normals(self) -> np.ndarray:
+        a, b, c = self.corners.swapaxes(0, 1)
+        return cross(b - a, c - a) / 2

@@ -1,0 +1,1 @@
+"""From rendered depth maps to a mesh, closed or open."""

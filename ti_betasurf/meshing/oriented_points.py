@@ -1,0 +1,55 @@
+"""The seen surface as one cloud of oriented points."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from ti_betasurf.mesh.components import no_surface
+from ti_betasurf.meshing.depth_view import DepthView, depth_queries
+
+WIDEST_SPACING = 0.8  # voxels between one view's samples
+LEAST_SUPPORT = 0.15  # bounds the area of a pixel that is seen edge-on
+DOUBT = 1.0  # the support that one view cancels by seeing through a point
+
+
+@dataclass(frozen=True, eq=False)
+class OrientedPoints:
+    points: np.ndarray
+    normals: np.ndarray
+    albedo: np.ndarray
+    areas: np.ndarray  # these add up to the seen area, however many views saw each part
+    support: np.ndarray  # the sum of the viewing cosines of the views that see the point
+
+
+def consistent_points(views: Sequence[DepthView]) -> OrientedPoints:
+    """Points of every view's surface, less those that the other views see through."""
+    if not views:
+        raise no_surface()
+    points, normals, albedo, footprints = map(
+        np.concatenate, zip(*map(_sample_pixels, views), strict=True)
+    )
+
+    support, clear_views = np.zeros((2, len(points)), np.float32)
+    for query in depth_queries(views, points):
+        same_side = np.einsum("ij,ij->i", normals.take(query.near, axis=0), query.normal) > 0
+        support[query.near] += query.cosine * same_side
+        clear_views[query.clear] += 1
+    trusted = support > DOUBT * clear_views
+    if not trusted.any():
+        raise no_surface()
+    # A sample covers footprint / cosine, and its view's share of that is cosine / support.
+    areas = footprints / np.maximum(support, LEAST_SUPPORT)
+    return OrientedPoints(
+        *(column[trusted] for column in (points, normals, albedo, areas, support))
+    )
+
+
+def _sample_pixels(witness: DepthView) -> tuple[np.ndarray, ...]:
+    """Points, normals, albedo and head-on areas of a lattice of pixels as fine as the voxels."""
+    view = witness.view
+    stride = max(1, int(WIDEST_SPACING * witness.voxel / witness.pixel_width))
+    pixels = np.zeros_like(witness.reliable)
+    pixels[::stride, ::stride] = witness.reliable[::stride, ::stride]
+    footprints = (stride * view.depth[pixels]) ** 2 / float(view.camera.fx * view.camera.fy)
+    return view.points(pixels), view.normal[pixels], view.albedo[pixels], footprints

@@ -1,0 +1,157 @@
+"""Depths from matching the photographs' fine patterns, for poses as exact as a marker sheet's.
+
+Glare and a room's uneven light change the broad shading from view to view, and a fit would bend
+the surface to explain that. Fine patterns stay as they are, so they say where the surface must be.
+"""
+
+from collections.abc import Sequence
+from contextlib import suppress
+from dataclasses import replace
+
+import cv2
+import numpy as np
+from scipy.interpolate import LinearNDInterpolator
+from scipy.spatial import QhullError
+
+from ti_betasurf.imaging.foreground import foreground
+from ti_betasurf.imaging.resampling import blurred, grown, transferred
+from ti_betasurf.multiview.visual_hull import carve_box, find_frame
+from ti_betasurf.scene.camera import OPENCV, Camera
+from ti_betasurf.scene.settings import Settings
+from ti_betasurf.scene.views import DepthPrior, Scene, View
+from ti_betasurf.segmentation.backdrop.segmenter import mask_of
+from ti_betasurf.threads import each, release_memory
+
+PIXELS = 190  # along the object's longest side, which is the unit of length here
+OFFSETS = 0.006 * np.arange(-3, 50, dtype=np.float32)  # behind the hull
+NEIGHBOURS, LEAST_ANGLE = 4, np.radians(8)
+WINDOW, BROAD = (7, 7), 2.5  # pixels
+NOISE = 0.01  # of the object's brightness
+LEAST_MATCH = 0.35  # as a correlation
+LEAST_PEAK = 0.1  # above other depths, at which an edge that runs toward a neighbour matches too
+WITNESSES, TOLERANCE = 2, 0.01  # other views must find the same point, to within this
+ENOUGH = 0.25  # of the object's pixels
+SPANNED = 0.3  # the trust in a depth that is only interpolated
+
+
+def sounded(scene: Scene, settings: Settings) -> Scene:
+    """With a sounding in each view, if the object stands on a sheet and the fit has a hull."""
+    if not scene.on_ground or settings.start != "hull" or any(x.sounding for x in scene.views):
+        return scene
+    frame, half_box = find_frame(scene.views, on_ground=True)
+    views = [frame.view(view) for view in scene.views]
+    hull = carve_box(views, half_box).surface()[0]
+    patterns = each(_Pattern, views)
+    matched = _confirmed(patterns, each(lambda one: one.matched(patterns, hull), patterns))
+    # Under a flash or known lamps, the shading tells the shape of plain parts, which may be hollow.
+    is_firm = scene.lights_fixed_to != "camera" and not scene.views[0].lights
+    spanned = (
+        _confirmed(patterns, each(_Pattern.spanned, patterns, matched)) if is_firm else matched
+    )
+    views = [
+        replace(view, sounding=_sounding(view.camera, frame.size * a, frame.size * b, is_firm))
+        for view, a, b in zip(scene.views, matched, spanned, strict=True)
+    ]
+    release_memory()
+    return replace(scene, views=tuple(views))
+
+
+def is_well_sounded(scene: Scene) -> bool:
+    found = sum(np.count_nonzero(view.sounding.trust) for view in scene.views if view.sounding)
+    return bool(found and found > ENOUGH * sum(foreground(view).sum() for view in scene.views))
+
+
+def _sounding(
+    camera: Camera, matched: np.ndarray, spanned: np.ndarray, is_firm: bool
+) -> DepthPrior:
+    trust = np.where(matched, 1, SPANNED * (spanned > 0))
+    planes = np.dstack([np.where(matched, matched, spanned), trust]).astype(np.float32)
+    size = camera.width, camera.height
+    depth, trust = cv2.split(cv2.resize(planes, size, interpolation=cv2.INTER_NEAREST_EXACT))
+    return DepthPrior(depth, trust, is_firm)
+
+
+class _Pattern:
+    """A view without its broad shading. In its depth maps, 0 is unknown."""
+
+    def __init__(self, view: View) -> None:
+        own, distance = view.camera, np.linalg.norm(view.camera.position)
+        self.camera = own.at_most(round(max(own.width, own.height) * PIXELS * distance / own.fx))
+        self.heading = own.position / distance
+        self.shown = transferred(mask_of(view).coverage, own, self.camera) > 0.5
+        grey = np.sqrt(transferred(view.image, own, self.camera).clip(0)).mean(axis=2)
+        inner = (~grown(~self.shown, 1)).astype(np.float32)
+        broad = blurred(grey * inner, BROAD) / (blurred(inner, BROAD) + 1e-6)
+        self.fine = inner * (grey - broad) * self.shown.sum() / (grey[self.shown].sum() + 1e-9)
+        self.fine = self.fine.astype(np.float32)
+
+    def matched(self, patterns: Sequence["_Pattern"], hull: np.ndarray) -> np.ndarray:
+        """Copies of the hull's front are tried, ever deeper, so that windows follow its slant."""
+        others = [one for one in patterns if one.heading @ self.heading < np.cos(LEAST_ANGLE)]
+        others = sorted(others, key=lambda one: -one.heading @ self.heading)[:NEIGHBOURS]
+        front = self._front_of(hull)
+        if len(others) < 2:
+            return np.zeros_like(front)
+        # The worst neighbour is left out, since the point may be hidden from it.
+        pairs = np.array([self._correlations(other, front) for other in others])
+        scores = (pairs.sum(axis=0) - pairs.min(axis=0)) / (len(pairs) - 1)
+        scores = np.array([cv2.blur(plane, (5, 5)) for plane in scores])
+        peak = scores.argmax(axis=0).clip(1, len(OFFSETS) - 2)
+        around = np.add.outer([-3, -1, 0, 1, 3], peak).clip(0, len(OFFSETS) - 1)
+        far_before, before, at, after, far_after = np.take_along_axis(scores, around, 0)
+        is_clear = (at > LEAST_MATCH) & (at - (far_before + far_after) / 2 > LEAST_PEAK)
+        between = ((before - after) / np.minimum(2 * (before + after - 2 * at), -1e-6)).clip(-1, 1)
+        depth = front + OFFSETS[peak] + between * (OFFSETS[1] - OFFSETS[0])
+        return depth * (self.shown & (front > 0) & is_clear)
+
+    def spanned(self, depth: np.ndarray) -> np.ndarray:
+        """With planes across the gaps."""
+        gaps = self.shown & (depth == 0)
+        rim, spanned = (depth > 0) & grown(depth == 0, 1), depth.copy()
+        if gaps.any() and rim.sum() > 3:
+            with suppress(QhullError):
+                nearness = LinearNDInterpolator(np.argwhere(rim), 1 / depth[rim], np.inf)
+                spanned[gaps] = 1 / nearness(np.argwhere(gaps))
+        return spanned
+
+    def _front_of(self, points: np.ndarray) -> np.ndarray:
+        x, y, depth = self.camera.project(points)
+        framed = (x >= 0) & (y >= 0) & (x < self.camera.width) & (y < self.camera.height)
+        nearest: np.ndarray = np.full(self.shown.shape, 1e9, np.float32)
+        pixels = y[framed].astype(int), x[framed].astype(int)
+        np.minimum.at(nearest, pixels, depth[framed].astype(np.float32))
+        nearest = cv2.erode(nearest, np.ones((3, 3)))
+        hit = (nearest < 1e9).astype(np.float32)
+        return blurred(nearest * hit, 3) / (blurred(hit, 3) + 1e-9)
+
+    def _correlations(self, other: "_Pattern", front: np.ndarray) -> np.ndarray:
+        projection = other.camera.projection(OPENCV).astype(np.float32)
+        rays = self.camera.pixel_directions().astype(np.float32)
+        ways = np.ascontiguousarray(np.moveaxis(rays @ projection[:, :3].T, 2, 0))
+        starts = (
+            ways * front
+            + (projection @ [*self.camera.position, 1]).astype(np.float32)[:, None, None]
+        )
+        own, scores = cv2.blur(self.fine**2, WINDOW) + NOISE**2, []
+        for offset in OFFSETS:
+            x, y, depth = starts + offset * ways
+            seen = cv2.remap(other.fine, x / depth, y / depth, cv2.INTER_LINEAR)
+            spread = np.sqrt(own * (cv2.blur(seen * seen, WINDOW) + NOISE**2))
+            scores.append(cv2.blur(self.fine * seen, WINDOW) / spread)
+        return np.array(scores)
+
+
+def _confirmed(patterns: Sequence[_Pattern], depths: Sequence[np.ndarray]) -> list[np.ndarray]:
+    def kept(own: _Pattern, depth: np.ndarray) -> np.ndarray:
+        known, camera = depth > 0, own.camera
+        points = camera.position + camera.pixel_directions()[known] * depth[known, None]
+        witnesses = np.zeros(depth.shape, int)
+        for other, theirs in zip(patterns, depths, strict=True):
+            if other is not own:
+                x, y, wanted = other.camera.project(points)
+                rows, columns = y.clip(0, len(theirs) - 1), x.clip(0, theirs.shape[1] - 1)
+                found = theirs[rows.astype(int), columns.astype(int)]
+                witnesses[known] += np.abs(found - wanted) < TOLERANCE
+        return depth * (witnesses >= WITNESSES)
+
+    return each(kept, patterns, depths)

@@ -1,0 +1,61 @@
+"""Writing what was found on a marker sheet as an ordinary scene."""
+
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from PIL import Image
+
+from ti_betasurf.errors import BetasurfError
+from ti_betasurf.io.files import replacing
+from ti_betasurf.io.images.rasters import write_image
+from ti_betasurf.io.json_file import write_json
+from ti_betasurf.io.ownership import MARK, require_replaceable
+from ti_betasurf.io.scenes.capture import Capture
+from ti_betasurf.pipeline.loading import decode_records
+from ti_betasurf.scene.views import Scene
+from ti_betasurf.segmentation.backdrop.segmenter import mask_of
+
+
+def save_scene(
+    capture: Capture,
+    scene: Scene,
+    folder: Path,
+    color_space: str | None,
+    max_size: int,
+    overwrite: bool,
+) -> None:
+    """The images are the scene's own, but keep their backdrop, so that a mask can be redrawn."""
+    if not capture.findings:
+        raise BetasurfError(
+            f"{capture.folder}: is an ordinary scene already. Leave out --save-scene, which is for "
+            "photographs on a marker sheet."
+        )
+    if folder.resolve() == capture.folder.resolve():
+        raise BetasurfError(f"{folder}: holds the photographs. Save the scene in a new folder.")
+    names = [Path(view.name).stem for view in scene.views]
+    names = names if len(set(names)) == len(names) else [view.name for view in scene.views]
+    frames = [
+        {"file_path": f"images/{name}.png", "mask_path": f"masks/{name}.png"} for name in names
+    ]
+    files = [folder / name for frame in frames for name in frame.values()]
+    require_replaceable([folder / "transforms.json", *files], overwrite)
+
+    whole = replace(capture, records=tuple(replace(x, mask=None) for x in capture.records))
+    decoded = decode_records(whole, color_space, max_size)
+    brightest = max(1.0, *(float(np.quantile(view.image, 0.999)) for view in scene.views))
+    entries: list[dict[str, Any]] = []
+    for index, (frame, view) in enumerate(zip(frames, scene.views, strict=True)):
+        image = capture.findings.response.undone(index, decoded[index].view).image
+        write_image(folder / frame["file_path"], image / brightest)
+        with replacing(folder / frame["mask_path"]) as partial:
+            Image.fromarray(np.rint(255 * mask_of(view).coverage).astype(np.uint8)).save(partial)
+        own = view.camera
+        lens = {"fl_x": own.fx, "fl_y": own.fy, "cx": own.cx, "cy": own.cy}
+        pose = {"transform_matrix": own.to_world.tolist()}
+        entries.append({**frame, "w": own.width, "h": own.height, **lens, **pose})
+    known = {"unit": scene.unit, "on_ground": True, "lights_fixed_to": scene.lights_fixed_to}
+    root = {"version": 1, "comment": MARK, "color_space": "srgb", "mask_type": "object"}
+    root |= {key: value for key, value in known.items() if value}
+    write_json({**root, "frames": entries}, folder / "transforms.json")

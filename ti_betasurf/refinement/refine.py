@@ -1,0 +1,103 @@
+"""The detail stage: small moves, first on the given mesh and then on finer ones."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from trimesh import Trimesh
+
+from ti_betasurf.appearance.image_cache import ImageCache, pixel_sizes
+from ti_betasurf.meshing.ground import stood_on_the_ground
+from ti_betasurf.refinement.depth_search import NARROW, WIDE, Search
+from ti_betasurf.refinement.refiner import MeshRefiner
+from ti_betasurf.refinement.relief import gridded, trimmed
+from ti_betasurf.scene.frame import Frame
+from ti_betasurf.scene.viewpoints import (
+    MOST_PHOTOS,
+    combined,
+    viewpoints,
+    well_spread,
+)
+from ti_betasurf.scene.views import View, brightened
+
+STEPS, FINER_STEPS = 8, 3  # on the given mesh and on each finer one, at an effort of 1
+STEPS_A_LOOK = 4  # casting rays costs as much as two steps
+SEARCH_UNTIL = 0.7  # of the first steps: the rest polish what the search has found
+SOFTEST = 0.5  # the first step's stiffness. A soft surface gets further, but comes out rough
+FINEST_EDGE = 1.8  # pixels. Halving a shorter edge finds little more
+MOST_FACES = 3e5  # that may still be split: this bounds the memory
+RELIEF_FACES = 5e5  # in the end. Each is in every photograph
+RIG_PATIENCE = 3  # times the steps, at most, where photographs share a viewpoint and so show more
+
+
+@dataclass(frozen=True)
+class RefinementPlan:
+    """`effort` scales the steps, and the triangles and photographs that can be afforded.
+
+    With a `position_prior`, fine relief may form but the broad shape stays that of the given mesh.
+    """
+
+    effort: float = 1.0
+    is_relief: bool = False
+    on_ground: bool = False
+    position_prior: bool = False
+    add_strands: bool = True
+
+
+def refine(
+    mesh: Trimesh,
+    views: Sequence[View],
+    frame: Frame,
+    plan: RefinementPlan = RefinementPlan(),
+    gain: float = 1.0,
+) -> Trimesh:
+    """A mesh that agrees better with `views`, with their albedo as its sRGB vertex colours.
+
+    Both meshes are in the user's frame. `gain` multiplies the views' lights. The result's metadata
+    holds the gloss, as "roughness" and "specular".
+    """
+    effort = plan.effort
+    chosen = well_spread(views, frame.centre, round(max(effort, 1) * MOST_PHOTOS))
+    views = [brightened(views[index], gain) for index in chosen]
+    pixel = float(np.median(pixel_sizes(views, frame.centre)))
+    relief = combined(views)[0] if plan.is_relief else None
+    if relief:
+        mesh = gridded(mesh, relief, frame, pixel, effort * RELIEF_FACES)
+    piece = MeshRefiner(
+        mesh, ImageCache(views), frame.centre, pixel, relief.camera.position if relief else None
+    )
+    piece.is_tethered = plan.position_prior
+    effort *= min(1, piece.edge / pixel)  # a mesh finer than the pixels has little to learn
+    patience = min(len(views) / len(viewpoints(views)), RIG_PATIENCE)
+
+    _shape(piece, max(4, round(effort * patience * STEPS)), None if relief else WIDE)
+    if plan.add_strands and mesh.is_watertight:  # an open mesh leaves parts out on purpose
+        piece.add_strands()
+    finest = FINEST_EDGE * pixel / min(effort, 1)
+    has_glare = piece.is_tethered or piece.gloss.strength.any()  # which can fill a small patch
+    search = None if relief or has_glare else NARROW
+    while piece.edge > finest and piece.face_count < effort * MOST_FACES:
+        piece.subdivide()
+        patience = float(np.clip(2 * MOST_FACES / piece.face_count, 1, patience))
+        _polish(piece, max(2, round(effort * patience * FINER_STEPS)), search)
+        search = None  # still finer meshes would cost much, and find the same
+
+    mesh = trimmed(piece.mesh(), relief) if relief else piece.mesh()
+    roughness, strength = (round(float(value), 2) for value in piece.gloss.material())
+    mesh.metadata |= {"roughness": roughness, "specular": strength}
+    return stood_on_the_ground(mesh) if plan.on_ground else mesh
+
+
+def _shape(piece: MeshRefiner, steps: int, search: Search | None) -> None:
+    for index, progress in enumerate(np.linspace(0, 1, steps).tolist()):
+        if index % STEPS_A_LOOK == 0:
+            piece.look()
+        is_due = index % 2 == 0 and progress < SEARCH_UNTIL
+        piece.step(SOFTEST ** (1 - progress**2), search if is_due else None, is_last=progress == 1)
+
+
+def _polish(piece: MeshRefiner, steps: int, search: Search | None) -> None:
+    for index in range(steps):
+        if index % STEPS_A_LOOK == 0 and index < steps - 1:
+            piece.look()
+        piece.step(stiffness=1, search=None if index else search, is_last=index == steps - 1)

@@ -1,0 +1,91 @@
+"""One Gauss–Newton step. Its unknown is how far each vertex moves along its heading."""
+
+import numpy as np
+from scipy.sparse import csr_array
+
+from ti_betasurf.mesh.triangle_mesh import NEXT, PREVIOUS, TriangleMesh
+from ti_betasurf.mesh.vectors import dot
+
+ITERATIONS = 22
+LEAST_LIFT = 0.2  # keeps a folded face from asking for an endless move
+SLIVER = 0.05  # of the usual area. A smaller face would swamp the system
+ALL = slice(None)
+
+
+class Step:
+    """Gathers wishes about faces and vertices as a sum of squares, and finds its least.
+
+    Each wish comes as the `stiffness` H and the `pull` b of ½ xᵀHx − bᵀx.
+    """
+
+    def __init__(self, skin: TriangleMesh) -> None:
+        self.skin = skin
+        faces = len(skin.areas)
+        self._tilt_stiffness = np.zeros((2, 2, faces), np.float32)
+        self._tilt_pull = np.zeros((2, faces), np.float32)
+        self._rise = np.zeros((2, faces), np.float32)
+        self._move = np.zeros((2, skin.topology.vertex_count), np.float32)
+
+    def tilt_faces(self, stiffness: np.ndarray, pull: np.ndarray, which: slice = ALL) -> None:
+        """x is the change of a face's normal along its two tangents. Per unit of area."""
+        self._tilt_stiffness[..., which] += stiffness
+        self._tilt_pull[:, which] += pull
+
+    def raise_faces(self, stiffness: np.ndarray, pull: np.ndarray, which: slice = ALL) -> None:
+        """x is how far a face moves along its normal. Per unit of area."""
+        self._rise[:, which] += stiffness, pull
+
+    def move_vertices(
+        self, stiffness: np.ndarray, pull: np.ndarray, which: np.ndarray | slice = ALL
+    ) -> None:
+        self._move[:, which] += stiffness, pull
+
+    def solve(self, guess: np.ndarray) -> np.ndarray:
+        skin, topology = self.skin, self.skin.topology
+        rise, tilt = derivatives(skin)
+        resisted = np.einsum("ijn,jkn->ikn", self._tilt_stiffness, tilt)
+        stiffness, pull = self._rise
+        # A face's rise is held at its corners as well as its centre, or it could rock.
+        own = dot(resisted, tilt) + 2 * stiffness * rise * rise
+        shared = dot(resisted, tilt[:, NEXT]) + stiffness * rise * rise[NEXT] / 2
+        pulls = dot(self._tilt_pull[:, None], tilt) + pull * rise
+
+        def gather(places: np.ndarray, per_corner: np.ndarray) -> np.ndarray:
+            return np.bincount(places.ravel(), (skin.areas * per_corner).ravel()).astype(np.float32)
+
+        matrix = topology.matrix(
+            gather(topology.faces, own) + self._move[0], gather(topology.edge_of_side, shared)
+        )
+        pulls = gather(topology.faces, pulls) + self._move[1]
+        return conjugate_gradients(matrix, pulls, guess, ITERATIONS)
+
+
+def derivatives(skin: TriangleMesh) -> tuple[np.ndarray, np.ndarray]:
+    """Of a face's rise (corner, face) and tilt (2, corner, face), by the moves of its corners."""
+    move_directions = skin.move_directions.take(skin.topology.faces, axis=1)
+    lift = dot(move_directions, skin.normals[:, None]).clip(LEAST_LIFT)
+    opposite = skin.corners[:, PREVIOUS] - skin.corners[:, NEXT]
+    first, second = (dot(opposite, skin.tangents[:, k, None]) for k in range(2))
+    areas = skin.areas.clip(SLIVER * skin.areas.mean())
+    return lift / 3, np.stack([second, -first]) * (lift / (2 * areas))
+
+
+def conjugate_gradients(
+    matrix: csr_array, target: np.ndarray, start: np.ndarray, iterations: int
+) -> np.ndarray:
+    """With Jacobi's preconditioner. SciPy's own gives other digits on other numbers of threads."""
+    scale = 1 / (matrix.diagonal() + 1e-9)
+    solution, residual = start.copy(), target - matrix @ start
+    direction = scale * residual
+    size = dot(residual, direction)
+    for _ in range(iterations):
+        if size < 1e-12:
+            break
+        change = matrix @ direction
+        stride = size / dot(direction, change)
+        solution += stride * direction
+        residual -= stride * change
+        scaled = scale * residual
+        size, last_size = dot(residual, scaled), size
+        direction = scaled + size / last_size * direction
+    return solution

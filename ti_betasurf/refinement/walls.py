@@ -1,0 +1,35 @@
+"""Keeping the two sides of a thin part from passing through each other."""
+
+import numpy as np
+
+from ti_betasurf.mesh.rays import Tracer
+from ti_betasurf.mesh.vectors import dot
+
+THINNEST = 0.5
+THIN = 12.0  # a thicker part cannot close before it is measured again
+WITHIN = 0.02  # how far below its vertex a ray starts
+
+
+class Walls:
+    """How thick the mesh is behind each vertex, as that changes with the moves."""
+
+    def __init__(self, tracer: Tracer) -> None:
+        skin = tracer.skin
+        face, shares, distance = tracer.first_hits(
+            skin.vertices - WITHIN * skin.move_directions, -skin.move_directions
+        )
+        is_opposite = dot(skin.normals.take(face, axis=1), skin.move_directions) < -0.5
+        self._thin = thin = np.flatnonzero((face >= 0) & (distance < THIN) & is_opposite)
+        self._corners, self._shares = skin.topology.faces[:, face[thin]], shares[:, thin]
+        self._thickness = distance[thin] + WITHIN
+
+    def keep_apart(self, moves: np.ndarray, trust: np.ndarray) -> None:
+        """Change the moves that would close a part. The side that is shown worse gives way."""
+        thin = self._thin
+        lack = THINNEST - (self._thickness + moves[thin] + self._behind(moves))
+        own, other = trust[thin] + 0.05, self._behind(trust) + 0.05
+        moves[thin] += lack.clip(0) * other / (own + other)
+        self._thickness += moves[thin] + self._behind(moves)
+
+    def _behind(self, per_vertex: np.ndarray) -> np.ndarray:
+        return dot(per_vertex[self._corners], self._shares)

@@ -1,0 +1,1 @@
+"""Finding the object's mask in each photograph."""

@@ -1,0 +1,1 @@
+"""Masks of an object against a black or a plain backdrop."""

@@ -1,0 +1,1 @@
+"""Masks of an object on a marker sheet, against which each view is predicted."""

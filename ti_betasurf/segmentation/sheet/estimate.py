@@ -1,0 +1,100 @@
+"""What is believed of one photograph while its object is being cut out."""
+
+from dataclasses import dataclass, replace
+
+import cv2
+import numpy as np
+
+from ti_betasurf.imaging.matting import cut_out
+from ti_betasurf.imaging.resampling import blurred, grown, transferred
+from ti_betasurf.scene.camera import Camera
+from ti_betasurf.scene.views import LEAST_UNCERTAINTY, Mask, View
+from ti_betasurf.segmentation.cropping import Window, window_around
+
+RIM = 0.07  # of a region's size: how far inside its outline may really be
+SURE = 2.5  # the evidence at which a view's vote against a voxel counts in full
+LEAST_VOTE = 0.25
+IF_WITHIN, IF_BEYOND = 1.3, -2.5  # the volume's evidence
+DOUBT = 0.2
+
+
+@dataclass(eq=False)
+class MaskEstimate:
+    """Planes of one size, of which all but the first two come from the volume."""
+
+    camera: Camera
+    shown: np.ndarray  # the object's pixels
+    evidence: np.ndarray  # for the object, as a log of odds
+    within: np.ndarray  # from 0 at the outline of the volume to 1 well inside it
+    reach: np.ndarray  # pixels that may show the object
+    near: np.ndarray  # and those that may show what is under it
+    foot: np.ndarray  # pixels that look at the ground under the object
+
+    @staticmethod
+    def blank(camera: Camera) -> "MaskEstimate":
+        zero = np.zeros((camera.height, camera.width), np.float32)
+        return MaskEstimate(camera, zero > 0, zero, zero, zero > 0, zero > 0, zero > 0)
+
+    def seen_by(self, camera: Camera) -> "MaskEstimate":
+        def moved(plane: np.ndarray) -> np.ndarray:
+            values = transferred(plane.astype(np.float32), self.camera, camera)
+            return values > 0.5 if plane.dtype == bool else values
+
+        _, *planes = vars(self).values()
+        return MaskEstimate(camera, *map(moved, planes))
+
+    def prior(self) -> np.ndarray:
+        return IF_WITHIN * self.within + np.float32(IF_BEYOND) * ~self.reach
+
+    def emptiness(self) -> np.ndarray:
+        """Each pixel's vote against the voxels that it looks at."""
+        return ~self.shown * (blurred(self.evidence, 1.5) / -SURE).clip(LEAST_VOTE, 1)
+
+    def hidden(self, chance_of_ground: np.ndarray) -> np.ndarray:
+        """How surely each pixel shows no ground.
+
+        A shadow that was taken for the object lies on its rim, in the views that see it. So the rim
+        keeps some say, or that mistake could never be undone.
+        """
+        free = np.exp(-np.square(depth_in(self.shown))) * (2 * chance_of_ground).clip(max=1)
+        return np.maximum(grown(self.shown, 1) * (1 - free), 0.9 * self.within)
+
+    @property
+    def is_astray(self) -> bool:
+        """Whether it shows the ground where the other views put the object."""
+        expected = self.within > 0
+        return not self.shown.any() or bool(2 * self.shown[expected].sum() < expected.sum())
+
+    @property
+    def guessed(self) -> float:
+        """The share of the outline's inside that looks more like the ground."""
+        return float(np.mean(self.evidence[self.shown] < 0))
+
+    @property
+    def clipped(self) -> float:
+        """The share of the outline that the other views drew, where the object seems to go on."""
+        return float(np.mean(~self.reach[grown(self.shown, 1) & ~self.shown]))
+
+    def window_in(self, frame: Camera) -> Window:
+        """The part of the whole photograph that may show the object."""
+        rows, columns = np.nonzero(self.shown | (self.within > 0))
+        points = self.camera.position + self.camera.directions(columns + 0.5, rows + 0.5)
+        return window_around(frame, None, points)
+
+    def applied_to(self, view: View) -> View:
+        """The view with its outline, and on black wherever the ground is certain."""
+        smooth = blurred(self.shown.astype(np.float32), 0.6)
+        shown = transferred(smooth, self.camera, view.camera) > 0.45
+        image, coverage, rim = cut_out(view.image, shown)
+        own = self.seen_by(view.camera)
+        unsure = own.reach & ~shown & (own.within > 0) & (blurred(own.evidence, 2) > -SURE / 2)
+        doubt = np.where(unsure, DOUBT, LEAST_UNCERTAINTY).astype(np.float32)
+        image[unsure], doubt[rim] = view.image[unsure], 1
+        outline = Mask(coverage, doubt, "backdrop")
+        return replace(view, image=image, mask=coverage, outline=outline)
+
+
+def depth_in(region: np.ndarray) -> np.ndarray:
+    """How far each pixel is inside a region, in widths of its rim."""
+    width = np.float32(RIM * np.sqrt(region.sum()) + 1)
+    return np.minimum(cv2.distanceTransform(region.view(np.uint8), cv2.DIST_L2, 3) / width, 99)

@@ -1,1 +1,0 @@
-"""From depth maps to a mesh, and the distance between meshes."""

@@ -1,1 +1,0 @@
-"""What the commands do: fits that fill a run folder, alone or in batches."""
