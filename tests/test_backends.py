@@ -15,7 +15,7 @@ from devices import launched_as_gpu
 from sycl_backend import device, toolchain
 from sycl_backend.runtime import SyclError
 from ti_betasurf.cache import cache_folder
-from ti_betasurf.fitting.loop import Fitting
+from ti_betasurf.pipeline.stages import plain_fit
 from ti_betasurf.rendering import choice
 from ti_betasurf.rendering.choice import open_backend
 from ti_betasurf.scene.settings import Settings
@@ -116,7 +116,7 @@ def test_a_fit_launched_for_a_large_gpu_is_the_same_fit_on_a_small_tape():
     scene = captures.photograph(captures.cameras(8, width=256, height=192))
     settings = Settings(**SMALL_SETTINGS | {"iterations": 48, "last_rays": 5000})
     cpu, gpu = open_backend("sycl"), launched_as_gpu(open_backend("sycl"))
-    fittings = [Fitting(scene, settings, backend) for backend in (cpu, gpu)]
+    fittings = [plain_fit(scene, settings, backend) for backend in (cpu, gpu)]
     for fitting in fittings:
         while not fitting.is_done:
             fitting.advance()

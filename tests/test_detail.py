@@ -20,10 +20,11 @@ from ti_betasurf.mesh.rays import Tracer
 from ti_betasurf.mesh.remesh import flipped, split
 from ti_betasurf.mesh.triangle_mesh import TriangleMesh
 from ti_betasurf.mesh.vectors import dot
-from ti_betasurf.refinement.refine import RefinementPlan, refine
+from ti_betasurf.refinement.refine import refine
 from ti_betasurf.refinement.step import derivatives
 from ti_betasurf.scene.frame import Frame
 from ti_betasurf.scene.lights import AmbientLight, DistantLight, SpotLight
+from ti_betasurf.scene.plan import RefinementPlan
 from ti_betasurf.scene.srgb import from_srgb8
 from ti_betasurf.scene.viewpoints import well_spread
 from ti_betasurf.scene.views import DepthPrior, View

@@ -15,11 +15,11 @@ from PIL import Image
 
 import ti_betasurf as bs
 from ti_betasurf.fitting.density import is_stray
-from ti_betasurf.fitting.loop import Fitting
 from ti_betasurf.fitting.neighbours import nearest_others
 from ti_betasurf.fitting.steering import steer
-from ti_betasurf.initialisation.surfels import discs_at
+from ti_betasurf.initialisation.initialise import discs_at
 from ti_betasurf.multiview.visual_hull import carve_box, find_frame
+from ti_betasurf.pipeline.stages import plain_fit
 from ti_betasurf.rendering.choice import open_backend
 from ti_betasurf.rendering.tree import place_surfels
 from ti_betasurf.scene.frame import Frame
@@ -66,7 +66,7 @@ def test_a_fit_improves_on_its_start(clean_distance):
 
 
 def test_the_surfels_are_painted_before_they_move():
-    fitting = Fitting(captures.fittable_scene(), bs.Settings(), open_backend("sycl"))
+    fitting = plain_fit(captures.fittable_scene(), bs.Settings(), open_backend("sycl"))
     start = fitting.backend.parameters()
     for _ in range(5):
         fitting.advance()
@@ -172,7 +172,7 @@ def test_the_retreat_is_steered_on_before_a_painted_ball_and_stopped_on_it(radiu
         return replace(view, image=np.float32(paint * view.image))
 
     scene = captures.photograph(captures.cameras(10, width=160, height=120), spheres=captures.BALL)
-    fitting = Fitting(captures.with_views(scene, painted), bs.Settings(), open_backend("sycl"))
+    fitting = plain_fit(captures.with_views(scene, painted), bs.Settings(), open_backend("sycl"))
     normals = trimesh.creation.icosphere(4).vertices
     shell = discs_at(fitting.frame.points(radius * normals), normals, 0.05, 1.0, -1.0)
     place_surfels(fitting.backend, shell)

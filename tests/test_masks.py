@@ -13,10 +13,9 @@ from scipy.ndimage import binary_erosion
 import ti_betasurf as bs
 from ti_betasurf.errors import BetasurfError
 from ti_betasurf.imaging.foreground import foreground
-from ti_betasurf.io.scenes.layouts import read_capture
 from ti_betasurf.multiview.checks import require_fittable
-from ti_betasurf.pipeline.loading import load_scene, scene_of
-from ti_betasurf.segmentation.backdrop.segmenter import mask_of
+from ti_betasurf.multiview.masks import mask_of
+from ti_betasurf.pipeline.loading import load_scene
 
 ON_GREY = np.where(MASK[..., None] > 0, SRGB8, np.uint8(200))
 LABELS = (MASK * (1 + np.arange(128) // 64)).astype(np.uint8)
@@ -99,9 +98,7 @@ def test_masks_are_found_under_their_usual_names(tmp_path, pattern):
 def test_a_folder_of_masks_that_went_unused_is_named(tmp_path, caplog):
     assert load_scene(write_scene(tmp_path, OUTLINES, "masks/frame_{}.png")).views[0].mask is None
     assert "masks: went unused" in caplog.text
-    caplog.clear()
-    scene_of(replace(read_capture(tmp_path), findings="of a marker sheet"), None, 800)
-    assert not caplog.text  # the sheet's own reader has said so
+    assert caplog.text.count("went unused") == 1
 
 
 def test_a_missing_mask_matters_unless_the_backdrop_is_black(tmp_path):
@@ -133,7 +130,7 @@ def test_a_mask_of_pixels_to_ignore_is_no_outline(tmp_path, caplog, name):
     for view, truth, wanted in zip(scene.views, SCENE.views, TO_IGNORE[name], strict=True):
         np.testing.assert_array_equal(view.ignored, ~wanted)
         np.testing.assert_array_equal(foreground(view), foreground(truth) & wanted)
-        assert (mask_of(view).doubt[~wanted] == 1).all()
+        assert (mask_of(view).uncertainty[~wanted] == 1).all()
     assert require_fittable(scene) == ()
 
 

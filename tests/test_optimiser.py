@@ -10,11 +10,11 @@ from commands import SMALL_SETTINGS
 from numpy.testing import assert_allclose
 
 from sycl_backend.device import Buffer
-from ti_betasurf.fitting.loop import Fitting
 from ti_betasurf.fitting.optimiser import Optimiser
 from ti_betasurf.fitting.population import Population
 from ti_betasurf.fitting.schedule import ScheduleState
 from ti_betasurf.fitting.targets import Target
+from ti_betasurf.pipeline.stages import plain_fit
 from ti_betasurf.rendering.choice import open_backend
 from ti_betasurf.rendering.ray_grid import pack_lights, ray_grid
 from ti_betasurf.scene.parameters import ROWS, axes
@@ -35,7 +35,7 @@ def find_gradient(backend, case):
 
 def scored(backend, case):
     """As a fit's step does, though the gradient is then the case's."""
-    fitting = Fitting(captures.fittable_scene(), Settings(start="grid", start_surfels=8), backend)
+    fitting = plain_fit(captures.fittable_scene(), Settings(start="grid", start_surfels=8), backend)
     fitting.advance()
     return Population.of(case.parameters.float().numpy())
 
@@ -95,9 +95,11 @@ def test_a_gradient_that_is_not_finite_shows_in_the_loss(backend):
 
 def test_a_view_that_is_kept_in_part_is_scored_at_its_own_pixels(backend):
     settings = Settings(**SMALL_SETTINGS)
-    fitting = Fitting(captures.fittable_scene(), settings, backend)
+    fitting = plain_fit(captures.fittable_scene(), settings, backend)
     whole = fitting.targets[0]
-    part = Target(whole.view, backend, settings, whole.exposure, fitting._half_box, stride=2)
+    part = Target(
+        whole.view, backend, fitting.plan, whole.exposure, fitting.start.half_box, stride=2
+    )
     lattice, losses = part.pixel_grid(100, (0.9, 0.9)), []
     assert lattice.columns.step > 2
     for target in (whole, part):
@@ -109,7 +111,7 @@ def test_a_view_that_is_kept_in_part_is_scored_at_its_own_pixels(backend):
 
 def test_no_surfel_is_added_beyond_the_most_and_a_rate_of_zero_holds_the_albedo():
     settings = Settings(max_surfels=300, albedo_rate=0.0, first_rays=100)
-    fitting = Fitting(captures.fittable_scene(), settings, backend := open_backend("sycl"))
+    fitting = plain_fit(captures.fittable_scene(), settings, backend := open_backend("sycl"))
     parameters = backend.parameters()
     parameters[ROWS["albedo"]] = np.linspace(0.4, 0.5, fitting.surfel_count)
     backend.set_parameters(parameters)
@@ -122,7 +124,7 @@ def test_a_step_copies_nothing_that_grows(monkeypatch):
     def floats_copied(surfels, rays):
         changes = {"start_surfels": surfels, "first_rays": rays, "bounces": 1, "bounces_from": 0}
         settings = Settings(**SMALL_SETTINGS | changes)
-        fitting, sizes = Fitting(captures.fittable_scene(), settings, open_backend("sycl")), []
+        fitting, sizes = plain_fit(captures.fittable_scene(), settings, open_backend("sycl")), []
         for _ in range(8):  # the tape finds its size
             fitting.advance()
         with monkeypatch.context() as patch:

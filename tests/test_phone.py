@@ -1,7 +1,6 @@
 """From the sample of a phone's photographs to a mesh."""
 
 import shutil
-from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -13,9 +12,8 @@ from scipy.spatial import KDTree
 from scenes.desk import sample_cameras, teapot
 from ti_betasurf.imaging.foreground import foreground
 from ti_betasurf.imaging.resampling import grown
-from ti_betasurf.multiview.plane_sweep import sounded
+from ti_betasurf.multiview.plane_sweep import estimate_depth_maps
 from ti_betasurf.pipeline.loading import load_scene
-from ti_betasurf.scene.settings import Settings
 
 PHONE = ROOT / "scenes" / "phone"
 TEAPOT = teapot()
@@ -84,14 +82,13 @@ def test_the_paper_evens_out_the_white_balance(checked):
 
 
 def test_stereo_finds_points_on_the_surface_and_spans_the_gaps(checked):
-    points, trusts = [], []
-    for view in sounded(replace(checked[2], lights_fixed_to=None), Settings()).views:
-        camera, known = view.camera, view.sounding.trust > 0
-        depths = view.sounding.depth[known, None]
-        points.append(camera.position + depths * camera.pixel_directions()[known])
-        trusts.append(view.sounding.trust[known])
-    points, trusts = np.concatenate(points), np.concatenate(trusts)
-    assert (trusts == 1).sum() > 500 and (trusts < 1).sum() > 200
+    points, confidences, scene = [], [], checked[2]
+    for view, prior in zip(scene.views, estimate_depth_maps(scene, "interpolated"), strict=True):
+        camera, known = view.camera, prior.confidence > 0
+        points.append(camera.position + prior.depth[known, None] * camera.pixel_directions()[known])
+        confidences.append(prior.confidence[known])
+    points, confidences = np.concatenate(points), np.concatenate(confidences)
+    assert (confidences == 1).sum() > 500 and (confidences < 1).sum() > 200
     assert np.median(KDTree(SKIN).query(points[::10])[0]) < 3
 
 

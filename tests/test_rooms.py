@@ -12,10 +12,11 @@ from PIL import Image
 from scipy.spatial.transform import Rotation
 
 import ti_betasurf as bs
-from ti_betasurf.calibration.prefit import begin_fit
+from ti_betasurf.fitting.checkpoint import unpack_start
 from ti_betasurf.fitting.loop import Fitting
 from ti_betasurf.fitting.rig.poses import distance_moved
 from ti_betasurf.multiview.pose_accuracy import judge_poses
+from ti_betasurf.pipeline.stages import begin_fit
 from ti_betasurf.rendering.choice import open_backend
 from ti_betasurf.scene.directions import spiral
 from ti_betasurf.scene.frame import Frame
@@ -200,7 +201,7 @@ def test_rough_poses_are_refined_and_stay_in_the_users_frame():
 def test_right_poses_outlast_a_false_alarm(monkeypatch):
     scene = captures.fittable_scene()
     alarm = True, np.arange(len(scene.views)) == 2
-    monkeypatch.setattr("ti_betasurf.calibration.prefit.judge_poses", lambda _: alarm)
+    monkeypatch.setattr("ti_betasurf.pipeline.planning.judge_poses", lambda _: alarm)
     start = begin_fit(scene, bs.Settings(max_surfels=1000), open_backend("sycl")).calibration()
     assert start.used.all() and not start.poses_moved
 
@@ -258,7 +259,8 @@ def test_a_resumed_fit_keeps_what_it_had_found():
     first = begin_fit(scene, settings, backend)
     for _ in range(29):
         first.advance()
-    second = Fitting(scene, settings, backend.sibling(), state=first.state())
+    start = unpack_start(state := first.state(), scene.views)
+    second = Fitting(scene, (), first.plan, start, backend.sibling(), state)
     for ours, theirs in zip(second.targets, first.targets, strict=True):
         np.testing.assert_allclose(ours.lights, theirs.lights, rtol=1e-6)
         captures.assert_same_camera(ours.camera, theirs.camera)

@@ -7,7 +7,7 @@ from layouts import write_idr, write_metashape
 from scipy.spatial.transform import Rotation
 
 from ti_betasurf.errors import BetasurfError
-from ti_betasurf.io.scenes.layouts import read_capture
+from ti_betasurf.io.scenes.layouts import read_images
 from ti_betasurf.pipeline.loading import load_scene
 
 VIEWS = clean_scene().views
@@ -44,7 +44,7 @@ def test_metashapes_lens_as_its_manual_defines_it(tmp_path):
     terms = {"cx": 1.5, "cy": -2, "b1": 3, "b2": 0.5, "k1": 0.1, "k2": -0.2, "p1": 0.01, "p2": 0.03}
     cx, cy, b1, b2, k1, k2, p1, p2 = terms.values()
     tags = "".join(f"<{tag}>{value}</{tag}>" for tag, value in terms.items())
-    lens = read_capture(write_metashape(tmp_path, calibration=tags)).records[0].lens
+    lens = read_images(write_metashape(tmp_path, calibration=tags)).calibration.records[0].lens
     f, x, y = VIEWS[0].camera.fx, 0.2, -0.1
     r2 = x * x + y * y
     bent_x = x * (1 + k1 * r2 + k2 * r2**2) + p1 * (r2 + 2 * x * x) + 2 * p2 * x * y

@@ -24,7 +24,7 @@ from captures import (
 
 from ti_betasurf.errors import BetasurfError
 from ti_betasurf.io.json_file import read_json
-from ti_betasurf.io.scenes.layouts import read_capture
+from ti_betasurf.io.scenes.layouts import read_images
 from ti_betasurf.io.scenes.lights import load_lights
 from ti_betasurf.limits import LIMITS
 from ti_betasurf.pipeline.loading import load_scene, load_test_views, reference_path
@@ -189,7 +189,7 @@ def test_accents_and_spaces_as_macos_stores_them(tmp_path, native):
 def test_names_without_suffix_cost_one_listing(tmp_path, native, monkeypatch):
     listed, iterdir = [], Path.iterdir
     monkeypatch.setattr(Path, "iterdir", lambda folder: listed.append(folder) or iterdir(folder))
-    read_capture(save(tmp_path, each_path(native, lambda name: name[:-4])))
+    read_images(save(tmp_path, each_path(native, lambda name: name[:-4])))
     assert listed == [tmp_path]
 
 

@@ -6,8 +6,8 @@ import pytest
 from commands import ROOT, refusal
 
 from ti_betasurf.commands.options import settings_from
-from ti_betasurf.fitting.presets import PRESETS
 from ti_betasurf.io.runs.settings_file import write_settings
+from ti_betasurf.scene.presets import PRESETS
 from ti_betasurf.scene.settings import Settings
 
 

@@ -11,14 +11,13 @@ from PIL import Image
 
 from scenes.desk import printed, walk_round
 from ti_betasurf.cameras import coverage
-from ti_betasurf.cameras.markers.bundle_adjustment import Sensor
 from ti_betasurf.cameras.markers.design import DESIGNS
 from ti_betasurf.cameras.markers.page import page_bounds
-from ti_betasurf.cameras.markers.snapshot import Preview
-from ti_betasurf.cameras.markers.solve import survey
+from ti_betasurf.cameras.markers.solve import solve_cameras
 from ti_betasurf.errors import BetasurfError
 from ti_betasurf.imaging.resampling import shrunk
 from ti_betasurf.meshing.ground import shave
+from ti_betasurf.photographs.previews import Preview, Sensor
 from ti_betasurf.pipeline.loading import load_scene
 from ti_betasurf.segmentation.sheet.estimate import MaskEstimate
 from ti_betasurf.segmentation.sheet.picture import on_the_plane
@@ -57,7 +56,7 @@ def pictures_of(page, bounds, cameras=CAMERAS, curl=0.0):
 def surveyed(pictures, marker_size=None):
     sizes = [(picture, picture.shape[1::-1]) for picture in pictures]
     snapshots = [Preview(Path(), codes, Sensor(*size, 0, size), size) for codes, size in sizes]
-    return survey(snapshots, marker_size, "photos")
+    return solve_cameras(snapshots, marker_size, "photos")
 
 
 def worst_miss(found, unit=1.0):

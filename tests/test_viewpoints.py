@@ -9,11 +9,13 @@ import numpy as np
 from ti_betasurf.fitting.rig.poses import Poses
 from ti_betasurf.imaging.foreground import foreground
 from ti_betasurf.multiview.checks import require_fittable
+from ti_betasurf.multiview.masks import shared_masks
 from ti_betasurf.multiview.pose_accuracy import judge_poses
 from ti_betasurf.multiview.visual_hull import find_frame
 from ti_betasurf.scene.viewpoints import combined, viewpoints
 from ti_betasurf.scene.views import Scene, View
-from ti_betasurf.segmentation.backdrop.segmenter import shared_masks, without_backdrop
+from ti_betasurf.segmentation.backdrop.segmenter import find_masks
+from ti_betasurf.segmentation.result import masked
 
 RIG = captures.cameras(6, width=96, height=72)
 
@@ -42,12 +44,16 @@ def test_half_dark_photographs_share_one_outline_and_raise_no_alarm():
     assert find_frame(scene.views)[0].size == find_frame(whole.views)[0].size
 
 
+def segmented(views):
+    return masked(views, find_masks(views)[0])
+
+
 def test_a_backdrop_is_found_once_for_each_viewpoint():
     def before_cloth(view):
         bare = captures.render(view.camera)[1][..., None] == 0
         return replace(view, image=view.image + np.float32([0.02, 0.05, 0.3]) * bare)
 
-    views = without_backdrop(captures.with_views(one_lamp_at_a_time(), before_cloth)).views
+    views = segmented(captures.with_views(one_lamp_at_a_time(), before_cloth).views)
     assert views[0].outline is views[6].outline is views[12].outline
     for view, truth in zip(views, one_lamp_at_a_time().views, strict=True):
         assert (foreground(view) != captures.render(view.camera)[1]).mean() < 0.01
@@ -57,7 +63,7 @@ def test_a_backdrop_is_found_once_for_each_viewpoint():
 def test_a_mask_on_one_photograph_serves_its_viewpoint():
     views = list(one_lamp_at_a_time().views)
     views[6] = replace(views[6], mask=captures.render(RIG[0])[1])
-    first, second = without_backdrop(Scene(tuple(views))).views[:2]
+    first, second = segmented(views)[:2]
     np.testing.assert_array_equal(first.mask, views[6].mask)
     assert second.mask is None
 

@@ -7,7 +7,7 @@ import pytest
 from captures import clean_scene
 
 from ti_betasurf.imaging.foreground import foreground
-from ti_betasurf.segmentation.backdrop.segmenter import mask_of
+from ti_betasurf.multiview.masks import mask_of
 
 PLAIN = clean_scene().views[0]
 VIEW, SHOWN = replace(PLAIN, outline=mask_of(PLAIN)), foreground(PLAIN)

@@ -8,12 +8,21 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from ti_betasurf.api import Progress, extract_mesh, fit, load_surfels, save_surfels
+    from ti_betasurf.api import (
+        Progress,
+        Reconstruction,
+        extract_mesh,
+        fit,
+        load_surfels,
+        reconstruct,
+        save_surfels,
+    )
     from ti_betasurf.errors import BetasurfError
     from ti_betasurf.fitting.result import Fit
     from ti_betasurf.mesh.chamfer import Distances, chamfer
     from ti_betasurf.pipeline.from_arrays import scene_from_arrays
     from ti_betasurf.pipeline.loading import load_scene
+    from ti_betasurf.pipeline.observer import Cancelled, Observer, Status
     from ti_betasurf.rendering.api import Rendering, render
     from ti_betasurf.scene.camera import Camera
     from ti_betasurf.scene.lights import AmbientLight, DistantLight, PointLight, SpotLight
@@ -22,7 +31,16 @@ if TYPE_CHECKING:
     from ti_betasurf.scene.views import Scene, View
 
 _MODULES = {
-    "api": ("Progress", "extract_mesh", "fit", "load_surfels", "save_surfels"),
+    "api": (
+        "Progress",
+        "Reconstruction",
+        "extract_mesh",
+        "fit",
+        "load_surfels",
+        "reconstruct",
+        "save_surfels",
+    ),
+    "pipeline.observer": ("Cancelled", "Observer", "Status"),
     "errors": ("BetasurfError",),
     "fitting.result": ("Fit",),
     "scene.settings": ("Settings",),
@@ -40,15 +58,19 @@ __all__ = [
     "AmbientLight",
     "BetasurfError",
     "Camera",
+    "Cancelled",
     "Distances",
     "DistantLight",
     "Fit",
+    "Observer",
     "PointLight",
     "Progress",
+    "Reconstruction",
     "Rendering",
     "Scene",
     "Settings",
     "SpotLight",
+    "Status",
     "Surfels",
     "View",
     "chamfer",
@@ -56,6 +78,7 @@ __all__ = [
     "fit",
     "load_scene",
     "load_surfels",
+    "reconstruct",
     "render",
     "save_surfels",
     "scene_from_arrays",

@@ -3,6 +3,7 @@
 import logging
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -10,22 +11,24 @@ import numpy as np
 from trimesh import Trimesh
 
 from ti_betasurf.calibration.diagnostics import diagnose
-from ti_betasurf.calibration.prefit import begin_fit
 from ti_betasurf.errors import BetasurfError
-from ti_betasurf.fitting.presets import preset_named
-from ti_betasurf.fitting.result import Fit, Solution
+from ti_betasurf.fitting.result import Fit
+from ti_betasurf.io.meshes import read_mesh
 from ti_betasurf.io.runs.surfel_ply import read_surfels, write_surfels
 from ti_betasurf.meshing.extract import mesh_of
 from ti_betasurf.multiview.checks import require_fittable
-from ti_betasurf.pipeline.plan import suited_to
-from ti_betasurf.refinement.refine import RefinementPlan, refine
+from ti_betasurf.pipeline.job import Request, run_job
+from ti_betasurf.pipeline.observer import Observer
+from ti_betasurf.pipeline.planning import plan_refinement, settings_for
+from ti_betasurf.pipeline.stages import begin_fit
+from ti_betasurf.refinement.refine import refine
 from ti_betasurf.rendering.choice import open_backend
 from ti_betasurf.rendering.renderer import Renderer
 from ti_betasurf.scene.frame import frame_around
 from ti_betasurf.scene.parameters import ROWS
+from ti_betasurf.scene.presets import preset_named
 from ti_betasurf.scene.settings import Settings
 from ti_betasurf.scene.surfels import Surfels, from_parameters, to_parameters
-from ti_betasurf.scene.viewpoints import is_one_viewpoint
 from ti_betasurf.scene.views import Scene
 
 # Single precision serves unless it would move a surfel by this share of a typical radius.
@@ -45,6 +48,52 @@ class Progress:
     snapshot: Callable[[], Fit]
 
 
+@dataclass(frozen=True, eq=False)
+class Reconstruction:
+    """`metrics` is the content of the run folder's metrics.json."""
+
+    folder: Path
+    mesh: Trimesh
+    metrics: dict[str, Any]
+
+    @property
+    def warnings(self) -> tuple[str, ...]:
+        return tuple(self.metrics["warnings"])
+
+
+def reconstruct(
+    source: str | Path,
+    out: str | Path | None = None,
+    preset: str | Settings | None = None,
+    *,
+    observer: Observer | None = None,
+    resume: bool = False,
+    overwrite: bool = False,
+    backend: str = "auto",
+    device: str | None = None,
+    color_space: str | None = None,
+    max_size: int = 800,
+    marker_size: float | None = None,
+    **changes: Any,
+) -> Reconstruction:
+    """From photographs to a run folder, as `betasurf fit` does with the same options."""
+
+    def settings(stored: Settings | None) -> Settings:
+        return _settings(preset or stored or "default").changed(changes, "reconstruct")
+
+    opener = partial(open_backend, backend, device)
+    request = Request(settings, opener, color_space, max_size, marker_size, resume, overwrite)
+    out = None if out is None else Path(out).expanduser()
+    folder, metrics = run_job(Path(source), out, request, observer or Observer())
+    for warning in metrics["warnings"]:
+        log.warning("%s", warning)
+    return Reconstruction(folder.path, read_mesh(folder.mesh), metrics)
+
+
+def _settings(preset: str | Settings) -> Settings:
+    return preset if isinstance(preset, Settings) else preset_named(preset)
+
+
 def fit(
     scene: Scene,
     preset: str | Settings = "default",
@@ -58,16 +107,15 @@ def fit(
 
     `callback` is called after each step, and ends the fit early by returning True.
     """
-    settings = (preset if isinstance(preset, Settings) else preset_named(preset)).changed(
-        changes, "fit"
-    )
+    settings = _settings(preset).changed(changes, "fit")
     for warning in require_fittable(scene, settings.refine_poses):
         log.warning("%s", warning)
-    settings = suited_to(scene.views, settings)
+    settings = settings_for(scene, settings)
     fitting = begin_fit(scene, settings, open_backend(backend, device))
 
     def snapshot() -> Fit:
-        return _with_tensors(fitting.result())
+        fields = vars(replace(fitting.result(), settings=settings)).copy()
+        return Fit(from_parameters(fields.pop("surfels"), precise=True), **fields)
 
     while not fitting.is_done:
         fitting.advance()
@@ -76,15 +124,10 @@ def fit(
         )
         if callback and callback(progress) is True:
             break
-    verdict = diagnose(fitting)
-    for warning in verdict.warnings:
+    diagnostics = diagnose(fitting)
+    for warning in diagnostics.warnings:
         log.warning("%s", warning)
-    return replace(snapshot(), warnings=verdict.warnings)
-
-
-def _with_tensors(solution: Solution) -> Fit:
-    fields = vars(solution).copy()
-    return Fit(from_parameters(fields.pop("surfels"), precise=True), **fields)
+    return replace(snapshot(), warnings=diagnostics.warnings)
 
 
 def extract_mesh(
@@ -109,8 +152,9 @@ def extract_mesh(
     else:
         source.require_finite("extract_mesh")
         frame, settings, gain = frame_around(parameters, None), Settings(), 1.0
-    if isinstance(source, Fit) and source.is_of(scene):
-        views = source.views
+    is_own = isinstance(source, Fit) and source.is_of(scene)
+    if is_own and isinstance(source, Fit):
+        views = replace(source, scene=scene).views  # whose masks may have been corrected
     else:
         views, settings = scene.views, replace(settings, detail=False)
     settings = settings.overridden(
@@ -125,19 +169,9 @@ def extract_mesh(
     setups = [view.setup for view in views]
     mesh = mesh_of(renderer, setups, settings.watertight, settings.voxel, scene.on_ground)
     if settings.detail:
-        mesh = refine(
-            mesh,
-            views,
-            frame,
-            RefinementPlan(
-                settings.detail_effort,
-                is_one_viewpoint(views),
-                scene.on_ground,
-                all(x.sounding and x.sounding.is_firm for x in views),
-                not scene.on_ground,
-            ),
-            gain,
-        )
+        plan = plan_refinement(scene, settings)
+        plan = replace(plan, position_prior=plan.position_prior and is_own)
+        mesh = refine(mesh, views, frame, plan, gain)
     return mesh
 
 

@@ -11,10 +11,10 @@ from trimesh.creation import icosphere
 
 from ti_betasurf.api import extract_mesh, fit
 from ti_betasurf.bench.baseline import hull_mesh, reference_of
-from ti_betasurf.fitting.presets import PRESETS
 from ti_betasurf.mesh.chamfer import chamfer
 from ti_betasurf.multiview.visual_hull import find_frame
 from ti_betasurf.report.drawings import save_figure
+from ti_betasurf.scene.presets import PRESETS
 from ti_betasurf.scene.views import Scene
 
 Curve = list[tuple[float, float]]  # seconds, and Chamfer distance ×100

@@ -13,7 +13,8 @@ from trimesh.sample import sample_surface
 from sycl_backend.backend import SyclBackend
 from ti_betasurf.fitting.loop import REBUILD_EVERY, Fitting
 from ti_betasurf.fitting.population import Population
-from ti_betasurf.initialisation.surfels import OVERLAP, discs_at
+from ti_betasurf.initialisation.initialise import OVERLAP, discs_at
+from ti_betasurf.pipeline.stages import plain_fit
 from ti_betasurf.rendering.backend import Backend
 from ti_betasurf.scene.parameters import ROWS
 from ti_betasurf.scene.settings import Settings
@@ -58,12 +59,12 @@ def _still_fit(
     """
     still = {f"{group}_rate": 0.0 for group in ROWS} | {"retreat": 0.0, "prune_scale": 0.0}
     settings = Settings(first_rays=rays, last_rays=rays, densify_rounds=0).changed(still)
-    template = Fitting(scene, replace(settings, start="grid", start_surfels=1), backend)
+    template = plain_fit(scene, replace(settings, start="grid", start_surfels=1), backend)
     points, faces = sample_surface(surface, surfels, seed=0)[:2]
     radius = OVERLAP * float(np.sqrt(surface.area / surfels)) / template.frame.size
     strewn = discs_at(template.frame.points(points), surface.face_normals[faces], radius, 0.9, -1.0)
     state = vars(Population.of(strewn))
-    fitting = Fitting(scene, settings, backend, state=template.state() | state)
+    fitting = plain_fit(scene, settings, backend, state=template.state() | state)
     for _ in range(WARM_UP):
         fitting.advance()
     return fitting
@@ -88,12 +89,12 @@ def time_steps(
 
 def time_real_steps(backends: Sequence[Backend], scene: Scene) -> list[StepTime]:
     """The same steps from the middle of a default fit, on each backend."""
-    fitting = Fitting(scene, Settings(), backends[0])
+    fitting = plain_fit(scene, Settings(), backends[0])
     while fitting.step < fitting.settings.iterations // 2:
         fitting.advance()
     halfway, times = fitting.state(), []
     for stopwatch in map(_Stopwatch, backends):
-        fitting = Fitting(scene, Settings(), cast(Backend, stopwatch), state=halfway)
+        fitting = plain_fit(scene, Settings(), cast(Backend, stopwatch), state=halfway)
         for _ in range(WARM_UP):
             fitting.advance()
         times.append(_time_fitting(fitting, stopwatch))

@@ -5,20 +5,19 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ti_betasurf.calibration.outlier_views import FAR, is_odd
+from ti_betasurf.calibration.outlier_views import FAR, is_outlier
 from ti_betasurf.fitting.loop import Fitting
 from ti_betasurf.fitting.residuals import Residual, residuals_of
 from ti_betasurf.fitting.rig.poses import distance_moved
 from ti_betasurf.multiview.checks import FEWEST_VIEWS
-from ti_betasurf.multiview.plane_sweep import is_well_sounded
 from ti_betasurf.multiview.relief import doubts_about_distance
 from ti_betasurf.scene.calibration import Calibration
-from ti_betasurf.scene.viewpoints import is_one_viewpoint, viewpoints
+from ti_betasurf.scene.viewpoints import viewpoints
 from ti_betasurf.scene.views import Scene
 
 WORST_COLOUR, WORST_OUTLINE = 0.4, 0.05  # a quick fit of an intricate object comes close to these
-WORST_SOUNDED_COLOUR = 0.6  # if stereo vouches for the shape, the paint may just be too fine
-MOST_DOUBT = 0.4  # the area that may be object or backdrop, over the object's
+WORST_STEREO_COLOUR = 0.6  # if stereo vouches for the shape, the albedo may just be too fine
+MOST_UNCERTAINTY = 0.4  # the area that may be object or backdrop, over the object's
 MOST_LEFT_OUT = 0.2  # beyond this share of the views, the rest may be the wrong ones
 FURTHEST = 0.05  # in object sizes: poses that are further off are seldom recovered
 
@@ -62,7 +61,7 @@ def _on_the_whole(fitting: Fitting, colour: float, outline: float, move: float) 
             "area. Likely causes are wrong poses or intrinsics, a backdrop that was taken for the "
             "object, or too few steps. See the outlines with `betasurf check`."
         )
-    elif colour > (WORST_SOUNDED_COLOUR if is_well_sounded(scene) else WORST_COLOUR):
+    elif colour > (WORST_STEREO_COLOUR if fitting.plan.trusts_depth else WORST_COLOUR):
         lights = "lights that change between views" if were_estimated else "wrong lights"
         yield (
             f"The mesh cannot be trusted: its colours are off by {colour:.0%}. Likely causes are "
@@ -73,7 +72,7 @@ def _on_the_whole(fitting: Fitting, colour: float, outline: float, move: float) 
             "The given lights do not explain the photographs, so estimated ones were used. Check "
             "their frame and units, or remove them from the scene."
         )
-    if is_one_viewpoint(scene.views):
+    if fitting.plan.is_relief:
         yield from doubts_about_distance(scene)
     elif (count := len(viewpoints([target.view for target in fitting.targets]))) < FEWEST_VIEWS:
         yield (
@@ -83,9 +82,9 @@ def _on_the_whole(fitting: Fitting, colour: float, outline: float, move: float) 
 
 
 def _on_the_outlines(fitting: Fitting) -> Iterator[str]:
-    found = [one.outline for one in fitting.targets if one.outline.source == "backdrop"]
-    doubtful = sum(((one.coverage == 0) & (one.doubt > 0.1)).sum() for one in found)
-    if doubtful > MOST_DOUBT * sum(one.coverage.sum() for one in found):
+    found = [one.mask for one in fitting.targets if one.mask.source == "backdrop"]
+    doubtful = sum(((one.coverage == 0) & (one.uncertainty > 0.1)).sum() for one in found)
+    if doubtful > MOST_UNCERTAINTY * sum(one.coverage.sum() for one in found):
         yield (
             "The outlines cannot be trusted: much of the object looks like its backdrop. See them "
             "with `betasurf check`, and add masks or use a backdrop of another colour."
@@ -96,7 +95,7 @@ def _on_the_views(
     scene: Scene, found: Calibration, residuals: Sequence[Residual], moves: np.ndarray
 ) -> Iterator[str]:
     names = np.array([view.name or f"view {index}" for index, view in enumerate(scene.views)])
-    odd = [is_odd(one, residuals) for one in residuals]
+    outliers = [is_outlier(one, residuals) for one in residuals]
     faults = {
         "Left out, for fitting none of the other photographs: {}. Check for a wrong pose, or a "
         "picture of something else.": names[~found.used],
@@ -104,6 +103,6 @@ def _on_the_views(
             moves > max(FAR, 4 * np.median(moves))
         ],
         "Explained far worse than the other photographs: {}. Look for a wrong pose, other lights, "
-        "blur, or something in the way.": names[found.used][odd],
+        "blur, or something in the way.": names[found.used][outliers],
     }
     yield from (text.format(", ".join(views)) for text, views in faults.items() if len(views))

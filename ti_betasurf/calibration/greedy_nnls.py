@@ -16,11 +16,11 @@ NEIGHBOURHOOD = np.cos(np.radians(25))
 class GreedyNnls:
     """Weighted least squares with no negative light, over chosen columns of `shading`."""
 
-    def __init__(self, shading: np.ndarray, wanted: np.ndarray, trust: np.ndarray) -> None:
-        weighted = shading.T * trust
+    def __init__(self, shading: np.ndarray, wanted: np.ndarray, weight: np.ndarray) -> None:
+        weighted = shading.T * weight
         self._normal, self._slope = weighted @ shading, weighted @ wanted
         self._normal += (1e-8 * np.trace(self._normal) + 1e-30) * np.eye(len(self._slope))
-        self._total = float(trust @ wanted**2)
+        self._total = float(weight @ wanted**2)
 
     def lamps(self, most: int) -> tuple[np.ndarray, np.ndarray]:
         """Each column's weight, and the direction of each lamp.

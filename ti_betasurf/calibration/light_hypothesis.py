@@ -21,7 +21,7 @@ WHITENESS = 0.02  # the pull on each light toward the colour of them all
 class LightHypothesis:
     """`places` holds (lamps, 3) positions for each set of views that share their lamps.
 
-    Each sample has a shading, a `scale` of albedo times exposure, and a weight, `trust`.
+    Each sample has a shading, a `scale` of albedo times exposure, and a robust `weight`.
     """
 
     samples: PixelSamples
@@ -29,7 +29,7 @@ class LightHypothesis:
     places: list[np.ndarray]
     shaded: np.ndarray
     scale: np.ndarray
-    trust: np.ndarray
+    weight: np.ndarray
 
     @staticmethod
     def without_lamps(samples: PixelSamples, fixed_to: FixedTo) -> "LightHypothesis":
@@ -46,9 +46,9 @@ class LightHypothesis:
         return [sets[self.samples.view] == index for index in range(sets.max() + 1)]
 
     def explaining(self, shaded: np.ndarray) -> "LightHypothesis":
-        scale = self.samples.scales(shaded, self.trust, self.samples.grey)
-        trust, level = self.samples.trust(scale * shaded), np.median(scale)
-        return replace(self, shaded=level * shaded, scale=scale / level, trust=trust)
+        scale = self.samples.scales(shaded, self.weight, self.samples.grey)
+        weight, level = self.samples.weight(scale * shaded), np.median(scale)
+        return replace(self, shaded=level * shaded, scale=scale / level, weight=weight)
 
     def polished(self) -> "LightHypothesis":
         """After Gauss-Newton steps on the lamps' places.
@@ -65,12 +65,12 @@ class LightHypothesis:
         """For each view, in the normalised frame, with the brightest lamp first."""
         shading, sets = self._shade(self.places), []
         wanted = [*self.samples.colour.T]
-        scales = [self.samples.scales(self.shaded, self.trust, each) for each in wanted]
+        scales = [self.samples.scales(self.shaded, self.weight, each) for each in wanted]
         for own, places, columns in zip(self.members, self.places, shading, strict=True):
-            columns, trust = np.column_stack([columns, np.ones(len(columns))]), self.trust[own]
-            white = _fit(self.scale[own, None] * columns, self.samples.grey[own], trust)
+            columns, weight = np.column_stack([columns, np.ones(len(columns))]), self.weight[own]
+            white = _fit(self.scale[own, None] * columns, self.samples.grey[own], weight)
             colours = [
-                _fit(scale[own, None] * columns, each[own], trust, near=white, pull=WHITENESS)
+                _fit(scale[own, None] * columns, each[own], weight, near=white, pull=WHITENESS)
                 for scale, each in zip(scales, wanted, strict=True)
             ]
             sets.append(_as_lights(places, np.column_stack(colours)))
@@ -91,7 +91,7 @@ class LightHypothesis:
             weights = _fit(
                 self.scale[own, None] * columns,
                 self.samples.grey[own],
-                self.trust[own],
+                self.weight[own],
                 pull=DAMPING * is_slope,
                 least=np.where(is_slope, -np.inf, 0),
             )
@@ -122,13 +122,13 @@ class LightHypothesis:
 def _fit(
     columns: np.ndarray,
     wanted: np.ndarray,
-    trust: np.ndarray,
+    weight: np.ndarray,
     near: np.ndarray | float = 0.0,
     pull: np.ndarray | float = 0.0,
     least: np.ndarray | float = 0.0,
 ) -> np.ndarray:
     """Weighted least squares, with a pull toward `near` that is relative to each column's size."""
-    weighted = columns.T * trust
+    weighted = columns.T * weight
     normal = weighted @ columns
     spring = pull * normal.diagonal() + 1e-9 * np.trace(normal) + 1e-30
     lower = np.linalg.cholesky(normal + np.diag(spring))

@@ -33,7 +33,7 @@ def search_lights(samples: PixelSamples, fixed_to: FixedTo | None = None) -> Lig
         _search(samples, shading.copy(), cameras, distance, kind)
         for kind in ([fixed_to] if fixed_to else get_args(FixedTo))
     ]
-    return min(hypotheses, key=lambda one: HANDICAP[one.fixed_to] * samples.misfit(one.shaded))
+    return min(hypotheses, key=lambda one: HANDICAP[one.fixed_to] * samples.residual(one.shaded))
 
 
 def _search(
@@ -52,7 +52,7 @@ def _search(
         shaded, places = np.empty(len(shading)), []
         for own in hypothesis.members:
             scaled = hypothesis.scale[own, None] * shading[own]
-            weights, toward = GreedyNnls(scaled, samples.grey[own], hypothesis.trust[own]).lamps(
+            weights, toward = GreedyNnls(scaled, samples.grey[own], hypothesis.weight[own]).lamps(
                 MOST_LAMPS[fixed_to]
             )
             shaded[own] = shading[own] @ weights

@@ -15,22 +15,22 @@ from ti_betasurf.scene.viewpoints import viewpoints
 
 STEPS, FIRST_PACE, LAST_PACE = 150, 40.0, 2.0
 RAYS = 800
-# A view is odd if it is this many times as far off as the median one, and this much more.
-ODD_COLOUR, ODD_OUTLINE = (2.0, 0.12), (3.0, 0.06)
+# A view is an outlier if it is this many times as far off as the median one, and this much more.
+OUTLIER_COLOUR, OUTLIER_OUTLINE = (2.0, 0.12), (3.0, 0.06)
 LENIENCE = 3.0
 FAR = 0.02  # in object sizes: a camera that has to move further was misplaced
 SURFELS_ONLY = ("distortion", "thickness", "normal", "opacity", "retreat", "stereo")
 
 
-def is_odd(misfit: Residual, others: Sequence[Residual], lenience: float = 1.0) -> bool:
+def is_outlier(residual: Residual, others: Sequence[Residual], lenience: float = 1.0) -> bool:
     usual = typical(others)
     return bool(
-        misfit.colour > ODD_COLOUR[0] * usual.colour + lenience * ODD_COLOUR[1]
-        or misfit.outline > ODD_OUTLINE[0] * usual.outline + lenience * ODD_OUTLINE[1]
+        residual.colour > OUTLIER_COLOUR[0] * usual.colour + lenience * OUTLIER_COLOUR[1]
+        or residual.outline > OUTLIER_OUTLINE[0] * usual.outline + lenience * OUTLIER_OUTLINE[1]
     )
 
 
-def mended(fitting: Fitting, calibration: Calibration) -> Calibration:
+def reregistered(fitting: Fitting, calibration: Calibration) -> Calibration:
     """With the views that `fitting` left out taken back, if they can be made to fit."""
     others = residuals_of(fitting.targets)
     cameras, used = list(calibration.cameras), calibration.used.copy()
@@ -39,11 +39,11 @@ def mended(fitting: Fitting, calibration: Calibration) -> Calibration:
     for shared in (group for group in viewpoints(views) if not calibration.used[group].any()):
         index = max(shared, key=lambda k: views[k].image.sum())  # the best lit speaks for the rest
         alone = replace(calibration, used=np.arange(len(used)) == index, poses_moved=True)
-        found, misfit = _align(fitting, alone)
+        found, residual = _align(fitting, alone)
         given, moved = (fitting.frame.camera(one.cameras[index]) for one in (alone, found))
         if distance_moved(given, moved) < FAR:  # the pose was right, and the outline misleading
-            used[shared] = not is_odd(misfit, others, LENIENCE)
-        elif not is_odd(misfit, others):
+            used[shared] = not is_outlier(residual, others, LENIENCE)
+        elif not is_outlier(residual, others):
             used[shared], exposures[index] = True, found.exposures[index]
             cameras = [found.cameras[index] if k in shared else x for k, x in enumerate(cameras)]
     return replace(calibration, cameras=tuple(cameras), exposures=exposures, used=used)

@@ -10,8 +10,8 @@ from ti_betasurf.rendering.ray_grid import pack_lights
 
 SAMPLES, LEAST_IN_A_VIEW = 9000, 250
 PATCH = 0.05  # the size of the parts of the object that have one albedo
-HUE_STEP = 0.08  # between paints, in a channel's share of the sum
-OUTLIER = 0.15  # of the mean brightness: a larger error is more likely the shape's or the paint's
+HUE_STEP = 0.08  # between albedos, in a channel's share of the sum
+OUTLIER = 0.15  # of the mean brightness: a larger error is more likely the shape's or the albedo's
 DARKNESS = pack_lights(())
 
 
@@ -27,7 +27,7 @@ class PixelSamples:
         self.grey = self.colour.mean(axis=1)
         padded = self.colour + 0.1 * _usual(self.colour) + 1e-30  # a shadow has the usual hue
         hue = padded / padded.sum(axis=1, keepdims=True)
-        self._paint = _cells((hue - _usual(hue)) / HUE_STEP)
+        self._hue = _cells((hue - _usual(hue)) / HUE_STEP)
         self._patch = _cells(np.concatenate(points) / PATCH)
 
     def shade(self, places: Sequence[np.ndarray]) -> np.ndarray:
@@ -49,21 +49,21 @@ class PixelSamples:
         views = enumerate(self.targets)
         return np.concatenate([self._shade(k, one.lights).mean(axis=1) for k, one in views])
 
-    def scales(self, shaded: np.ndarray, trust: np.ndarray, wanted: np.ndarray) -> np.ndarray:
-        """What each sample's shading is best multiplied by: one factor a view, and one a paint."""
+    def scales(self, shaded: np.ndarray, weight: np.ndarray, wanted: np.ndarray) -> np.ndarray:
+        """What each sample's shading is best multiplied by: one factor a view, and one a albedo."""
         albedo = np.ones_like(shaded)
         for _ in range(2):
-            exposure = _best_factors(self.view, albedo * shaded, wanted, trust)
-            albedo = _best_factors(self._paint, exposure * shaded, wanted, trust)
+            exposure = _best_factors(self.view, albedo * shaded, wanted, weight)
+            albedo = _best_factors(self._hue, exposure * shaded, wanted, weight)
         return exposure * albedo
 
-    def trust(self, explained: np.ndarray) -> np.ndarray:
+    def weight(self, explained: np.ndarray) -> np.ndarray:
         return 1 / (1 + ((explained - self.grey) / (OUTLIER * self.grey.mean())) ** 2)
 
-    def misfit(self, shaded: np.ndarray) -> float:
+    def residual(self, shaded: np.ndarray) -> float:
         """The relative error, with each patch's albedo as the other views find it.
 
-        Paint can be explained that way, but not a view's own wrong shading.
+        Albedo can be explained that way, but not a view's own wrong shading.
         """
         prior, patch = self.grey.mean(), self._patch
         pair = np.unique(patch * len(self.targets) + self.view, return_inverse=True)[1]
@@ -88,8 +88,8 @@ def _look(target: Target, pixels: PixelGrid) -> tuple[np.ndarray, np.ndarray, np
     """Which of the pixels surely show the object, and their points and colours."""
     target.backend.trace(target.rays(pixels), DARKNESS, keep_tape=False)
     (depth,) = target.backend.image()[CHANNELS["median_depth"]]
-    photograph, outline = pixels.of(target.view.image), target.outline
-    usable = (pixels.of(outline.coverage) > 0.99) & (pixels.of(outline.doubt) < 1)
+    photograph, mask = pixels.of(target.view.image), target.mask
+    usable = (pixels.of(mask.coverage) > 0.99) & (pixels.of(mask.uncertainty) < 1)
     usable &= (depth > 0) & (photograph.max(axis=2) < target.view.white_level)
     x, y = np.meshgrid(np.add(pixels.columns, 0.5), np.add(pixels.rows, 0.5))
     ahead = depth[usable, None] * target.camera.directions(x[usable], y[usable])
@@ -105,8 +105,8 @@ def _cells(points: np.ndarray) -> np.ndarray:
 
 
 def _best_factors(
-    group: np.ndarray, shaded: np.ndarray, wanted: np.ndarray, trust: np.ndarray
+    group: np.ndarray, shaded: np.ndarray, wanted: np.ndarray, weight: np.ndarray
 ) -> np.ndarray:
     prior = 0.5 * wanted.mean() ** 2 + 1e-30  # holds a group of few samples near 1
-    above, below = (np.bincount(group, trust * shaded * each) for each in (wanted, shaded))
+    above, below = (np.bincount(group, weight * shaded * each) for each in (wanted, shaded))
     return ((above + prior) / (below + prior))[group]

@@ -10,10 +10,10 @@ from ti_betasurf.calibration.light_hypothesis import LightHypothesis
 from ti_betasurf.calibration.light_search import search_lights
 from ti_betasurf.calibration.pixel_samples import PixelSamples
 from ti_betasurf.errors import BetasurfError
+from ti_betasurf.fitting.loop import Fitting
 from ti_betasurf.fitting.targets import Target
 from ti_betasurf.scene.calibration import Calibration
 from ti_betasurf.scene.lights import moved, scaled
-from ti_betasurf.scene.views import FixedTo
 
 CLEARLY_BETTER = 1.25  # times as much of the photographs explained
 
@@ -32,23 +32,23 @@ def lights_look_wrong(targets: Sequence[Target]) -> bool:
     return flat > CLEARLY_BETTER * _explained(samples, samples.own_shading())
 
 
-def relight(
-    targets: Sequence[Target],
-    calibration: Calibration,
-    fixed_to: FixedTo | None,
-    polish: bool = True,
-) -> Relit:
-    """Lights for the surfels that the backend holds, as bright as the old ones if there were any.
+def improve_lights(fitting: Fitting) -> None:
+    """Search again, and go on with what is found if that explains more."""
+    calibration, advantage = relight(fitting)
+    if advantage > 1:
+        fitting.recalibrate(calibration)
 
-    The calibrations are in the normalised frame.
-    """
+
+def relight(fitting: Fitting, polish: bool = True) -> Relit:
+    """Lights for the surfels as they are now, as bright as the old ones if there were any."""
+    targets, calibration = fitting.targets, fitting.normalised_calibration()
     samples = PixelSamples(targets)
     if not samples.grey.any():
         raise BetasurfError(
             "No part of the object shows any shading, so its lights cannot be estimated. Run "
             "`betasurf check` on the scene, lower the exposure, or give the lights."
         )
-    hypothesis = search_lights(samples, fixed_to)
+    hypothesis = search_lights(samples, fitting.scene.lights_fixed_to)
     hypothesis = hypothesis.polished() if polish else hypothesis
     own = samples.own_shading()
     factor = (own.mean() / (hypothesis.shaded.mean() + 1e-30) or 1.0) / targets[0].exposure
@@ -58,14 +58,13 @@ def relight(
     relit = replace(calibration, lights=tuple(lights), lights_fixed_to=hypothesis.fixed_to)
     if hypothesis.fixed_to == "nothing":  # each view's lights hold its exposure
         relit = replace(relit, exposures=np.ones_like(relit.exposures))
-    return Relit(
-        _lent_to_unused_views(relit),
-        _explained(samples, hypothesis.shaded) / _explained(samples, own),
-    )
+    relit = _lent_to_unused_views(relit).brightened(1 / fitting.gain)
+    advantage = _explained(samples, hypothesis.shaded) / _explained(samples, own)
+    return Relit(relit.in_frame(fitting.frame.inverse()), advantage)
 
 
 def _lent_to_unused_views(calibration: Calibration) -> Calibration:
-    """A view that was left out may yet be mended, so it gets the lights of the nearest one."""
+    """A view that was left out may be registered again, so it gets the lights of the nearest."""
     lights, used = list(calibration.lights), np.flatnonzero(calibration.used)
     headings = np.array([camera.forward for camera in calibration.cameras])
     for index in np.flatnonzero(~calibration.used):
@@ -78,9 +77,9 @@ def _lent_to_unused_views(calibration: Calibration) -> Calibration:
 
 
 def _explained(samples: PixelSamples, shaded: np.ndarray) -> float:
-    """About the share of the samples that this shading and a few paints account for."""
+    """About the share of the samples that this shading and a few albedos account for."""
     hypothesis = LightHypothesis.without_lamps(samples, "object")
     shaded = shaded * samples.grey.mean() / (shaded.mean() + 1e-30)
     for _ in range(3):
         hypothesis = hypothesis.explaining(shaded)
-    return float(hypothesis.trust.mean())
+    return float(hypothesis.weight.mean())

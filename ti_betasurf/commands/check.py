@@ -36,34 +36,37 @@ def command(
 ) -> None:
     """Say how SCENE is understood, draw it, and find what would spoil a fit."""
     from ti_betasurf.io.ownership import require_replaceable
-    from ti_betasurf.io.scenes.layouts import read_capture
+    from ti_betasurf.io.scenes.layouts import read_images
     from ti_betasurf.io.unmarked import is_unmarked_drawing
     from ti_betasurf.multiview.bounds import BoundingSphere, find_bounds
     from ti_betasurf.multiview.checks import require_fittable
-    from ti_betasurf.pipeline.loading import scene_of
+    from ti_betasurf.photographs.loader import ImageLoader
+    from ti_betasurf.pipeline.loading import masks_of
     from ti_betasurf.pipeline.saved_scene import save_scene
     from ti_betasurf.report.rig import draw_rig
+    from ti_betasurf.segmentation.prepare import prepare_scene
 
     if out and out.suffix.lower() != ".png":
         raise BetasurfError(f"{out}: the drawing is a PNG. End the name in .png.")
-    capture = read_capture(scene_path.expanduser(), color_space, marker_size)
-    scene = scene_of(capture, color_space, max_size)
+    loader = ImageLoader(max_size)
+    found = masks_of(read_images(scene_path.expanduser(), color_space, marker_size), loader)
+    scene = prepare_scene(found, loader)
     out = out or Path("runs") / f"{scene.name}-check.png"
     require_replaceable([out], overwrite, is_unmarked_drawing)
     click.echo(f"scene: {scene.name}")
     for note in scene.notes:
         click.echo(note)
     if saved:
-        save_scene(capture, scene, saved, color_space, max_size, overwrite)
+        save_scene(found.cameras, scene, loader, saved, overwrite)
         click.echo(f"saved: {saved}")
 
-    def draw(subject: BoundingSphere | None) -> None:
-        if capture.findings:
-            from ti_betasurf.report.sheet import draw_findings
+    def draw(bounds: BoundingSphere | None) -> None:
+        if found.cameras.markers:
+            from ti_betasurf.report.sheet import draw_sheet
 
-            draw_findings(capture.findings, scene, out)
+            draw_sheet(found, scene, loader, out)
         else:
-            draw_rig(scene, subject, out)
+            draw_rig(scene, bounds, out)
         click.echo(f"drawing: {out}")
 
     try:
@@ -74,12 +77,12 @@ def command(
             draw(None)
         raise
 
-    subject = find_bounds(scene.views, scene.distance)
-    centre = ", ".join(f"{x:.12g}" for x in subject.centre.round(_decimals(subject.radius)) + 0)
-    click.echo(f"object: within {subject.radius:.3g} of ({centre})")
+    bounds = find_bounds(scene.views, scene.distance)
+    centre = ", ".join(f"{x:.12g}" for x in bounds.centre.round(_decimals(bounds.radius)) + 0)
+    click.echo(f"object: within {bounds.radius:.3g} of ({centre})")
     for warning in (*scene.warnings, *warnings):
         click.echo(f"Warning: {warning}", err=True)
-    draw(subject)
+    draw(bounds)
     click.echo("The scene can be fitted.")
 
 

@@ -1,7 +1,7 @@
 """`betasurf fit`."""
 
-from collections.abc import Sequence
-from contextlib import closing
+from collections.abc import Iterator, Sequence
+from contextlib import closing, contextmanager
 from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -18,6 +18,8 @@ from ti_betasurf.commands.options import (
 from ti_betasurf.commands.progress import ProgressDisplay
 from ti_betasurf.commands.table import format_table
 from ti_betasurf.errors import BetasurfError
+from ti_betasurf.pipeline.interrupts import cancelling_signals
+from ti_betasurf.pipeline.observer import Cancelled
 
 if TYPE_CHECKING:
     from ti_betasurf.io.runs.folder import RunFolder
@@ -41,8 +43,12 @@ FIXED_TO = {
 @settings_options
 @backend_options
 @scene_options
-@click.option("--resume", is_flag=True, help="Continue from the folder's checkpoint.")
-@click.option("--overwrite", is_flag=True, help="Replace the folder's run, or files of its names.")
+@click.option("--resume", is_flag=True, help="Go on with the folder's unfinished run.")
+@click.option(
+    "--overwrite",
+    is_flag=True,
+    help="Replace the folder's run, or files of its names. Stages that have not changed are kept.",
+)
 @click.option(
     "--debug",
     is_flag=True,
@@ -64,27 +70,33 @@ def command(
     """Fit surfels to each SCENE's photographs, and extract a mesh."""
     from ti_betasurf.rendering.choice import loading_kernels, open_backend
 
-    with loading_kernels("taichi" if debug else backend, device):  # the imports take longer
-        from ti_betasurf.pipeline.batch import fit_batch, rank_and_world
-        from ti_betasurf.pipeline.interrupts import Interrupted
-        from ti_betasurf.pipeline.job import Request, fit_to_folder
+    with _stopping_on_signals():
+        with loading_kernels("taichi" if debug else backend, device):  # the imports take longer
+            from ti_betasurf.pipeline.batch import fit_batch, rank_and_world
+            from ti_betasurf.pipeline.job import Request, run_job
 
-    settings = partial(settings_from, **setting_options)
-    opener = partial(open_backend, backend, device, debug)
-    reading = {"color_space": color_space, "max_size": max_size, "marker_size": marker_size}
-    request = Request(settings, opener, reading, resume, overwrite, setting_options["config"])
-    rank, world = rank_and_world()
-    try:
+        settings = partial(settings_from, **setting_options)
+        opener = partial(open_backend, backend, device, debug)
+        reading, config = (color_space, max_size, marker_size), setting_options["config"]
+        request = Request(settings, opener, *reading, resume, overwrite, config)
+        rank, world = rank_and_world()
         with closing(ProgressDisplay(may_draw=world == 1)) as display:
             if len(scenes) == 1 and world == 1:
-                _summarise(*fit_to_folder(scenes[0], out, request, display))
+                _summarise(*run_job(scenes[0], out, request, display))
             else:
                 outcomes = fit_batch(scenes, out or Path("runs"), request, display)
                 if rank == 0:
                     _tabulate(outcomes)
-    except Interrupted as interruption:
-        click.echo(interruption, err=True)
-        raise click.exceptions.Exit(interruption.exit_code) from None
+
+
+@contextmanager
+def _stopping_on_signals() -> Iterator[None]:
+    with cancelling_signals() as received:
+        try:
+            yield
+        except Cancelled as stop:
+            click.echo(stop, err=True)
+            raise click.exceptions.Exit(128 + received[0]) from None
 
 
 def _summarise(folder: "RunFolder", metrics: dict[str, Any]) -> None:
@@ -104,8 +116,9 @@ def _summarise(folder: "RunFolder", metrics: dict[str, Any]) -> None:
         )
     if "psnr" in metrics:
         click.echo(f"PSNR on the test views {metrics['psnr']:.1f} dB")
-    for name in ("mesh", "surfels", "lights", "report", "preview", "metrics", "settings"):
+    for name in ("mesh", "surfels", "lights", "report", "preview", "metrics", "settings", "plan"):
         click.echo(f"{name:>9}: {getattr(folder, name)}")
+    click.echo(f"    masks: {folder.masks} (correct one, and run this again)")
     for warning in metrics["warnings"]:  # last, where they are seen
         click.echo(f"Warning: {warning}", err=True)
 

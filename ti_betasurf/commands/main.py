@@ -53,8 +53,11 @@ class Commands(click.Group):
 
 class _Echo(logging.Handler):
     def emit(self, record: logging.LogRecord) -> None:
+        from tqdm import tqdm
+
         prefix = "Warning: " if record.levelno >= logging.WARNING else ""
-        click.echo(prefix + record.getMessage(), err=True)
+        with tqdm.external_write_mode(sys.stderr, nolock=True):  # above any progress bar
+            click.echo(prefix + record.getMessage(), err=True)
 
 
 @click.group(cls=Commands, context_settings={"help_option_names": ["-h", "--help"]})

@@ -8,7 +8,7 @@ from typing import Any, TypeVar
 import click
 
 from ti_betasurf.errors import BetasurfError
-from ti_betasurf.fitting.presets import PRESETS, preset_named
+from ti_betasurf.scene.presets import PRESETS, preset_named
 from ti_betasurf.scene.settings import Settings
 
 Command = TypeVar("Command", bound=Callable[..., Any])

@@ -1,52 +1,47 @@
-"""A fit's progress: a bar on a terminal, and an occasional line in a log."""
+"""A job's progress: a bar on a terminal, and an occasional line in a log."""
 
 import sys
-import time
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
-if TYPE_CHECKING:
-    from ti_betasurf.fitting.loop import Fitting
+from ti_betasurf.pipeline.observer import Observer, Status
 
-LOG_LINES = 10
-LONGEST_SILENCE = 30.0  # seconds
-BAR = "{percentage:3.0f}%|{bar}| step {n}/{total}{postfix}, {remaining} left"
+LOG_LINES = 10  # in the fit
+LONGEST_SILENCE, REDRAW = 30.0, 0.2  # seconds
+BAR = "{percentage:3.0f}%|{bar}| {desc}"
 
 
-class ProgressDisplay:
-    """Call it after each step. It starts afresh with each fit."""
+class ProgressDisplay(Observer):
+    """It starts afresh with each job."""
 
     def __init__(self, may_draw: bool = True) -> None:
         self._draws = may_draw and sys.stderr.isatty()
-        self._fitting: Fitting | None = None
         self._bar: Any = None
+        self._shown = Status("", "", 0, 0, 0)
 
-    def __call__(self, fitting: "Fitting") -> None:
+    def on_progress(self, status: Status) -> None:
         from tqdm import tqdm
 
-        step, total, now = fitting.step, fitting.settings.iterations, time.monotonic()
-        if fitting is not self._fitting:
+        last, silence = self._shown, status.seconds - self._shown.seconds
+        is_new = (status.scene, status.stage) != (last.scene, last.stage)
+        text = (
+            f"{status.note or status.stage}, about {tqdm.format_interval(status.seconds_left)} left"
+        )
+        if not self._draws:
+            tenths, before = (int(one.fraction * LOG_LINES) for one in (status, last))
+            if (status.note and (is_new or tenths > before)) or silence > LONGEST_SILENCE:
+                print(f"{status.scene}: {text}", file=sys.stderr, flush=True)
+                self._shown = status
+        elif (status.stage, status.fraction) == ("export", 1):
             self.close()
-            self._fitting, self._first_step, self._began, self._last_line = fitting, step, now, now
-            self._bar = tqdm(total=total, initial=step, bar_format=BAR) if self._draws else None
-        is_milestone = step * LOG_LINES // total > (step - 1) * LOG_LINES // total
-        if not is_milestone and now - self._last_line < (0.2 if self._bar else LONGEST_SILENCE):
-            return
-
-        self._last_line = now
-        status = f"loss {fitting.loss:.3g}, {fitting.surfel_count} surfels"
-        if self._bar:
-            self._bar.set_postfix_str(status, refresh=False)
-            self._bar.update(step - self._bar.n)
-        else:
-            left = (total - step) * (now - self._began) / max(step - self._first_step, 1)
-            line = (
-                f"{fitting.name}: step {step}/{total}, {status}, {tqdm.format_interval(left)} left"
+        elif is_new or silence > REDRAW:
+            self._bar = (
+                tqdm(total=1, bar_format=BAR, leave=False) if self._bar is None else self._bar
             )
-            print(line, file=sys.stderr, flush=True)
-        if fitting.is_done:
-            self.close()
+            self._bar.n = status.seconds / (status.seconds + status.seconds_left + 1e-9)
+            self._bar.set_description_str(text)
+            self._shown = status
 
     def close(self) -> None:
         if self._bar is not None:
             self._bar.close()
-        self._bar = self._fitting = None
+        self._bar = None

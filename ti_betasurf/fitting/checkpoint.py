@@ -10,14 +10,17 @@ from ti_betasurf.fitting.population import Population
 from ti_betasurf.rendering.ray_grid import pack_lights, unpack_lights
 from ti_betasurf.scene.calibration import Calibration
 from ti_betasurf.scene.frame import Frame
+from ti_betasurf.scene.start import Start
 from ti_betasurf.scene.views import View
 
 PROGRESS = {"step", "gain", "seconds", "history", "fingerprint"}
 # Checkpoints of version 1 lack these, and start from the scene's own calibration.
-START = {"frame", "half_box", "poses", "lights", "light_rows", "exposures", "used"} | {
-    "lights_fixed_to",
-    "poses_moved",
-}
+START = {"frame", "half_box", "poses", "poses_moved", "used"}
+START |= {"lights", "light_rows", "lights_fixed_to", "exposures"}
+
+
+class OtherViews(BetasurfError):
+    """A checkpoint belongs to other views than those at hand."""
 
 
 def fingerprint(views: Sequence[View]) -> np.ndarray:
@@ -38,34 +41,32 @@ def require_resumable(
         raise BetasurfError(f"{source}: lacks {min(missing)}. Start again with --overwrite.")
     saved, own = state["fingerprint"], fingerprint(views)
     if saved.shape != own.shape or not np.allclose(saved, own, atol=1e-4):
-        raise BetasurfError(
+        raise OtherViews(
             f"{source}: was saved for other cameras or images. Give the scene, --color-space "
             "and --max-size that the run began with, or start again with --overwrite."
         )
 
 
-def pack_start(frame: Frame, half_box: np.ndarray, start: Calibration) -> dict[str, np.ndarray]:
-    """`start` is in the normalised frame."""
-    tables = [pack_lights(own) for own in start.lights]
+def pack_start(start: Start) -> dict[str, np.ndarray]:
+    frame, found = start.frame, start.calibration
+    tables = [pack_lights(own) for own in found.lights]
     arrays = {
         "frame": [*frame.centre, frame.size],
-        "half_box": half_box,
-        "poses": [camera.to_world for camera in start.cameras],
+        "half_box": start.half_box,
+        "poses": [camera.to_world for camera in found.cameras],
         "lights": np.vstack(tables),
         "light_rows": [len(table) for table in tables],
-        "exposures": start.exposures,
-        "used": start.used,
-        "lights_fixed_to": start.lights_fixed_to or "",
-        "poses_moved": start.poses_moved,
+        "exposures": found.exposures,
+        "used": found.used,
+        "lights_fixed_to": found.lights_fixed_to or "",
+        "poses_moved": found.poses_moved,
     }
     return {name: np.array(values) for name, values in arrays.items()}
 
 
-def unpack_start(
-    state: Mapping[str, np.ndarray], views: Sequence[View]
-) -> tuple[Frame, np.ndarray, Calibration]:
+def unpack_start(state: Mapping[str, np.ndarray], views: Sequence[View]) -> Start:
     poses = zip(views, state["poses"], strict=True)
-    start = Calibration(
+    found = Calibration(
         tuple(replace(view.camera, to_world=pose) for view, pose in poses),
         tuple(map(unpack_lights, np.split(state["lights"], state["light_rows"].cumsum()[:-1]))),
         state["exposures"],
@@ -73,4 +74,4 @@ def unpack_start(
         state["lights_fixed_to"].item() or None,
         state["poses_moved"].item(),
     )
-    return Frame(state["frame"][:3], state["frame"][3].item()), state["half_box"], start
+    return Start(Frame(state["frame"][:3], state["frame"][3].item()), state["half_box"], found)

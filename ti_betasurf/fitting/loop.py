@@ -2,15 +2,15 @@
 
 import math
 import time
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import fields, replace
+from itertools import zip_longest
 
 import numpy as np
 
-from ti_betasurf.calibration.relighting import Relit, relight
 from ti_betasurf.errors import BetasurfError
 from ti_betasurf.fitting import gain
-from ti_betasurf.fitting.checkpoint import fingerprint, pack_start, unpack_start
+from ti_betasurf.fitting.checkpoint import fingerprint, pack_start
 from ti_betasurf.fitting.density import clone_by_gradient, prune_small, split_by_error
 from ti_betasurf.fitting.history import History
 from ti_betasurf.fitting.optimiser import Optimiser
@@ -23,22 +23,17 @@ from ti_betasurf.fitting.schedule import (
     densified_within,
     draws,
     is_time_to_relight,
-    wanted_surfels,
 )
 from ti_betasurf.fitting.steering import steer
 from ti_betasurf.fitting.targets import Target, find_exposure, find_stride
-from ti_betasurf.initialisation.surfels import STARTS
-from ti_betasurf.multiview.plane_sweep import is_well_sounded, sounded
-from ti_betasurf.multiview.visual_hull import find_frame
-from ti_betasurf.pipeline.plan import is_much_clipped
+from ti_betasurf.multiview.masks import with_shared_masks
 from ti_betasurf.rendering.backend import Backend
 from ti_betasurf.rendering.tree import place_surfels
 from ti_betasurf.scene.calibration import Calibration
-from ti_betasurf.scene.frame import Frame
 from ti_betasurf.scene.parameters import ROWS
-from ti_betasurf.scene.settings import Settings
-from ti_betasurf.scene.views import Scene, View
-from ti_betasurf.segmentation.backdrop.segmenter import outlined, shared_masks
+from ti_betasurf.scene.plan import FitPlan
+from ti_betasurf.scene.start import Start
+from ti_betasurf.scene.views import DepthPrior, Scene, View
 
 REBUILD_EVERY = 200  # steps between new trees; the boxes follow the surfels at every step
 FRESH_FOR = 120  # steps, for which the tree that came with new surfels will do
@@ -48,44 +43,41 @@ STEER_EVERY = 50
 class Fitting:
     """A fit under way, in the normalised frame.
 
-    It starts from `calibration`, or from the scene's own, and `pace` multiplies the rates at which
-    that is corrected. `state` is what an earlier one's `state()` gave.
+    `state` is what an earlier one's `state()` gave. `pace` multiplies the rates at which the
+    calibration is corrected. `relight` is called whenever estimated lights are due to be searched
+    for again.
     """
 
     def __init__(
         self,
         scene: Scene,
-        settings: Settings,
+        depths: Sequence[DepthPrior],
+        plan: FitPlan,
+        start: Start,
         backend: Backend,
-        calibration: Calibration | None = None,
         state: Mapping[str, np.ndarray] | None = None,
         pace: float = 1.0,
+        relight: Callable[["Fitting"], None] | None = None,
     ) -> None:
-        began = time.perf_counter()
-        scene = sounded(scene, settings)
-        self.scene, self.name, self.settings, self.backend = scene, scene.name, settings, backend
-        self.frame, self._half_box, start = (
-            unpack_start(state, scene.views)
-            if state and "frame" in state
-            else self._find_start(calibration or Calibration.of(scene.views))
-        )
-        used = start.applied_to([self.frame.view(view) for view in scene.views])
-        views = [*map(outlined, used, shared_masks(used))]
+        began, settings = time.perf_counter(), plan.settings
+        self.scene, self.plan, self.settings, self.backend = scene, plan, settings, backend
+        self.start, self.frame, self.name = start, start.frame, scene.name
+        views = with_shared_masks(start.views(scene.views))
         exposure = find_exposure(views) if settings.normalise_exposure else 1.0
         stride = find_stride(views)
         self.targets = [
-            Target(one, backend, settings, exposure, self._half_box, stride) for one in views
+            Target(view, backend, plan, exposure, start.half_box, stride, depth)
+            for view, depth in zip_longest(views, start.depths(depths))
         ]
-        self._pace, self._next_steering = pace, 0
-        self._is_clipped = is_much_clipped(views)
-        # Stereo succeeds only with exact poses, which glare would then lead astray.
-        may_move = settings.refine_poses and not is_well_sounded(scene)
+        self._pace, self._relight, self._next_steering = pace, relight, 0
+        may_move = settings.refine_poses and not plan.trusts_depth
         self._rig_settings = replace(settings, refine_poses=may_move)
         self._history = History(settings.iterations, len(views), (state or {}).get("history"))
         self._fingerprint = fingerprint(scene.views)
-        self._rig = Rig(start, self._rig_settings)
+        self._rig = Rig(start.calibration, self._rig_settings)
         if state is None:
-            self._begin(STARTS[settings.start](views, self._half_box, wanted_surfels(0, settings)))
+            assert start.surfels is not None
+            self._begin(start.surfels.copy())
         else:
             self._restore(state)
         self._rig.place(self.targets, self.gain)
@@ -107,7 +99,7 @@ class Fitting:
     def advance(self) -> None:
         began = time.perf_counter()
         schedule = ScheduleState.at(self.step, self.settings)
-        if self._is_clipped:  # nothing would bring back an albedo that overshot
+        if not self.plan.early_albedo:
             schedule = replace(schedule, painting=1.0)
         if schedule.retreat and self.settings.steer_retreat and self.step >= self._next_steering:
             steer(self.targets, boldness(self.settings))
@@ -142,13 +134,10 @@ class Fitting:
 
     def calibration(self) -> Calibration:
         """In the user's frame, and without the gain."""
-        return self._rig.calibration().in_frame(self.frame.inverse())
+        return self.normalised_calibration().in_frame(self.frame.inverse())
 
-    def relit(self, polish: bool = True) -> Relit:
-        """With lights that are found afresh, for the surfels as they are now."""
-        found = relight(self.targets, self._rig.calibration(), self.scene.lights_fixed_to, polish)
-        in_users_frame = found.calibration.brightened(1 / self.gain).in_frame(self.frame.inverse())
-        return found._replace(calibration=in_users_frame)
+    def normalised_calibration(self) -> Calibration:
+        return self._rig.calibration()
 
     def recalibrate(self, calibration: Calibration) -> None:
         """Carry on from another calibration of the same views."""
@@ -158,7 +147,7 @@ class Fitting:
     def target_for(self, view: View) -> Target:
         """For a view in the user's frame that is not one of the fit's own."""
         view, exposure = self.frame.view(view), self.targets[0].exposure
-        return Target(view, self.backend, self.settings, exposure, self._half_box)
+        return Target(view, self.backend, self.plan, exposure, self.start.half_box)
 
     def state(self) -> dict[str, np.ndarray]:
         progress = {
@@ -169,13 +158,8 @@ class Fitting:
             "fingerprint": self._fingerprint,
         }
         numbers = {name: np.array(value) for name, value in progress.items()}
-        start = pack_start(self.frame, self._half_box, self._rig.start)
+        start = pack_start(replace(self.start, calibration=self._rig.start))
         return vars(self._optimiser.population()) | numbers | start | self._rig.state()
-
-    def _find_start(self, calibration: Calibration) -> tuple[Frame, np.ndarray, Calibration]:
-        views = calibration.applied_to(self.scene.views)
-        frame, half_box = find_frame(views, self.scene.on_ground, self.scene.distance)
-        return frame, half_box, calibration.in_frame(frame)
 
     @property
     def _intensity_known(self) -> bool:
@@ -232,10 +216,9 @@ class Fitting:
             self._rig.place(self.targets, self.gain)
         if self.is_done:
             self._rig.drop_slight_changes()
-        if self._rig.start.lights_fixed_to and is_time_to_relight(self.step, self.settings):
-            calibration, advantage = self.relit()
-            if advantage > 1:
-                self.recalibrate(calibration)
+        is_due = self._rig.start.lights_fixed_to and is_time_to_relight(self.step, self.settings)
+        if is_due and self._relight:
+            self._relight(self)
 
     def _maintain(self) -> None:
         settings, step = self.settings, self.step

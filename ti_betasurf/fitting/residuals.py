@@ -45,10 +45,10 @@ def residual_of(target: Target) -> Residual:
     target.backend.trace(target.rays(pixels, with_bounces=True), target.lights, keep_tape=False)
     image = target.backend.image()
     rendered = np.moveaxis(image[CHANNELS["colour"]], 0, 2) / target.exposure
-    photograph, shown = pixels.of(view.image), pixels.of(target.outline.coverage) >= 0.5
+    photograph, shown = pixels.of(view.image), pixels.of(target.mask.coverage) >= 0.5
     clipped = (photograph >= view.white_level) & (rendered > photograph)
     error = np.where(clipped, 0, np.abs(rendered - photograph))[shown]
-    sure = (pixels.of(target.outline.doubt) <= CERTAIN_BELOW) & ~pixels.of(target.ignored)
+    sure = (pixels.of(target.mask.uncertainty) <= CERTAIN_BELOW) & ~pixels.of(target.ignored)
     wrong = sure & (shown != (image[CHANNELS["coverage"]][0] >= 0.5))
     if not shown.any():
         return Residual(0.0, 0.0)

@@ -39,6 +39,12 @@ class ScheduleState:
         )
 
 
+def share_of_work(step: int, settings: Settings) -> float:
+    """Of the whole fit's rays, those that are traced by this step."""
+    done, growth = step / max(settings.iterations, 1), settings.last_rays / settings.first_rays
+    return done if growth == 1 else (growth**done - 1) / (growth - 1)
+
+
 def boldness(settings: Settings) -> float:
     """Of the retreat: 1, or less in a fit too brief to mend the dents that it makes."""
     return float(min(settings.iterations / MENDING_STEPS, 1) ** 0.5)

@@ -11,23 +11,20 @@ import numpy as np
 from ti_betasurf.fitting.schedule import ScheduleState
 from ti_betasurf.imaging.foreground import foreground
 from ti_betasurf.imaging.resampling import blurred, transferred
+from ti_betasurf.multiview.masks import mask_of
 from ti_betasurf.rendering.backend import STEERING_CELLS, Backend, Objective, RayGrid
 from ti_betasurf.rendering.ray_grid import INTENSITY, PLACE, brightened, pack_lights, ray_grid
 from ti_betasurf.scene.camera import Camera
-from ti_betasurf.scene.settings import Settings
+from ti_betasurf.scene.plan import FitPlan
 from ti_betasurf.scene.transport import Transport
 from ti_betasurf.scene.views import DepthPrior, View
-from ti_betasurf.segmentation.backdrop.segmenter import mask_of
 
 MEAN_BRIGHTNESS = 0.35  # the object's, once normalised, so that the weights suit any exposure
 SMOOTHING = 0.01  # of the absolute error, around zero
 NORMAL_GATE = 0.1  # the least cosine at which a step in depth is a slope and not an edge
 MOST_PIXELS = 16e6  # of all views, on the device: a fit traces far fewer
 SOFTNESS = 0.004  # in object sizes: softened views agree on a surface that is nearly in place
-CERTAIN_BELOW = 0.06  # up to this doubt, an outline counts in full
-# In room light a misfit is more often glare than a fault of the shape, so stereo is firm.
-FIRM_STEREO, FIRM_RETREAT, FIRM_SMOOTHNESS = 0.6, 0.2, 3.0
-STEREO_OVER_RETREAT = 4.0  # otherwise stereo only guards against the retreat, and fades with it
+CERTAIN_BELOW = 0.06  # up to this uncertainty, a mask counts in full
 
 
 @dataclass(frozen=True)
@@ -63,22 +60,23 @@ class Target:
         self,
         view: View,
         backend: Backend,
-        settings: Settings,
+        plan: FitPlan,
         exposure: float,
         half_box: np.ndarray,
         stride: int = 1,
+        depth: DepthPrior | None = None,
     ) -> None:
-        self.view, self.backend, self.settings, self.exposure = view, backend, settings, exposure
-        self.outline = mask_of(view)
-        shown = self.outline.coverage >= 0.5
-        window = _window(view, shown, half_box + settings.window_margin)
+        self.view, self.backend, self.plan, self.exposure = view, backend, plan, exposure
+        self.mask = mask_of(view)
+        shown = self.mask.coverage >= 0.5
+        window = _window(view, shown, half_box + plan.settings.window_margin)
         self._window = PixelGrid(window.columns[::stride], window.rows[::stride])
         # A view that is nearly all black still has rays to trace.
         window_pixels = len(window.rows) * len(window.columns)
         self.object_pixels = max(int(shown.sum()), window_pixels // 8, 1)
         self._distance = float(np.linalg.norm(view.camera.position))
         self.ignored = view.ignored_pixels
-        self.pixels = backend.upload(self._planes())
+        self.pixels = backend.upload(self._planes(depth))
         self.steering = backend.upload(np.ones((STEERING_CELLS, STEERING_CELLS)))
         self.place(view.camera, brightened(pack_lights(view.lights), exposure))
 
@@ -93,16 +91,16 @@ class Target:
         )
         self.ambient_share = sum(ambient) / (sum(ambient) + 3 * self._lamplight + 1e-30)
 
-    def _planes(self) -> np.ndarray:
+    def _planes(self, depth: DepthPrior | None) -> np.ndarray:
         """Within the window."""
         view, window = self.view, self._window
-        colour, coverage = self.exposure * window.of(view.image), window.of(self.outline.coverage)
-        doubt = window.of(self.outline.doubt)
-        trust = np.minimum(1, (CERTAIN_BELOW / doubt) ** 2) * (doubt < 1)
-        trust = np.where(window.of(self.ignored), -1, trust)
-        sounding = view.sounding or DepthPrior(*np.zeros((2, *self.ignored.shape), np.float32))
-        depths = window.of(sounding.depth), window.of(sounding.trust)
-        return np.dstack([colour, coverage, trust, *depths])
+        colour, coverage = self.exposure * window.of(view.image), window.of(self.mask.coverage)
+        uncertainty = window.of(self.mask.uncertainty)
+        confidence = np.minimum(1, (CERTAIN_BELOW / uncertainty) ** 2) * (uncertainty < 1)
+        confidence = np.where(window.of(self.ignored), -1, confidence)
+        depth = depth or DepthPrior(*np.zeros((2, *self.ignored.shape), np.float32))
+        depths = window.of(depth.depth), window.of(depth.confidence)
+        return np.dstack([colour, coverage, confidence, *depths])
 
     def pixel_grid(self, rays: float, offset: Sequence[float] = (0.5, 0.5)) -> PixelGrid:
         """About `rays` pixels on the object. A uniform `offset` makes every pixel as likely."""
@@ -119,7 +117,7 @@ class Target:
         )
 
     def transport(self, with_bounces: bool) -> Transport:
-        transport = self.settings.transport
+        transport = self.plan.settings.transport
         return (
             replace(transport, bounces=0) if transport.bounces and not with_bounces else transport
         )
@@ -138,18 +136,16 @@ class Target:
         own, window = self.camera, self.window_camera()
         blur = SOFTNESS * own.fx / self._distance
         small = window.at_most(round(max(window.width, window.height) / blur))
-        shown = (self.outline.coverage >= 0.5).astype(np.float32)
+        shown = (self.mask.coverage >= 0.5).astype(np.float32)
         colour, share = (
             blurred(transferred(x, own, small), min(blur, 0.9)) for x in (self.view.image, shown)
         )
         return self.exposure * colour / (share[..., None] + 0.01)
 
-    def objective(self, pixels: PixelGrid, moment: ScheduleState) -> Objective:
+    def objective(self, pixels: PixelGrid, schedule: ScheduleState) -> Objective:
         """Weights that make each loss a mean over the whole image."""
-        settings, camera = self.settings, self.view.camera
+        settings, camera = self.plan.settings, self.view.camera
         share = pixels.area / (camera.width * camera.height)
-        is_firm = self.view.sounding and self.view.sounding.is_firm
-        normal_weight = settings.normal_weight * (FIRM_SMOOTHNESS if is_firm else 1)
         rows, columns = self._window.rows, self._window.columns
         first_row = rows.index(pixels.rows.start)
         return Objective(
@@ -160,16 +156,16 @@ class Target:
             smoothing=SMOOTHING,
             normal_gate=NORMAL_GATE,
             normal_bend=settings.normal_bend * pixels.columns.step / camera.fx,
-            lit_from=settings.shadow_level * self._lamplight * (self.outline.source == "black"),
+            lit_from=settings.shadow_level * self._lamplight * (self.mask.source == "black"),
             absolute=share * settings.absolute_weight,
             squared=share * settings.squared_weight,
             coverage=share * settings.coverage_weight,
             distortion=share * settings.distortion_weight * self._distance**4,  # from 1/z to z
-            thickness=share * settings.thickness_weight * moment.smoothness,
-            normal=share * normal_weight * moment.smoothness,
+            thickness=share * settings.thickness_weight * schedule.smoothness,
+            normal=share * settings.normal_weight * schedule.smoothness,
             opacity=share * settings.opacity_weight,
-            retreat=share * moment.retreat * (FIRM_RETREAT if is_firm else 1),
-            stereo=share * (FIRM_STEREO if is_firm else STEREO_OVER_RETREAT * moment.retreat),
+            retreat=share * schedule.retreat,
+            stereo=share * (self.plan.depth_weight + self.plan.depth_per_push * schedule.retreat),
         )
 
 

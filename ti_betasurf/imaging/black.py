@@ -24,22 +24,22 @@ def without_lone_pixels(pixels: np.ndarray) -> np.ndarray:
     return pixels & (around[:-2, 1:-1] | around[2:, 1:-1] | around[1:-1, :-2] | around[1:-1, 2:])
 
 
-def clear_background(image: np.ndarray, least_floor: float = 0.0) -> tuple[np.ndarray, float]:
-    """Set a noisy, nearly black background to exactly zero. Returns the noise floor too.
+def above_noise(image: np.ndarray, least_floor: float = 0.0) -> tuple[np.ndarray | None, float]:
+    """The pixels that stand out of a noisy, nearly black background, and the noise floor.
 
-    The noise is measured along the image's border. A clean image is returned as it is, however
-    dark its object, and so is one whose background is not nearly black.
+    The noise is measured along the image's border. The pixels are None for a clean image, however
+    dark its object, and for one whose background is not nearly black.
     """
     if min(image.shape[:2]) < 2 * _TILE:
-        return image, 0.0
+        return None, 0.0
     brightness = (image[..., 0] + image[..., 1] + image[..., 2]) / 3
     tiles = _border_tiles(brightness)
     levels = tiles.mean(axis=(1, 2))
     level = np.sort(levels)[len(levels) // 10]  # The object may cover much of the border.
     if level == 0 and not least_floor and not _is_speckled(brightness):
-        return image, 0.0
+        return None, 0.0
     if level > NEARLY_BLACK * np.quantile(brightness, 0.999):
-        return image, 0.0
+        return None, 0.0
 
     import cv2
 
@@ -56,7 +56,7 @@ def clear_background(image: np.ndarray, least_floor: float = 0.0) -> tuple[np.nd
     # A small island stays if it is clearly lit, as the tip of a leaf beyond a shadow is.
     bright = np.bincount(labels[brightness > 4 * floor], minlength=len(areas))
     keep = lit & ((areas >= smallest) | (bright >= _SPECK_PIXELS))[labels]
-    return image * keep[..., None], float(floor or brightness[~keep].max(initial=0))
+    return keep, float(floor or brightness[~keep].max(initial=0))
 
 
 def _border_tiles(plane: np.ndarray) -> np.ndarray:

@@ -25,9 +25,20 @@ def shrunk(image: np.ndarray, side: int) -> np.ndarray:
     return cv2.resize(np.ascontiguousarray(image), size, interpolation=cv2.INTER_AREA)
 
 
+def at_pixels(plane: np.ndarray, x: np.ndarray, y: np.ndarray) -> np.ndarray:
+    """The values of the pixels that hold these image points, or of the nearest on the border."""
+    height, width = plane.shape
+    return plane[y.clip(0, height - 1).astype(int), x.clip(0, width - 1).astype(int)]
+
+
 def grown(pixels: np.ndarray, radius: int) -> np.ndarray:
     disc = cv2.getStructuringElement(cv2.MORPH_ELLIPSE, (2 * radius + 1,) * 2)
     return cv2.dilate(pixels.view(np.uint8), disc) > 0
+
+
+def widened(pixels: np.ndarray, radius: float) -> np.ndarray:
+    """`grown`, by a radius that may be large or a fraction."""
+    return cv2.distanceTransform((~pixels).astype(np.uint8), cv2.DIST_L2, 3) <= radius
 
 
 def blurred(plane: np.ndarray, sigma: float) -> np.ndarray:

@@ -71,11 +71,11 @@ def require_fittable(scene: Scene, may_leave_out: bool = True) -> tuple[str, ...
     if strays:  # they would spoil the checks below, which can wait until the poses are mended
         return tuple(f"{stray} Otherwise a fit mends it or leaves it out." for stray in strays)
 
-    subject = find_bounds(scene.views)
-    warnings = list(check_outlines(showing, silhouettes, subject))
+    bounds = find_bounds(scene.views)
+    warnings = list(check_outlines(showing, silhouettes, bounds))
     for index in sorted(set(range(len(names))) - set(shown)):
-        warnings.append(_check_black_view(scene.views[index], names[index], subject, where))
-    warnings += _check_lights(showing, subject)
+        warnings.append(_check_black_view(scene.views[index], names[index], bounds, where))
+    warnings += _check_lights(showing, bounds)
     warnings += _check_coverage(scene.views, pixels)
     return tuple(warnings)
 
@@ -124,8 +124,8 @@ def _inverted(where: str, name: str) -> BetasurfError:
     )
 
 
-def _check_black_view(view: View, name: str, subject: BoundingSphere, where: str) -> str:
-    if cosine_to_nearest_light(view, subject.centre) > -0.5:
+def _check_black_view(view: View, name: str, bounds: BoundingSphere, where: str) -> str:
+    if cosine_to_nearest_light(view, bounds.centre) > -0.5:
         raise BetasurfError(
             f"{where}: {name} is all black, or masked out entirely, though a light shines on its "
             "side of the object. Replace the image, or remove the view."
@@ -133,16 +133,16 @@ def _check_black_view(view: View, name: str, subject: BoundingSphere, where: str
     return f"{name} is all black. Its lights are behind the object, so that may be right."
 
 
-def _check_lights(views: Sequence[View], subject: BoundingSphere) -> Iterator[str]:
-    if all(cosine_to_nearest_light(view, subject.centre) < -0.2 for view in views):
+def _check_lights(views: Sequence[View], bounds: BoundingSphere) -> Iterator[str]:
+    if all(cosine_to_nearest_light(view, bounds.centre) < -0.2 for view in views):
         yield (
             "Every view is lit from behind. Check that the lights are in the frame of the poses, "
             'and that each "direction" points toward its light.'
         )
     lights = [light for view in views for light in view.lights if isinstance(light, PointLight)]
-    distances = [np.linalg.norm(light.position - subject.centre) for light in lights]
-    camera = np.median([np.linalg.norm(view.camera.position - subject.centre) for view in views])
-    if distances and min(distances) < 0.5 * subject.radius:
+    distances = [np.linalg.norm(light.position - bounds.centre) for light in lights]
+    camera = np.median([np.linalg.norm(view.camera.position - bounds.centre) for view in views])
+    if distances and min(distances) < 0.5 * bounds.radius:
         yield (
             "A light is within the object's bounds. Check that the lights have the frame and "
             'units of the poses; a light fixed to the camera needs "frame": "camera".'

@@ -1,25 +1,24 @@
-"""Depths from matching the photographs' fine patterns, for poses as exact as a marker sheet's.
+"""Depth maps by a plane sweep, which scores the photographs' fine texture by NCC.
 
-Glare and a room's uneven light change the broad shading from view to view, and a fit would bend
-the surface to explain that. Fine patterns stay as they are, so they say where the surface must be.
+Broad glare and a room's uneven light change the shading from view to view, and a fit would bend the
+surface to explain that. Fine texture stays as it is, so it says where the surface must be. Sharp
+highlights are not removed, and can give false matches.
 """
 
 from collections.abc import Sequence
 from contextlib import suppress
-from dataclasses import replace
 
 import cv2
 import numpy as np
 from scipy.interpolate import LinearNDInterpolator
 from scipy.spatial import QhullError
 
-from ti_betasurf.imaging.foreground import foreground
-from ti_betasurf.imaging.resampling import blurred, grown, transferred
+from ti_betasurf.imaging.resampling import at_pixels, blurred, grown, transferred
+from ti_betasurf.multiview.masks import mask_of
 from ti_betasurf.multiview.visual_hull import carve_box, find_frame
 from ti_betasurf.scene.camera import OPENCV, Camera
-from ti_betasurf.scene.settings import Settings
+from ti_betasurf.scene.plan import DepthPlan
 from ti_betasurf.scene.views import DepthPrior, Scene, View
-from ti_betasurf.segmentation.backdrop.segmenter import mask_of
 from ti_betasurf.threads import each, release_memory
 
 PIXELS = 190  # along the object's longest side, which is the unit of length here
@@ -29,55 +28,42 @@ WINDOW, BROAD = (7, 7), 2.5  # pixels
 NOISE = 0.01  # of the object's brightness
 LEAST_MATCH = 0.35  # as a correlation
 LEAST_PEAK = 0.1  # above other depths, at which an edge that runs toward a neighbour matches too
-WITNESSES, TOLERANCE = 2, 0.01  # other views must find the same point, to within this
-ENOUGH = 0.25  # of the object's pixels
-SPANNED = 0.3  # the trust in a depth that is only interpolated
+CONSISTENT_VIEWS, TOLERANCE = 2, 0.01  # other views must find the same point, to within this
+INTERPOLATED = 0.3  # the confidence in a depth that was not measured
 
 
-def sounded(scene: Scene, settings: Settings) -> Scene:
-    """With a sounding in each view, if the object stands on a sheet and the fit has a hull."""
-    if not scene.on_ground or settings.start != "hull" or any(x.sounding for x in scene.views):
-        return scene
-    frame, half_box = find_frame(scene.views, on_ground=True)
+def estimate_depth_maps(scene: Scene, plan: DepthPlan) -> tuple[DepthPrior, ...]:
+    """For each view, unless the plan wants none."""
+    if plan == "none":
+        return ()
+    frame, half_box = find_frame(scene.views, scene.on_ground)
     views = [frame.view(view) for view in scene.views]
     hull = carve_box(views, half_box).surface()[0]
-    patterns = each(_Pattern, views)
-    matched = _confirmed(patterns, each(lambda one: one.matched(patterns, hull), patterns))
-    # Under a flash or known lamps, the shading tells the shape of plain parts, which may be hollow.
-    is_firm = scene.lights_fixed_to != "camera" and not scene.views[0].lights
-    spanned = (
-        _confirmed(patterns, each(_Pattern.spanned, patterns, matched)) if is_firm else matched
-    )
-    views = [
-        replace(view, sounding=_sounding(view.camera, frame.size * a, frame.size * b, is_firm))
-        for view, a, b in zip(scene.views, matched, spanned, strict=True)
-    ]
+    textures = each(_Texture, views)
+    filled = measured = _consistent(textures, each(lambda x: x.swept(textures, hull), textures))
+    if plan == "interpolated":
+        filled = _consistent(textures, each(_Texture.interpolated, textures, measured))
     release_memory()
-    return replace(scene, views=tuple(views))
+    return tuple(
+        _prior(view.camera, frame.size * a, frame.size * b)
+        for view, a, b in zip(scene.views, measured, filled, strict=True)
+    )
 
 
-def is_well_sounded(scene: Scene) -> bool:
-    found = sum(np.count_nonzero(view.sounding.trust) for view in scene.views if view.sounding)
-    return bool(found and found > ENOUGH * sum(foreground(view).sum() for view in scene.views))
-
-
-def _sounding(
-    camera: Camera, matched: np.ndarray, spanned: np.ndarray, is_firm: bool
-) -> DepthPrior:
-    trust = np.where(matched, 1, SPANNED * (spanned > 0))
-    planes = np.dstack([np.where(matched, matched, spanned), trust]).astype(np.float32)
+def _prior(camera: Camera, measured: np.ndarray, filled: np.ndarray) -> DepthPrior:
+    confidence = np.where(measured, 1, INTERPOLATED * (filled > 0))
+    planes = np.dstack([np.where(measured, measured, filled), confidence]).astype(np.float32)
     size = camera.width, camera.height
-    depth, trust = cv2.split(cv2.resize(planes, size, interpolation=cv2.INTER_NEAREST_EXACT))
-    return DepthPrior(depth, trust, is_firm)
+    return DepthPrior(*cv2.split(cv2.resize(planes, size, interpolation=cv2.INTER_NEAREST_EXACT)))
 
 
-class _Pattern:
+class _Texture:
     """A view without its broad shading. In its depth maps, 0 is unknown."""
 
     def __init__(self, view: View) -> None:
         own, distance = view.camera, np.linalg.norm(view.camera.position)
         self.camera = own.at_most(round(max(own.width, own.height) * PIXELS * distance / own.fx))
-        self.heading = own.position / distance
+        self.direction = own.position / distance
         self.shown = transferred(mask_of(view).coverage, own, self.camera) > 0.5
         grey = np.sqrt(transferred(view.image, own, self.camera).clip(0)).mean(axis=2)
         inner = (~grown(~self.shown, 1)).astype(np.float32)
@@ -85,10 +71,10 @@ class _Pattern:
         self.fine = inner * (grey - broad) * self.shown.sum() / (grey[self.shown].sum() + 1e-9)
         self.fine = self.fine.astype(np.float32)
 
-    def matched(self, patterns: Sequence["_Pattern"], hull: np.ndarray) -> np.ndarray:
+    def swept(self, textures: Sequence["_Texture"], hull: np.ndarray) -> np.ndarray:
         """Copies of the hull's front are tried, ever deeper, so that windows follow its slant."""
-        others = [one for one in patterns if one.heading @ self.heading < np.cos(LEAST_ANGLE)]
-        others = sorted(others, key=lambda one: -one.heading @ self.heading)[:NEIGHBOURS]
+        others = [one for one in textures if one.direction @ self.direction < np.cos(LEAST_ANGLE)]
+        others = sorted(others, key=lambda one: -one.direction @ self.direction)[:NEIGHBOURS]
         front = self._front_of(hull)
         if len(others) < 2:
             return np.zeros_like(front)
@@ -104,15 +90,15 @@ class _Pattern:
         depth = front + OFFSETS[peak] + between * (OFFSETS[1] - OFFSETS[0])
         return depth * (self.shown & (front > 0) & is_clear)
 
-    def spanned(self, depth: np.ndarray) -> np.ndarray:
+    def interpolated(self, depth: np.ndarray) -> np.ndarray:
         """With planes across the gaps."""
         gaps = self.shown & (depth == 0)
-        rim, spanned = (depth > 0) & grown(depth == 0, 1), depth.copy()
+        rim, filled = (depth > 0) & grown(depth == 0, 1), depth.copy()
         if gaps.any() and rim.sum() > 3:
             with suppress(QhullError):
                 nearness = LinearNDInterpolator(np.argwhere(rim), 1 / depth[rim], np.inf)
-                spanned[gaps] = 1 / nearness(np.argwhere(gaps))
-        return spanned
+                filled[gaps] = 1 / nearness(np.argwhere(gaps))
+        return filled
 
     def _front_of(self, points: np.ndarray) -> np.ndarray:
         x, y, depth = self.camera.project(points)
@@ -124,7 +110,7 @@ class _Pattern:
         hit = (nearest < 1e9).astype(np.float32)
         return blurred(nearest * hit, 3) / (blurred(hit, 3) + 1e-9)
 
-    def _correlations(self, other: "_Pattern", front: np.ndarray) -> np.ndarray:
+    def _correlations(self, other: "_Texture", front: np.ndarray) -> np.ndarray:
         projection = other.camera.projection(OPENCV).astype(np.float32)
         rays = self.camera.pixel_directions().astype(np.float32)
         ways = np.ascontiguousarray(np.moveaxis(rays @ projection[:, :3].T, 2, 0))
@@ -141,17 +127,16 @@ class _Pattern:
         return np.array(scores)
 
 
-def _confirmed(patterns: Sequence[_Pattern], depths: Sequence[np.ndarray]) -> list[np.ndarray]:
-    def kept(own: _Pattern, depth: np.ndarray) -> np.ndarray:
+def _consistent(textures: Sequence[_Texture], depths: Sequence[np.ndarray]) -> list[np.ndarray]:
+    def kept(own: _Texture, depth: np.ndarray) -> np.ndarray:
         known, camera = depth > 0, own.camera
         points = camera.position + camera.pixel_directions()[known] * depth[known, None]
-        witnesses = np.zeros(depth.shape, int)
-        for other, theirs in zip(patterns, depths, strict=True):
+        agreeing = np.zeros(depth.shape, int)
+        for other, theirs in zip(textures, depths, strict=True):
             if other is not own:
                 x, y, wanted = other.camera.project(points)
-                rows, columns = y.clip(0, len(theirs) - 1), x.clip(0, theirs.shape[1] - 1)
-                found = theirs[rows.astype(int), columns.astype(int)]
-                witnesses[known] += np.abs(found - wanted) < TOLERANCE
-        return depth * (witnesses >= WITNESSES)
+                found = at_pixels(theirs, x, y)
+                agreeing[known] += np.abs(found - wanted) < TOLERANCE
+        return depth * (agreeing >= CONSISTENT_VIEWS)
 
-    return each(kept, patterns, depths)
+    return each(kept, textures, depths)

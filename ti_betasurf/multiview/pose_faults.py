@@ -55,14 +55,14 @@ def check_poses(silhouettes: Sequence[Silhouette], names: Sequence[str], where: 
 
 
 def check_outlines(
-    views: Sequence[View], silhouettes: Sequence[Silhouette], subject: BoundingSphere
+    views: Sequence[View], silhouettes: Sequence[Silhouette], bounds: BoundingSphere
 ) -> Iterator[str]:
     # Shadows and the image's border cut an outline short, so only whole ones are compared.
     whole = [
         silhouette
         for view, silhouette in zip(views, silhouettes, strict=True)
         if not (touches_border(silhouette.cells) or is_cut_off(view))
-        and (view.mask is not None or cosine_to_nearest_light(view, subject.centre) > 0.5)
+        and (view.mask is not None or cosine_to_nearest_light(view, bounds.centre) > 0.5)
     ]
     if len(whole) >= _FEWEST_VIEWS and (error := tangent_error(whole)) > 2 * _tolerance(whole):
         yield (

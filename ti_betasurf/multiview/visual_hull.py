@@ -14,17 +14,18 @@ from scipy import ndimage
 
 from ti_betasurf.errors import BetasurfError
 from ti_betasurf.imaging.foreground import is_cut_off
+from ti_betasurf.imaging.resampling import at_pixels
 from ti_betasurf.multiview.bounds import find_bounds
-from ti_betasurf.multiview.relief import find_relief
+from ti_betasurf.multiview.carving import VoteMap, carve, voxel_centres
+from ti_betasurf.multiview.masks import mask_of
 from ti_betasurf.scene.frame import Frame
-from ti_betasurf.scene.viewpoints import combined, is_one_viewpoint
-from ti_betasurf.scene.views import View
-from ti_betasurf.segmentation.backdrop.segmenter import mask_of
+from ti_betasurf.scene.viewpoints import combined
+from ti_betasurf.scene.views import DepthPrior, View
 
 # A view's vote is minus the log of the chance that the object is there all the same.
 TOLERATED_VOTES = 2.0
 HOPELESS_VOTES = 9.0
-SEEN_THROUGH = 2  # soundings
+SEEN_THROUGH = 2  # depth maps
 COARSE_VOXEL, FINE_VOXEL = 0.018, 0.009
 
 
@@ -39,18 +40,15 @@ class Hull:
         low, high = indices.min(axis=0) - 0.5, indices.max(axis=0) + 0.5
         return self.low + self.voxel * low, self.low + self.voxel * high
 
-    def sunk(self, views: Sequence[View]) -> "Hull":
-        """Without what lies in front of the depths that stereo found."""
-        if not any(view.sounding for view in views):
+    def carved_by(self, views: Sequence[View], depths: Sequence[DepthPrior]) -> "Hull":
+        """Without what lies in front of the depths that stereo found, if it found any."""
+        if not depths:
             return self
         cells = np.argwhere(self.inside)
         points, votes = self.low + self.voxel * cells, np.zeros(len(cells), int)
-        for view in views:
-            if view.sounding:
-                x, y, depth = view.camera.project(points)
-                found = np.pad(view.sounding.depth, 1)
-                rows, columns = (y + 1).clip(0, len(found) - 1), (x + 1).clip(0, found.shape[1] - 1)
-                votes += depth < found[rows.astype(int), columns.astype(int)] - self.voxel / 2
+        for view, prior in zip(views, depths, strict=True):
+            x, y, depth = view.camera.project(points)
+            votes += depth < at_pixels(np.pad(prior.depth, 1), x + 1, y + 1) - self.voxel / 2
         inside = self.inside.copy()
         inside[tuple(cells[votes >= SEEN_THROUGH].T)] = False
         return replace(self, inside=inside) if inside.any() else self
@@ -68,33 +66,19 @@ class Hull:
         return self.low + self.voxel * cells, normals
 
 
-def carve(views: Sequence[View], low: np.ndarray, high: np.ndarray, voxel: float) -> Hull:
-    """The hull within a box, for views of an object near the origin."""
-    views = combined(views)
-    shape = tuple(np.ceil((high - low) / voxel).astype(int) + 1)
-    points = (
-        np.indices(shape, np.float32).reshape(3, -1) * np.float32(voxel)
-        + low.astype(np.float32)[:, None]
-    )
-    cells, votes = np.arange(points.shape[1]), np.zeros(points.shape[1], np.float32)
-    silhouettes = [_HullView(view, voxel) for view in views]
-    framed = np.zeros_like(votes)
-    for silhouette in sorted(silhouettes, key=lambda each: -each.votes.max()):
-        pixel = silhouette.pixel_of(points)
-        votes += silhouette.votes[pixel]
-        framed += silhouette.is_framed[pixel]
-        alive = np.flatnonzero(votes < HOPELESS_VOTES)
-        if len(alive) < len(votes):
-            points, cells = points.take(alive, axis=1), cells[alive]
-            votes, framed = votes[alive], framed[alive]
+def _hull_within(views: Sequence[View], corner: np.ndarray, voxel: float) -> Hull:
+    """For views of an object near the origin, and a box from −`corner` to `corner`."""
+    views, shape = combined(views), tuple(np.ceil(2 * corner / voxel).astype(int) + 1)
+    points = voxel_centres(-corner, voxel, shape)
+    maps, interiors = zip(*(_votes_of(view, voxel) for view in views), strict=True)
+    cells, votes, framed = carve(points, sorted(maps, key=lambda x: -x.votes.max()), HOPELESS_VOTES)
     votes[framed < max(2, len(views) / 2)] = np.inf
 
-    kept = votes < TOLERATED_VOTES
-    for silhouette in silhouettes:
-        pixel = silhouette.pixel_of(points)
-        fewest = np.full(len(silhouette.votes), HOPELESS_VOTES, np.float32)
+    kept, points = votes < TOLERATED_VOTES, points.take(cells, axis=1)
+    for view, is_interior in zip(maps, interiors, strict=True):
+        pixel, fewest = view(points), np.full(len(view.votes), HOPELESS_VOTES, np.float32)
         np.minimum.at(fewest, pixel, votes)
-        kept |= silhouette.is_deep_inside[pixel] & (votes == fewest[pixel])
+        kept |= is_interior[pixel] & (votes == fewest[pixel])
     if not kept.any():
         raise BetasurfError(
             "The views' outlines have no volume in common, so there is no object to fit. Run "
@@ -102,35 +86,19 @@ def carve(views: Sequence[View], low: np.ndarray, high: np.ndarray, voxel: float
         )
     inside = np.zeros(shape, bool)
     inside.flat[cells[kept]] = True
-    return Hull(inside, low, voxel)
+    return Hull(inside, -corner, voxel)
 
 
-class _HullView:
-    """A view's foreground, with pixels the size of a voxel. Pixel 0 stands for all outside it."""
-
-    def __init__(self, view: View, voxel: float) -> None:
-        camera, outline = view.camera, mask_of(view)
-        step = max(1, int(voxel * camera.fx / np.linalg.norm(camera.position)))
-        shown = outline.coverage >= 0.5
-        coarse = _block_maxima(shown, step)
-        self.height, self.width = coarse.shape
-        votes = np.where(coarse, 0, -np.log(_block_maxima(outline.doubt * ~shown, step) + coarse))
-        self.votes = np.append(votes.max() * (shown.any() and not is_cut_off(view)), votes)
-        self.is_framed = np.append(False, _block_maxima(~view.ignored_pixels, step))
-        self.votes[~self.is_framed] = self.votes[0]  # ignored pixels are as if beyond the frame
-        self.is_deep_inside = np.append(False, ndimage.binary_erosion(coarse, iterations=2))
-        intrinsics = np.array(
-            [[camera.fx, 0, -camera.cx], [0, -camera.fy, -camera.cy], [0, 0, -step]]
-        )
-        self.projection = (intrinsics @ np.linalg.inv(camera.to_world)[:3]).astype(np.float32)
-
-    def pixel_of(self, points: np.ndarray) -> np.ndarray:
-        x, y, depth = self.projection[:, :3] @ points + self.projection[:, 3:]
-        framed = (x >= 0) & (y >= 0) & (x < self.width * depth) & (y < self.height * depth)
-        depth[~framed] = np.inf
-        column = np.minimum((x / depth).astype(np.int32), self.width - 1)
-        row = np.minimum((y / depth).astype(np.int32), self.height - 1)
-        return row * self.width + column + framed
+def _votes_of(view: View, voxel: float) -> tuple[VoteMap, np.ndarray]:
+    """In blocks of pixels the size of a voxel, with those that lie well inside the mask."""
+    camera, mask = view.camera, mask_of(view)
+    step = max(1, int(voxel * camera.fx / np.linalg.norm(camera.position)))
+    shown = mask.coverage >= 0.5
+    coarse = _block_maxima(shown, step)
+    votes = np.where(coarse, 0, -np.log(_block_maxima(mask.uncertainty * ~shown, step) + coarse))
+    beyond = votes.max() * (shown.any() and not is_cut_off(view))
+    interior = np.append(False, ndimage.binary_erosion(coarse, iterations=2))
+    return VoteMap(camera, votes, beyond, step, _block_maxima(~view.ignored_pixels, step)), interior
 
 
 def _block_maxima(plane: np.ndarray, step: int) -> np.ndarray:
@@ -139,16 +107,11 @@ def _block_maxima(plane: np.ndarray, step: int) -> np.ndarray:
     return np.maximum.reduce([rows[:, k::step] for k in range(step)])
 
 
-def find_frame(
-    views: Sequence[View], on_ground: bool = False, distance: float | None = None
-) -> tuple[Frame, np.ndarray]:
+def find_frame(views: Sequence[View], on_ground: bool = False) -> tuple[Frame, np.ndarray]:
     """The normalised frame, from a coarse hull, and half the sides of the object's box in it."""
-    if is_one_viewpoint(views):
-        return find_relief(views, distance).frame()
-    subject = find_bounds(views)
-    rough = Frame(subject.centre, 2 * subject.radius)
-    corner = np.full(3, 0.5)
-    low, high = carve([rough.view(view) for view in views], -corner, corner, COARSE_VOXEL).bounds()
+    bounds = find_bounds(views)
+    rough = Frame(bounds.centre, 2 * bounds.radius)
+    low, high = _hull_within([*map(rough.view, views)], np.full(3, 0.5), COARSE_VOXEL).bounds()
     if on_ground:  # from above, the outlines leave a cone below it
         low[2] = np.clip(rough.points(np.zeros(3))[2], low[2], high[2] - COARSE_VOXEL)
     side = float((high - low).max())
@@ -158,5 +121,4 @@ def find_frame(
 
 def carve_box(views: Sequence[View], half_box: np.ndarray) -> Hull:
     """The fine hull, for views and a box in the normalised frame."""
-    corner = half_box + 3 * FINE_VOXEL
-    return carve(views, -corner, corner, FINE_VOXEL)
+    return _hull_within(views, half_box + 3 * FINE_VOXEL, FINE_VOXEL)

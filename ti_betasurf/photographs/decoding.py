@@ -5,15 +5,17 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from ti_betasurf.imaging.foreground import window_around
 from ti_betasurf.io.images.colour import COLOR_SPACES, LINEAR, SRGB, Encoding
-from ti_betasurf.io.images.raster import Raster
+from ti_betasurf.io.images.raster import Raster, turned_back
 from ti_betasurf.io.images.rasters import read_raster
 from ti_betasurf.io.scenes.capture import ImageRecord
 from ti_betasurf.photographs.clipping import NEARLY, Peak
-from ti_betasurf.photographs.given_masks import Marks
+from ti_betasurf.photographs.given_masks import GivenMask
+from ti_betasurf.photographs.mask_images import read_mask
 from ti_betasurf.photographs.mask_types import Masked
-from ti_betasurf.photographs.sampling import Sampler
-from ti_betasurf.scene.camera import Camera
+from ti_betasurf.photographs.sampling import Sampler, resized
+from ti_betasurf.scene.camera import Camera, Window
 from ti_betasurf.scene.views import View
 
 # JPEG leaves ripples of a few codes around an object, even on a perfectly black background.
@@ -47,23 +49,29 @@ class Decoded:
     ripple: float  # the level up to which its format makes noise on a black backdrop
     peak: Peak
     turn: Turn | None
+    orientation: int  # the EXIF turn from `frame` to the photograph as a viewer shows it
     masked: Masked | None
     white_balance: tuple[float, ...] | None
 
 
-def decode(record: ImageRecord, color_space: str | None, max_size: int) -> Decoded:
-    """`color_space` overrides the scene file's, which overrides what the image declares."""
-    raster = _trimmed(read_raster(record.image, record.white_balance), record)
+def decode(record: ImageRecord, max_size: int, white_balance: tuple[float, ...] | None) -> Decoded:
+    """`white_balance` is for a raw file."""
+    raster = _trimmed(read_raster(record.image, white_balance), record)
     orientation, turn = raster.orientation, _turn(raster, record)
     raster = raster.upright() if turn and turn.is_made else raster
-    encoding, reason = encoding_of(raster, color_space or record.color_space)
+    encoding, reason = encoding_of(raster, record.color_space)
     frame = record.lens.camera(*raster.size, record.to_world, record.image)
-    sampler = Sampler(frame, record.lens.distortion, record.window, max_size)
-    camera, marks = sampler.camera, Marks.of(record, raster, orientation)
-    outline, wanted = marks.outline_and_wanted()
+    given, window = GivenMask.of(record, raster, orientation), record.window
+    coverage, wanted = given.coverage_and_wanted()
+    if record.edited_mask:
+        upright = resized(read_mask(record.edited_mask, raster.upright(), 1), raster.upright().size)
+        coverage = np.ascontiguousarray(turned_back(upright, raster.orientation))
+        window = window and _widened(window, coverage)
+    sampler = Sampler(frame, record.lens.distortion, window, max_size)
+    camera = sampler.camera
 
-    image = sampler.light(raster, encoding, marks.alpha, outline)
-    mask = None if outline is None else sampler.shares(outline)
+    image = sampler.light(raster, encoding, given.alpha, coverage)
+    mask = None if coverage is None else sampler.shares(coverage)
     folded = record.lens.distortion.folded(camera) if record.lens.distortion else np.array(False)
     ignored = folded if wanted is None else folded | (sampler.shares(wanted) < 0.99)
     if ignored.any():
@@ -77,7 +85,7 @@ def decode(record: ImageRecord, color_space: str | None, max_size: int) -> Decod
         *([turn.note] if turn else []),
         f"colour: {raster.kind} read as {encoding.name} ({reason})",
         *_size_notes(record, frame, camera),
-        marks.note,
+        given.note,
         *(["lens: distortion removed"] if record.lens.distortion else []),
     )
     return Decoded(
@@ -88,11 +96,22 @@ def decode(record: ImageRecord, color_space: str | None, max_size: int) -> Decod
         not record.window and max(raster.size) > max_size,
         encoding,
         _level(_RIPPLE_CODE, encoding) if raster.is_lossy else 0.0,
-        Peak.of(raster.channels, outline),
+        Peak.of(raster.channels, coverage),
         turn,
-        None if marks.foremost is None else Masked.of(frame, raster.channels, marks.foremost),
+        raster.orientation,
+        None if given.foremost is None else Masked.of(frame, raster.channels, given.foremost),
         raster.white_balance,
     )
+
+
+def _widened(window: Window, mask: np.ndarray) -> Window:
+    """So that a correction may add what segmentation had cropped off."""
+    rows, columns = window_around(mask >= 0.5)
+    x, y = (
+        range(min(own.start, shown.start), max(own.stop, shown.stop))
+        for own, shown in zip(window, (columns, rows), strict=True)
+    )
+    return (x, y) if (mask >= 0.5).any() else window
 
 
 def _trimmed(raster: Raster, record: ImageRecord) -> Raster:

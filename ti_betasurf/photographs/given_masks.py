@@ -17,7 +17,7 @@ _MEANINGS = {
 
 
 @dataclass(frozen=True, eq=False)
-class Marks:
+class GivenMask:
     """Planes from 0 to 1 at the photograph's size. One that is white all over counts as none."""
 
     alpha: np.ndarray | None
@@ -25,7 +25,7 @@ class Marks:
     record: ImageRecord
 
     @classmethod
-    def of(cls, record: ImageRecord, raster: Raster, orientation: int) -> "Marks":
+    def of(cls, record: ImageRecord, raster: Raster, orientation: int) -> "GivenMask":
         """`orientation` is the tag in the photograph's file."""
         drawn = None
         if record.mask and record.mask_type != "none":
@@ -50,7 +50,7 @@ class Marks:
         is_ignoring = mask_type == "ignore" and not self.record.mask
         return f"masks: from alpha{_MEANINGS['ignore'] if is_ignoring else ''}"
 
-    def outline_and_wanted(self) -> tuple[np.ndarray | None, np.ndarray | None]:
+    def coverage_and_wanted(self) -> tuple[np.ndarray | None, np.ndarray | None]:
         """The object's share of each pixel, and the share that is not to be ignored."""
         alpha, drawn, mask_type = self.alpha, self.drawn, self.record.mask_type
         if mask_type == "ignore":

@@ -1,14 +1,13 @@
 """A first look at photographs that have no calibration: small enough to keep them all in memory."""
 
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Hashable, Sequence
+from dataclasses import dataclass
 from pathlib import Path
 
 import cv2
 import numpy as np
 
-from ti_betasurf.cameras.markers.bundle_adjustment import Sensor
-from ti_betasurf.cameras.markers.snapshot import Preview
 from ti_betasurf.errors import BetasurfError
 from ti_betasurf.io.images.paths import RAW_SUFFIXES
 from ti_betasurf.io.images.raster import FOCAL_LENGTH, Raster
@@ -22,6 +21,34 @@ MOST_PHOTOGRAPHS = 48
 BRIGHT = 0.8  # where the highlights of a linear file are put, since it may be exposed anyhow
 FLASH = 0x9209  # EXIF's tag, whose lowest bit says that it fired
 LENS_TAGS = (0x0110, FOCAL_LENGTH, 0xA404, 0xA405)  # with the model, digital zoom and 35 mm length
+
+
+@dataclass(frozen=True)
+class Sensor:
+    """A picture's size. Those with one `lens` share its focal length and distortion, and those
+    that were also `held` the same way share a principal point."""
+
+    width: int
+    height: int
+    lens: Hashable
+    held: Hashable
+
+
+@dataclass(frozen=True, eq=False)
+class Preview:
+    """`codes` are upright 8-bit sRGB, of the file's light times `boost`, and may be smaller than
+    its `size`. `exposure` and `flash` are EXIF's, and `white_balance` is a raw file's."""
+
+    path: Path
+    codes: np.ndarray
+    sensor: Sensor
+    size: tuple[int, int]
+    boost: float = 1.0
+    is_linear: bool = False
+    exposure: float | None = None
+    flash: bool = False
+    has_alpha: bool = False
+    white_balance: tuple[float, ...] | None = None
 
 
 def read_previews(

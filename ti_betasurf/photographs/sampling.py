@@ -6,8 +6,7 @@ from ti_betasurf.imaging.black import on_black
 from ti_betasurf.imaging.distortion import Distortion
 from ti_betasurf.io.images.colour import LINEAR, Encoding
 from ti_betasurf.io.images.raster import Raster
-from ti_betasurf.scene.camera import Camera
-from ti_betasurf.segmentation.cropping import Window
+from ti_betasurf.scene.camera import Camera, Window
 
 
 class Sampler:

@@ -3,18 +3,19 @@
 import logging
 import os
 from collections import Counter
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from datetime import timedelta
 from pathlib import Path
 from typing import Any
 
 from ti_betasurf.errors import BetasurfError
-from ti_betasurf.fitting.loop import Fitting
 from ti_betasurf.io.json_file import read_json
 from ti_betasurf.io.runs.folder import RunFolder
-from ti_betasurf.pipeline.interrupts import Interrupted
-from ti_betasurf.pipeline.job import Request, fit_to_folder
+from ti_betasurf.io.scenes.layouts import read_images
+from ti_betasurf.pipeline.job import Request, run_job
+from ti_betasurf.pipeline.mask_folder import MaskFolder
+from ti_betasurf.pipeline.observer import Observer
 
 LONGEST_WAIT = timedelta(days=7)  # for the slowest rank
 
@@ -53,18 +54,19 @@ def folder_names(scenes: Sequence[Path]) -> list[str]:
     return [shortest(own) for own in parts]
 
 
-def _fit_one(
-    scene: Path, folder: RunFolder, request: Request, on_step: Callable[[Fitting], None]
-) -> Outcome:
+def _is_edited(scene: Path, folder: RunFolder) -> bool:
+    return scene.exists() and MaskFolder(folder, read_images(scene)).has_new_edits()
+
+
+def _fit_one(scene: Path, folder: RunFolder, request: Request, observer: Observer) -> Outcome:
     name = folder.path.name
     try:
-        if folder.is_finished and not folder.checkpoint.exists() and not request.overwrite:
+        is_done = folder.is_finished and not folder.checkpoint.exists()
+        if is_done and not request.overwrite and not _is_edited(scene, folder):
             return Outcome(name, "skipped", read_json(folder.metrics))
         log.info("Fitting %s", scene)
         request = replace(request, resume=not request.overwrite)
-        return Outcome(name, "fitted", fit_to_folder(scene, folder.path, request, on_step)[1])
-    except Interrupted:
-        raise
+        return Outcome(name, "fitted", run_job(scene, folder.path, request, observer)[1])
     except Exception as error:  # even a bug in one fit must not cost the others
         message = str(error) if isinstance(error, BetasurfError) else f"{scene}: {error!r}"
         log.warning("%s failed. %s", name, message)
@@ -72,14 +74,14 @@ def _fit_one(
 
 
 def fit_batch(
-    scenes: Sequence[Path], out: Path, request: Request, on_step: Callable[[Fitting], None]
+    scenes: Sequence[Path], out: Path, request: Request, observer: Observer
 ) -> list[Outcome]:
     """Every scene's outcome, on every rank. Unfinished runs are resumed."""
     request.settings(None)  # a bad setting is one error, not one a scene
     work = list(zip(scenes, folder_names(scenes), strict=True))
     rank, world = rank_and_world()
     own = (
-        _fit_one(scene, RunFolder(out / name), request, on_step)
+        _fit_one(scene, RunFolder(out / name), request, observer)
         for scene, name in work[rank::world]
     )
     shares = _of_every_rank(own, world) if world > 1 else [list(own)]

@@ -1,8 +1,7 @@
-"""From a finished fit to the files of its run: mesh, scores and report."""
+"""The export stage: the files of a finished run, with its scores and report."""
 
 import logging
-import time
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import asdict, replace
 from typing import Any
 
@@ -15,40 +14,38 @@ from ti_betasurf.fitting.result import Solution
 from ti_betasurf.io.json_file import write_json
 from ti_betasurf.io.meshes import read_reference, write_mesh
 from ti_betasurf.io.runs.detail import save_detail
-from ti_betasurf.io.runs.folder import RunFolder
 from ti_betasurf.io.runs.found_lights import write_lights
 from ti_betasurf.io.runs.photographs import save_photographs
 from ti_betasurf.io.runs.record import RunRecord, write_record
 from ti_betasurf.io.runs.surfel_ply import write_surfels
+from ti_betasurf.io.scenes.capture import ImageSet
 from ti_betasurf.mesh.chamfer import chamfer
-from ti_betasurf.meshing.extract import mesh_of
+from ti_betasurf.photographs.loader import ImageLoader
 from ti_betasurf.pipeline.loading import load_test_views, reference_path
 from ti_betasurf.pipeline.scores import mean_psnr
-from ti_betasurf.refinement.refine import RefinementPlan, refine
-from ti_betasurf.rendering.backend import Backend
+from ti_betasurf.pipeline.workspace import Workspace
 from ti_betasurf.report.page import write_report
 from ti_betasurf.report.preview import write_preview
 from ti_betasurf.scene.calibration import Calibration
 from ti_betasurf.scene.camera import up_axis
 from ti_betasurf.scene.frame import Frame
 from ti_betasurf.scene.lights import moved
-from ti_betasurf.scene.viewpoints import is_one_viewpoint, well_spread
+from ti_betasurf.scene.viewpoints import well_spread
 from ti_betasurf.scene.views import Scene, View
-from ti_betasurf.threads import release_memory
 
 METRICS_VERSION = 1
 
 log = logging.getLogger(__name__)
 
 
-def _held_out(scene: Scene, reading: Mapping[str, Any]) -> tuple[tuple[View, ...], Trimesh | None]:
+def _held_out(
+    scene: Scene, color_space: str | None, max_size: int
+) -> tuple[tuple[View, ...], Trimesh | None]:
     """The test views and the reference. A fault in them costs a score, and never the run."""
     test_views: tuple[View, ...] = ()
     reference = None
     try:
-        test_views = load_test_views(
-            scene, color_space=reading["color_space"], max_size=reading["max_size"]
-        )
+        test_views = load_test_views(scene, color_space=color_space, max_size=max_size)
     except BetasurfError as error:
         log.warning("There is no PSNR. %s", error)
     try:
@@ -70,16 +67,18 @@ def _lit_as_found(views: Sequence[View], found: Calibration, frame: Frame) -> tu
     )
 
 
-def finish(
+def export(
     fit: Solution,
-    verdict: Diagnostics,
-    backend: Backend,
-    folder: RunFolder,
-    reading: Mapping[str, Any],
-    began: float,
+    diagnostics: Diagnostics,
+    mesh: Trimesh,
+    images: ImageSet,
+    loader: ImageLoader,
+    work: Workspace,
 ) -> dict[str, Any]:
-    """Returns the metrics. `reading` is the keywords that the scene was loaded with."""
+    """Returns the metrics."""
+    work.clock.begin("export")
     scene, found, views = fit.scene, fit.calibration, fit.views
+    folder, backend = work.folder, work.backend
     assert scene and found
     if fit.gain != 1:
         cause = (
@@ -89,36 +88,14 @@ def finish(
         )
         log.info("gain: the lights were scaled by an estimated %.3g, because %s", fit.gain, cause)
     setups, renderer = tuple(view.setup for view in views), fit.renderer_on(backend)
-    # On a backend of its own, whose large tape is then freed.
-    mesh = mesh_of(
-        fit.renderer_on(backend.sibling()),
-        setups,
-        fit.settings.watertight,
-        fit.settings.voxel,
-        scene.on_ground,
-    )
-    if fit.settings.detail:
-        log.info("Refining the mesh against the photographs")
-        release_memory()
-        mesh = refine(
-            mesh,
-            views,
-            fit.frame,
-            RefinementPlan(
-                fit.settings.detail_effort,
-                is_one_viewpoint(views),
-                scene.on_ground,
-                all(x.sounding and x.sounding.is_firm for x in views),
-                not scene.on_ground,
-            ),
-            fit.gain,
-        )
-    test_views, reference = _held_out(scene, reading)
+    test_views, reference = _held_out(scene, images.color_space, loader.max_size)
     if found.lights_fixed_to:
         test_views = _lit_as_found(test_views, found, fit.frame)
     test_setups = tuple(view.setup for view in test_views)
     record = RunRecord(fit.frame, fit.gain, setups, test_setups, scene.unit, scene.on_ground)
 
+    work.clock.report()
+    work.take_over()
     folder.clear_results()
     write_surfels(fit.surfels, folder.surfels)
     write_record(record, folder.record)
@@ -144,11 +121,11 @@ def finish(
         "detail": fit.settings.detail,
         "gain": fit.gain,
         "optimisation_seconds": fit.seconds,
-        "misfit": verdict.colour,
-        "outline_misfit": verdict.outline,
+        "misfit": diagnostics.colour,
+        "outline_misfit": diagnostics.outline,
         "lights_estimated": bool(found.lights_fixed_to),
         "lights_fixed_to": found.shared_lights(fit.frame.centre)[0],
-        "warnings": list(verdict.warnings),
+        "warnings": list(diagnostics.warnings),
     }
     if fit.settings.detail:
         metrics |= {name: mesh.metadata[name] for name in ("roughness", "specular")}
@@ -157,8 +134,11 @@ def finish(
         metrics |= {name: value for name, value in distances.items() if value is not None}
     if test_views:
         metrics["psnr"] = mean_psnr(renderer, test_views)
-    write_report(folder.report, scene, test_views, fit, verdict, renderer, mesh, reference, metrics)
-    metrics["seconds"] = time.perf_counter() - began
+    write_report(
+        folder.report, scene, test_views, fit, diagnostics, renderer, mesh, reference, metrics
+    )
+    work.clock.end()
+    metrics |= {"seconds": sum(work.clock.seconds.values()), "stage_seconds": work.clock.seconds}
     write_json(metrics, folder.metrics)
-    folder.checkpoint.unlink()
+    folder.checkpoint.unlink(missing_ok=True)
     return metrics

@@ -13,7 +13,8 @@ from ti_betasurf.scene.camera import Camera
 from ti_betasurf.scene.lights import AmbientLight, DistantLight, Light, PointLight, SpotLight
 from ti_betasurf.scene.poses import Convention, camera_pose
 from ti_betasurf.scene.views import Scene, View
-from ti_betasurf.segmentation.backdrop.segmenter import without_backdrop
+from ti_betasurf.segmentation.backdrop.segmenter import find_masks
+from ti_betasurf.segmentation.result import masked
 
 Arrays = Sequence[ArrayLike] | np.ndarray
 
@@ -65,8 +66,9 @@ def scene_from_arrays(
         camera = _camera(image, lenses[index], camera_to_world[index], where)
         shining = () if lights is None else _lights(rigs[index], where)
         views.append(View(camera, shining, image, mask, name=f"view {index}"))
-    notes = (f"format: arrays, {count} views",)
-    return without_backdrop(Scene(tuple(views), name, lights is not None, notes=notes))
+    found, notes = find_masks(views)
+    notes = (f"format: arrays, {count} views", *notes)
+    return Scene(tuple(masked(views, found)), name, lights is not None, notes=notes)
 
 
 def _numbers(value: Any, where: str, dtype: type = np.float64) -> np.ndarray:

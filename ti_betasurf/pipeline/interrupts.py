@@ -1,20 +1,36 @@
-"""Turning Ctrl-C and SIGTERM into a request that the fit answers between steps."""
+"""Ctrl-C and SIGTERM: they stop a job at once, but for a step of the fit, which is finished."""
 
 import signal
 import threading
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
+from ti_betasurf.pipeline.observer import Cancelled
 
-class Interrupted(Exception):
-    def __init__(self, signal_number: int, message: str) -> None:
-        super().__init__(message)
-        self.exit_code = 128 + signal_number
+
+@contextmanager
+def cancelling_signals() -> Iterator[list[int]]:
+    """Each raises `Cancelled`. Yields the list of those received so far."""
+
+    def cancel() -> None:
+        raise Cancelled("Stopped.")
+
+    with _handled_once(cancel) as received:
+        yield received
 
 
 @contextmanager
 def deferred_signals() -> Iterator[list[int]]:
-    """Yields the list of signals received so far. A second one has its usual effect."""
+    """Yields the list of those received so far. The first has its effect when this ends."""
+    with _handled_once(lambda: None) as received:
+        yield received
+    if received:
+        signal.raise_signal(received[0])
+
+
+@contextmanager
+def _handled_once(action: Callable[[], None]) -> Iterator[list[int]]:
+    """A second signal has the effect that it had before."""
     received: list[int] = []
     in_main_thread = threading.current_thread() is threading.main_thread()
     numbers = (signal.SIGINT, signal.SIGTERM) if in_main_thread else ()
@@ -24,12 +40,13 @@ def deferred_signals() -> Iterator[list[int]]:
         for number, handler in usual.items():
             signal.signal(number, handler)
 
-    def note(number: int, _frame: object) -> None:
+    def handle(number: int, _frame: object) -> None:
         received.append(number)
         restore()
+        action()
 
     for number in numbers:
-        signal.signal(number, note)
+        signal.signal(number, handle)
     try:
         yield received
     finally:

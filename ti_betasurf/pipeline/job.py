@@ -1,101 +1,93 @@
-"""One scene's fit, from its files to a finished run folder."""
+"""Beginning a job in a run folder, or going on with one, and saying what is kept if it stops."""
 
 import logging
-import time
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 from sycl_backend.runtime import SyclError
-from ti_betasurf.calibration.diagnostics import diagnose
-from ti_betasurf.calibration.prefit import begin_fit
 from ti_betasurf.errors import BetasurfError
-from ti_betasurf.fitting.checkpoint import require_resumable
-from ti_betasurf.fitting.loop import Fitting
-from ti_betasurf.io.runs.checkpoint import load_checkpoint, save_checkpoint
+from ti_betasurf.fitting.checkpoint import OtherViews
+from ti_betasurf.io.runs.checkpoint import load_checkpoint
 from ti_betasurf.io.runs.folder import RunFolder
-from ti_betasurf.io.runs.settings_file import read_settings, write_settings
-from ti_betasurf.mesh.open3d_library import load_open3d
-from ti_betasurf.multiview.checks import require_fittable
-from ti_betasurf.pipeline.interrupts import Interrupted, deferred_signals
-from ti_betasurf.pipeline.loading import load_scene
-from ti_betasurf.pipeline.plan import suited_to
+from ti_betasurf.io.runs.settings_file import read_settings
+from ti_betasurf.io.scenes.layouts import read_images
+from ti_betasurf.photographs.loader import ImageLoader
+from ti_betasurf.pipeline.clock import Clock, usual_seconds
+from ti_betasurf.pipeline.mask_folder import MaskFolder
+from ti_betasurf.pipeline.observer import Cancelled, Observer
+from ti_betasurf.pipeline.planning import AFTER_THE_FIT, RELIEF
+from ti_betasurf.pipeline.reconstruct import reconstruct
+from ti_betasurf.pipeline.store import Store
+from ti_betasurf.pipeline.workspace import Workspace
 from ti_betasurf.rendering.backend import Backend
-from ti_betasurf.report.preview import write_preview
 from ti_betasurf.scene.settings import Settings
-from ti_betasurf.threads import release_memory
 
 log = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True)
 class Request:
-    """`settings` is given the run's stored settings when it is resumed, and None otherwise."""
+    """`settings` is given the run's stored settings when that goes on, and None otherwise."""
 
     settings: Callable[[Settings | None], Settings]
     open_backend: Callable[[], Backend]
-    reading: Mapping[str, Any]  # keywords for `load_scene`
+    color_space: str | None = None
+    max_size: int = 800
+    marker_size: float | None = None
     resume: bool = False
     overwrite: bool = False
     config: Path | None = None  # the file that the settings come from
 
 
-def fit_to_folder(
-    scene_path: Path, out: Path | None, request: Request, on_step: Callable[[Fitting], None]
+def run_job(
+    source: Path, out: Path | None, request: Request, observer: Observer
 ) -> tuple[RunFolder, dict[str, Any]]:
-    """Returns the folder and the metrics. Whatever can be refused is, before the first step."""
-    began = time.perf_counter()
-    settings = request.settings(None)
-    scene = load_scene(scene_path, **request.reading)
-    for note in scene.notes:
-        log.info("%s", note)
-    for warning in require_fittable(scene, settings.refine_poses):
-        log.warning("%s", warning)
-
-    folder = RunFolder(out or Path("runs") / scene.name)
-    with folder.claimed(), _device_faults_explained(folder):
-        state = None
-        if request.resume and folder.checkpoint.exists():
-            state = load_checkpoint(folder.checkpoint)
-            stored = Settings().changed(read_settings(folder.settings), folder.settings)
-            settings = request.settings(stored)
-            _require_unchanged(suited_to(scene.views, settings), suited_to(scene.views, stored))
+    """Returns the folder and the metrics."""
+    settings, loader = request.settings(None), ImageLoader(request.max_size)
+    images = read_images(source.expanduser(), request.color_space, request.marker_size)
+    name = images.folder.resolve().name
+    folder = RunFolder(out or Path("runs") / name)
+    with folder.claimed():
+        masks, state = MaskFolder(folder, images), None
+        has_fit = folder.checkpoint.exists() or folder.is_finished
+        if has_fit and not request.overwrite and masks.has_new_edits():
+            log.info("A mask has been corrected, so the stages that follow the masks are run again")
+            settings = request.settings(_stored_settings(folder))
+        elif request.resume and folder.checkpoint.exists() and not masks.has_new_edits():
+            state, stored = load_checkpoint(folder.checkpoint), _stored_settings(folder)
+            _require_unchanged(settings := request.settings(stored), stored)
         elif not request.overwrite:
             folder.require_unused(request.config)
-        settings = suited_to(scene.views, settings)
-        if not settings.watertight:
-            load_open3d()
 
-        backend = request.open_backend()
-        log.info("backend: %s on %s", backend.name, backend.device)
-        if state is None:
-            fitting = begin_fit(scene, settings, backend)
-            folder.checkpoint.unlink(missing_ok=True)
-        else:
+        clock = Clock(name, usual_seconds(images, settings), observer)
+        store = Store(folder.stages, images.folder)
+        work = Workspace(folder, masks, store, clock, observer, request.open_backend)
+        if state:
+            work.checkpoints.resume_from(state)
+        with _saying_what_is_kept(work):
+            clock.begin("images")
+            clock.end()
             try:
-                require_resumable(state, scene.views, folder.checkpoint)
-            except BetasurfError:  # the checkpoint may be of uncropped images
-                scene = load_scene(scene_path, **request.reading, crop=False)
-                require_resumable(state, scene.views, folder.checkpoint)
-            fitting = Fitting(scene, settings, backend, state=state)
-            log.info("resuming at step %d", fitting.step)
-            began -= float(state["seconds"])
-        write_settings(settings, folder.settings)
-        save_checkpoint(fitting.state(), folder.checkpoint)
-        _optimise(fitting, folder, backend.sibling(), on_step)
-        fit, verdict = fitting.result(), diagnose(fitting)
-        del fitting  # the detail stage needs its memory
-        release_memory()
+                return folder, reconstruct(images, loader, settings, work)
+            except OtherViews:  # the first release's checkpoints are of uncropped images
+                return folder, reconstruct(
+                    images, ImageLoader(loader.max_size, False), settings, work
+                )
 
-        from ti_betasurf.pipeline.export import finish  # its imports would delay the first step
 
-        return folder, finish(fit, verdict, backend, folder, request.reading, began)
+def _stored_settings(folder: RunFolder) -> Settings:
+    return Settings().changed(read_settings(folder.settings), folder.settings)
 
 
 def _require_unchanged(settings: Settings, stored: Settings) -> None:
-    if changed := [name for name, old in vars(stored).items() if getattr(settings, name) != old]:
+    """A relief's settings were stored as its plan changed them."""
+    is_relief = RELIEF.items() <= vars(stored).items()
+    free = {*AFTER_THE_FIT, *(RELIEF if is_relief else ())}
+    old = vars(stored).items()
+    if changed := [name for name, x in old if name not in free and getattr(settings, name) != x]:
         raise BetasurfError(
             f"The run to resume was begun with other settings ({', '.join(changed)}). Leave them "
             "out to continue it, or use --overwrite in place of --resume to start again."
@@ -103,36 +95,19 @@ def _require_unchanged(settings: Settings, stored: Settings) -> None:
 
 
 @contextmanager
-def _device_faults_explained(folder: RunFolder) -> Iterator[None]:
+def _saying_what_is_kept(work: Workspace) -> Iterator[None]:
+    def way_on() -> str:
+        step, path = work.checkpoints.step, work.folder.path
+        kept = f"{path} keeps these stages: {', '.join(work.kept)}. " * bool(work.kept)
+        if step is None:
+            return f"{kept}Run the same command again to go on."
+        return (
+            f"{kept}{work.folder.checkpoint} holds the fit at step {step}. Add --resume to go on."
+        )
+
     try:
         yield
+    except Cancelled:
+        raise Cancelled(f"Stopped in the {work.clock.stage} stage. {way_on()}") from None
     except SyclError as error:
-        saved = f" {folder.checkpoint} holds the fit so far: add --resume to continue from it."
-        raise BetasurfError(
-            f"The fit in {folder.path} stopped, because {error}{saved * folder.checkpoint.exists()}"
-        ) from error
-
-
-def _optimise(
-    fitting: Fitting,
-    folder: RunFolder,
-    painter: Backend,
-    on_step: Callable[[Fitting], None],
-) -> None:
-    last_saved = time.perf_counter()
-    with deferred_signals() as received:
-        while not fitting.is_done and not received:
-            fitting.advance()
-            on_step(fitting)
-            if time.perf_counter() - last_saved >= fitting.settings.checkpoint_seconds:
-                save_checkpoint(fitting.state(), folder.checkpoint)
-                fit = fitting.result()
-                write_preview(fit.renderer_on(painter), fit.views, folder.preview)
-                last_saved = time.perf_counter()
-        save_checkpoint(fitting.state(), folder.checkpoint)
-    if received:
-        raise Interrupted(
-            received[0],
-            f"Stopped at step {fitting.step}, and saved {folder.checkpoint}. "
-            "Add --resume to continue.",
-        )
+        raise BetasurfError(f"The fit stopped, because {error} {way_on()}") from error

@@ -1,33 +1,28 @@
 """Writing what was found on a marker sheet as an ordinary scene."""
 
-from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 from PIL import Image
 
+from ti_betasurf.cameras.solution import CameraSolution
 from ti_betasurf.errors import BetasurfError
 from ti_betasurf.io.files import replacing
 from ti_betasurf.io.images.rasters import write_image
 from ti_betasurf.io.json_file import write_json
 from ti_betasurf.io.ownership import MARK, require_replaceable
-from ti_betasurf.io.scenes.capture import Capture
-from ti_betasurf.pipeline.loading import decode_records
+from ti_betasurf.multiview.masks import mask_of
+from ti_betasurf.photographs.loader import ImageLoader
 from ti_betasurf.scene.views import Scene
-from ti_betasurf.segmentation.backdrop.segmenter import mask_of
 
 
 def save_scene(
-    capture: Capture,
-    scene: Scene,
-    folder: Path,
-    color_space: str | None,
-    max_size: int,
-    overwrite: bool,
+    cameras: CameraSolution, scene: Scene, loader: ImageLoader, folder: Path, overwrite: bool
 ) -> None:
     """The images are the scene's own, but keep their backdrop, so that a mask can be redrawn."""
-    if not capture.findings:
+    capture = cameras.capture
+    if not cameras.method:
         raise BetasurfError(
             f"{capture.folder}: is an ordinary scene already. Leave out --save-scene, which is for "
             "photographs on a marker sheet."
@@ -42,13 +37,11 @@ def save_scene(
     files = [folder / name for frame in frames for name in frame.values()]
     require_replaceable([folder / "transforms.json", *files], overwrite)
 
-    whole = replace(capture, records=tuple(replace(x, mask=None) for x in capture.records))
-    decoded = decode_records(whole, color_space, max_size)
+    wholes = loader.views(capture.with_all(mask=None))
     brightest = max(1.0, *(float(np.quantile(view.image, 0.999)) for view in scene.views))
     entries: list[dict[str, Any]] = []
-    for index, (frame, view) in enumerate(zip(frames, scene.views, strict=True)):
-        image = capture.findings.response.undone(index, decoded[index].view).image
-        write_image(folder / frame["file_path"], image / brightest)
+    for frame, view, whole in zip(frames, scene.views, wholes, strict=True):
+        write_image(folder / frame["file_path"], whole.image / brightest)
         with replacing(folder / frame["mask_path"]) as partial:
             Image.fromarray(np.rint(255 * mask_of(view).coverage).astype(np.uint8)).save(partial)
         own = view.camera

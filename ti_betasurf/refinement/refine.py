@@ -1,7 +1,6 @@
 """The detail stage: small moves, first on the given mesh and then on finer ones."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
 
 import numpy as np
 from trimesh import Trimesh
@@ -12,6 +11,7 @@ from ti_betasurf.refinement.depth_search import NARROW, WIDE, Search
 from ti_betasurf.refinement.refiner import MeshRefiner
 from ti_betasurf.refinement.relief import gridded, trimmed
 from ti_betasurf.scene.frame import Frame
+from ti_betasurf.scene.plan import RefinementPlan
 from ti_betasurf.scene.viewpoints import (
     MOST_PHOTOS,
     combined,
@@ -28,27 +28,14 @@ FINEST_EDGE = 1.8  # pixels. Halving a shorter edge finds little more
 MOST_FACES = 3e5  # that may still be split: this bounds the memory
 RELIEF_FACES = 5e5  # in the end. Each is in every photograph
 RIG_PATIENCE = 3  # times the steps, at most, where photographs share a viewpoint and so show more
-
-
-@dataclass(frozen=True)
-class RefinementPlan:
-    """`effort` scales the steps, and the triangles and photographs that can be afforded.
-
-    With a `position_prior`, fine relief may form but the broad shape stays that of the given mesh.
-    """
-
-    effort: float = 1.0
-    is_relief: bool = False
-    on_ground: bool = False
-    position_prior: bool = False
-    add_strands: bool = True
+USUAL = RefinementPlan()
 
 
 def refine(
     mesh: Trimesh,
     views: Sequence[View],
     frame: Frame,
-    plan: RefinementPlan = RefinementPlan(),
+    plan: RefinementPlan = USUAL,
     gain: float = 1.0,
 ) -> Trimesh:
     """A mesh that agrees better with `views`, with their albedo as its sRGB vertex colours.

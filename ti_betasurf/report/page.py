@@ -58,7 +58,7 @@ def write_report(
     scene: Scene,
     test_views: Sequence[View],
     fit: Solution,
-    verdict: Diagnostics,
+    diagnostics: Diagnostics,
     renderer: Renderer,
     mesh: Trimesh,
     reference: Trimesh | None,
@@ -68,7 +68,7 @@ def write_report(
     exposure = display_exposure(scene.views)
     data = scene_figure(fit, scene.views, mesh, reference) | {
         "history": fit.history.T.tolist(),
-        "moves": [[escape(view.name) for view in scene.views], verdict.moves.tolist()],
+        "moves": [[escape(view.name) for view in scene.views], diagnostics.moves.tolist()],
     }
     page = Template(Path(__file__).with_name("page.html").read_text("utf-8")).substitute(
         name=escape(scene.name),
@@ -77,7 +77,7 @@ def write_report(
             for item in metrics.items()
             if item[0] not in ("version", "scene", "warnings")
         ),
-        warnings="".join(f"<li>{escape(text)}</li>" for text in verdict.warnings),
+        warnings="".join(f"<li>{escape(text)}</li>" for text in diagnostics.warnings),
         notes="".join(f"<li>{escape(note)}</li>" for note in scene.notes),
         error_gain=ERROR_GAIN,
         views="".join(_view_card(renderer, view, role, exposure) for view, role in roles),

@@ -39,7 +39,8 @@ class Calibration:
 
     def _view(self, index: int, given: View) -> View:
         lights = tuple(scaled(light, self.exposures[index]) for light in self.lights[index])
-        return replace(given, camera=self.cameras[index], lights=lights)
+        camera = replace(given.camera, to_world=self.cameras[index].to_world)
+        return replace(given, camera=camera, lights=lights)
 
     def in_frame(self, frame: Frame) -> "Calibration":
         lights = tuple(tuple(map(frame.light, own)) for own in self.lights)

@@ -38,8 +38,7 @@ class Frame:
 
     def view(self, view: View) -> View:
         lights = tuple(map(self.light, view.lights))
-        sounding = view.sounding and replace(view.sounding, depth=view.sounding.depth / self.size)
-        return replace(view, camera=self.camera(view.camera), lights=lights, sounding=sounding)
+        return replace(view, camera=self.camera(view.camera), lights=lights)
 
     def parameters(self, parameters: np.ndarray) -> np.ndarray:
         """As float64, since either frame may be far from its origin."""

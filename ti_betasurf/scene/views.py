@@ -20,24 +20,25 @@ FixedTo = Literal["object", "camera", "nothing"]
 class Mask:
     """The object's share of each pixel, and the chance that this is wrong: (height, width) each.
 
-    A pixel of no coverage but much doubt looks like the backdrop, as the object's shadows may.
+    An uncertain pixel of no coverage looks like the backdrop, as the object's shadows may.
     """
 
     coverage: np.ndarray
-    doubt: np.ndarray
+    uncertainty: np.ndarray
     source: Literal["mask", "black", "backdrop"]
+
+    @property
+    def doubt(self) -> np.ndarray:
+        """The name under which `uncertainty` was first released."""
+        return self.uncertainty
 
 
 @dataclass(frozen=True, eq=False)
 class DepthPrior:
-    """The depth that stereo found at each pixel, and the trust in it from 0 to 1.
-
-    It `is_firm` under a room's unknown light, in which shading is a poor guide to the shape.
-    """
+    """The depth that stereo found at each pixel of a view, and its confidence from 0 to 1."""
 
     depth: np.ndarray
-    trust: np.ndarray
-    is_firm: bool = False
+    confidence: np.ndarray
 
 
 @dataclass(frozen=True, eq=False)
@@ -77,7 +78,7 @@ class View:
     object's share of each pixel, (height, width) in [0, 1]. A channel at or above `white_level`
     was clipped: the true value is at least that. Without `lights`, a fit estimates them.
 
-    `outline` is what was found in place of a mask; where it is in doubt, `image` keeps the
+    `outline` is the `Mask` that segmentation found; where it is uncertain, `image` keeps the
     backdrop's colour. A copy with another mask, or with the object elsewhere in its image, loses
     it. `exposure` is in any unit that all views share, such as EXIF's. `ignored`, (height, width)
     bool, marks pixels that say nothing: they are black, and may hide the object.
@@ -92,8 +93,7 @@ class View:
     exposure: float | None = None
     outline: Mask | None = None
     ignored: np.ndarray | None = None
-    sounding: DepthPrior | None = field(default=None, repr=False, kw_only=True)  # a fit's own
-    _outlined: _Outlined | None = field(default=None, repr=False, kw_only=True)
+    _outlined: _Outlined | None = field(default=None, repr=False, compare=False, kw_only=True)
 
     def __post_init__(self) -> None:
         outline, earlier = self.outline, self._outlined

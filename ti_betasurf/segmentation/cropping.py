@@ -10,10 +10,8 @@ from ti_betasurf.errors import BetasurfError
 from ti_betasurf.imaging.black import without_lone_pixels
 from ti_betasurf.imaging.foreground import foreground
 from ti_betasurf.multiview.bounds import BoundingSphere, find_bounds, outline
-from ti_betasurf.scene.camera import Camera
+from ti_betasurf.scene.camera import Camera, Window
 from ti_betasurf.scene.views import View
-
-Window = tuple[range, range]  # columns and rows
 
 MARGIN = 0.06  # of the object's longer side, all round: outlines are found from the border inward
 LEAST_GAIN = 1.5  # in resolution, for which the photographs are read a second time
@@ -26,28 +24,28 @@ def find_windows(views: Sequence[View], frames: Sequence[Camera]) -> list[Window
     """
     corners = [_shown_corners(view) for view in views]
     places = [view.camera.position.tobytes() for view in views]
-    subject = None
+    bounds = None
     if len(set(places)) > 1:
         with suppress(BetasurfError):  # wrong poses are diagnosed later
-            subject = find_bounds(views)
+            bounds = find_bounds(views)
 
     windows, gains = [], []
     for view, frame, place in zip(views, frames, places, strict=True):
         shown = [own for own, other in zip(corners, places, strict=True) if other == place]
-        windows.append(window_around(frame, subject, np.vstack(shown)))
+        windows.append(window_around(frame, bounds, np.vstack(shown)))
         longest = max(view.camera.width, view.camera.height)
         gains.append(max(frame.width, frame.height) / max(longest, *map(len, windows[-1])))
     return windows if np.median(gains) >= LEAST_GAIN else None
 
 
 def window_around(
-    frame: Camera, subject: BoundingSphere | None, points: np.ndarray | None = None
+    frame: Camera, bounds: BoundingSphere | None, points: np.ndarray | None = None
 ) -> Window:
     """The pixels that show a sphere and some points of the world, with a margin."""
     points = np.empty((0, 3)) if points is None else points
-    if subject:
+    if bounds:
         square = np.array([*product((-1, 1), repeat=2)]) @ frame.to_world[:3, :2].T
-        points = np.vstack([points, subject.centre + subject.radius * square])
+        points = np.vstack([points, bounds.centre + bounds.radius * square])
     x, y, depth = frame.project(points)
     if not len(points) or depth.min() <= 0:
         return range(frame.width), range(frame.height)

@@ -12,6 +12,7 @@ from scipy.spatial.transform import Rotation
 from ti_betasurf.cameras.markers.layout import MARKER, Layout, homography_of
 from ti_betasurf.cameras.markers.paper import KNOTS, Paper
 from ti_betasurf.imaging.distortion import Distortion
+from ti_betasurf.photographs.previews import Sensor
 from ti_betasurf.scene.camera import Camera
 
 # How far each quantity is expected to stray. Lengths in a picture are shares of its longer side.
@@ -26,17 +27,6 @@ SPREADS = {
 USUAL_FOCAL = 0.85
 OUTLIER = 5.0  # times the median error
 _FLIP = np.diag([1.0, -1.0, -1.0])  # between OpenCV's camera axes and ours
-
-
-@dataclass(frozen=True)
-class Sensor:
-    """A picture's size. Those with one `lens` share its focal length and distortion, and those
-    that were also `held` the same way share a principal point."""
-
-    width: int
-    height: int
-    lens: Hashable
-    held: Hashable
 
 
 @dataclass(frozen=True, eq=False)

@@ -2,18 +2,19 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from pathlib import Path
 
 import cv2
 import numpy as np
 
-from ti_betasurf.cameras.markers.bundle_adjustment import Bundle, Sensor, adjust
+from ti_betasurf.cameras.markers.bundle_adjustment import Bundle, adjust
 from ti_betasurf.cameras.markers.corners import Detection
 from ti_betasurf.cameras.markers.design import recognised
 from ti_betasurf.cameras.markers.detection import Family, find_family
 from ti_betasurf.cameras.markers.layout import FEWEST_MARKERS, MARKER, Layout, find_layout
 from ti_betasurf.cameras.markers.paper import Paper
-from ti_betasurf.cameras.markers.snapshot import Preview
 from ti_betasurf.errors import BetasurfError
+from ti_betasurf.photographs.previews import Preview, Sensor
 from ti_betasurf.threads import each
 
 FEWEST_PHOTOGRAPHS = 3
@@ -24,8 +25,10 @@ BLURRED, SOFT = 2.5, 0.0011
 
 @dataclass(frozen=True, eq=False)
 class MarkerSolution:
-    """`skipped` gives the reason for each photograph that has no posed in the bundle."""
+    """`paths` are those of all the photographs that were searched, and `skipped` says, by the
+    index of each that has no camera in the bundle, why."""
 
+    paths: list[Path]
     family: Family
     bundle: Bundle
     detections: list[list[Detection]]
@@ -39,7 +42,9 @@ class MarkerSolution:
         return replace(self, bundle=replace(self.bundle, cameras=cameras), skipped=skipped)
 
 
-def survey(previews: Sequence[Preview], marker_size: float | None, where: object) -> MarkerSolution:
+def solve_cameras(
+    previews: Sequence[Preview], marker_size: float | None, where: object
+) -> MarkerSolution:
     """`marker_size` is the side of a marker's black square, in millimetres."""
     if marker_size is not None and not 0 < marker_size < np.inf:
         raise BetasurfError(
@@ -82,7 +87,10 @@ def survey(previews: Sequence[Preview], marker_size: float | None, where: object
             else "one side of a marker's black square; give --marker-size for millimetres"
         )
     unit = "mm" if ours or marker_size else None
-    return MarkerSolution(family, _moved(bundle, turn, shift), detections, skipped, unit, note)
+    paths = [one.path for one in previews]
+    return MarkerSolution(
+        paths, family, _moved(bundle, turn, shift), detections, skipped, unit, note
+    )
 
 
 def _unusable(

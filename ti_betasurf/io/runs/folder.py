@@ -11,7 +11,10 @@ from ti_betasurf.io.json_file import read_json
 from ti_betasurf.io.ownership import require_replaceable
 from ti_betasurf.io.runs.found_lights import is_found_lights
 from ti_betasurf.io.runs.settings_file import is_written_settings
+from ti_betasurf.io.scenes.mask_files import FOUND_MASKS
 from ti_betasurf.io.unmarked import is_unmarked_picture
+
+MASK_INDEX = ".index.json"
 
 
 class RunFolder:
@@ -20,6 +23,8 @@ class RunFolder:
     def __init__(self, path: Path) -> None:
         self.path = path
         self.settings = path / "settings.json"
+        self.plan = path / "plan.json"
+        self.stages = path / "stages"
         self.checkpoint = path / "checkpoint.npz"
         self.preview = path / "preview.png"
         self.surfels = path / "surfels.ply"
@@ -36,6 +41,13 @@ class RunFolder:
         usual = self.path / "lights.json"
         is_taken = usual.exists() and not is_found_lights(usual)
         return self.path / "found-lights.json" if is_taken else usual
+
+    @property
+    def masks(self) -> Path:
+        """So must its own masks."""
+        usual, other = self.path / "masks", self.path / FOUND_MASKS
+        is_taken = usual.exists() and not (usual / MASK_INDEX).exists()
+        return other if is_taken or other.exists() else usual
 
     @property
     def results(self) -> tuple[Path, ...]:
@@ -63,8 +75,9 @@ class RunFolder:
         try:
             self.path.mkdir(parents=True, exist_ok=True)
             lock.acquire()
-            for leftover in self.path.glob(".*.partial-*"):
-                leftover.unlink()
+            for pattern in ("", "stages/", "*masks/**/"):
+                for leftover in self.path.glob(f"{pattern}.*.partial-*"):
+                    leftover.unlink()
         except Timeout as error:
             raise BetasurfError(
                 f"{self.path}: another fit is writing here. Wait for it, or choose another --out."
@@ -92,11 +105,12 @@ class RunFolder:
         if self.checkpoint.exists():  # any results beside it are an earlier fit's
             cure = "holds an unfinished run. Add --resume to continue it or --overwrite to restart"
         elif self.is_finished:
-            cure = "holds a finished run. Add --overwrite to replace it"
+            cure = "holds a finished run. Add --overwrite to redo the stages that have changed"
         elif taken := [path.name for path in self.results if path.exists()]:
             cure = f"already holds {', '.join(taken)}. Add --overwrite to replace that"
         else:
-            require_replaceable((self.settings, self.preview, self.lights), False, is_left_by_a_fit)
+            written = self.settings, self.plan, self.preview, self.lights
+            require_replaceable(written, False, is_left_by_a_fit)
             return
         raise BetasurfError(f"{self.path}: {cure}, or choose another --out.")
 

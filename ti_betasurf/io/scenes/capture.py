@@ -1,19 +1,16 @@
 """What every calibration format is read into, before any image is opened."""
 
-from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import Any
 
 import numpy as np
 
+from ti_betasurf.imaging.response import Response
 from ti_betasurf.io.images.lens import Lens
 from ti_betasurf.io.scenes.lights import Lamp
-from ti_betasurf.scene.views import FixedTo, Scene
-from ti_betasurf.segmentation.cropping import Window
-
-if TYPE_CHECKING:
-    from ti_betasurf.segmentation.sheet.segmenter import Findings
+from ti_betasurf.scene.camera import Window
+from ti_betasurf.scene.views import FixedTo
 
 MASK_TYPES = ("object", "inverted", "ignore", "none")
 
@@ -22,9 +19,9 @@ MASK_TYPES = ("object", "inverted", "ignore", "none")
 class ImageRecord:
     """One photograph on disk, with its calibration.
 
-    `window` is the part of it to keep, in pixels of the undistorted image at its full size. Where
-    a layout gives none, it is found from the outlines. `mask_type` is one of `MASK_TYPES`, or
-    "white ignored"; without it, the masks themselves tell. `white_balance` is for a raw file.
+    `window` is the part of it to keep, in pixels of the undistorted image at its full size.
+    `mask_type` is one of `MASK_TYPES`, or "white ignored"; without it, the masks themselves tell.
+    An `edited_mask` is a run's own mask as the user corrected it, and overrules `mask`.
     """
 
     name: str
@@ -37,14 +34,14 @@ class ImageRecord:
     ignore_exif: bool = False
     window: Window | None = None
     mask_type: str | None = None
-    white_balance: tuple[float, ...] | None = None
+    response: Response | None = None
+    edited_mask: Path | None = None
 
 
 @dataclass(frozen=True)
 class Capture:
-    """`source` is the file that errors name, and `folder` the scene's own.
+    """Posed photographs. `source` is the file that errors name, and `folder` the scene's own.
 
-    `finish` is a layout's turn at the decoded views: it may correct them or give them outlines.
     Unless `exif_is_settled`, each `ignore_exif` is only what such calibrations usually need.
     """
 
@@ -55,8 +52,23 @@ class Capture:
     lights_fixed_to: FixedTo | None = None
     unit: str | None = None
     on_ground: bool = False
-    finish: Callable[[Scene], Scene] | None = None
     exif_is_settled: bool = True
     is_mirrored: bool = False
-    findings: "Findings | None" = None  # if the calibration comes from a marker sheet
     distance: float | None = None
+
+    def with_all(self, **changes: Any) -> "Capture":
+        return replace(self, records=tuple(replace(one, **changes) for one in self.records))
+
+
+@dataclass(frozen=True)
+class ImageSet:
+    """A scene's photographs, with the calibration that its files give, if they give one.
+
+    `marker_size` is the side of a marker's black square, in millimetres.
+    """
+
+    folder: Path
+    paths: tuple[Path, ...]
+    calibration: Capture | None = None
+    color_space: str | None = None
+    marker_size: float | None = None

@@ -58,12 +58,11 @@ def _distortion(model: str, given: dict[str, float]) -> Distortion:
     k = tuple(given.get(f"k{order}", 0.0) for order in range(1, 7))
     p1, p2, s1, s2, s3, s4 = (given.get(name, 0.0) for name in ("p1", "p2", "s1", "s2", "s3", "s4"))
     if omega := given.get("omega"):
-        return Distortion(bend=lambda r: np.arctan(2 * r * np.tan(omega / 2)) / omega)
+        return Distortion(bend=("fov", (omega,)))
     if model == "EUCM":
-        alpha, beta = given["alpha"], given["beta"]
-        return Distortion(bend=lambda r: r / (alpha * np.sqrt(1 + beta * r * r) + 1 - alpha))
+        return Distortion(bend=("eucm", (given["alpha"], given["beta"])))
     if model.endswith("DIVISION"):
-        return Distortion(bend=lambda r: 2 * r / (1 + np.sqrt(1 - 4 * k[0] * r * r)))
+        return Distortion(bend=("division", k[:1]))
     if model == "RAD_TAN_THIN_PRISM_FISHEYE":
         after = Distortion(tangential=(p1, p2), prism=(s1, s2, s3, s4))
         return Distortion(k, fisheye=True, then=after)

@@ -5,8 +5,9 @@ from collections.abc import Callable
 from pathlib import Path
 
 from ti_betasurf.errors import BetasurfError
+from ti_betasurf.io.images.colour import COLOR_SPACES
 from ti_betasurf.io.images.paths import images_in
-from ti_betasurf.io.scenes.capture import Capture
+from ti_betasurf.io.scenes.capture import Capture, ImageSet
 from ti_betasurf.io.scenes.colmap import find_colmap
 from ti_betasurf.io.scenes.idr import find_idr
 from ti_betasurf.io.scenes.light_rig import find_light_rig
@@ -35,13 +36,12 @@ _UNREAD = {
 log = logging.getLogger(__name__)
 
 
-def read_capture(
+def read_images(
     path: Path, color_space: str | None = None, marker_size: float | None = None
-) -> Capture:
-    """The calibration of a scene, given its folder or its calibration file.
-
-    Photographs that come with none are calibrated by the markers in them.
-    """
+) -> ImageSet:
+    """From a scene's folder or its calibration file. `color_space` overrides the scene's own."""
+    if color_space not in (None, *COLOR_SPACES):
+        raise BetasurfError(f'Unknown colour space {color_space!r}. Use "srgb" or "linear".')
     try:
         if not path.exists():
             raise BetasurfError(f"{path}: no such file or folder. Give the folder of a scene.")
@@ -51,14 +51,10 @@ def read_capture(
             if capture := find(path):
                 if marker_size is not None:
                     log.warning(f"{path}: has poses of its own, so the marker size is not used.")
-                return capture
+                paths = tuple(record.image for record in capture.records)
+                return ImageSet(capture.folder, paths, capture, color_space)
         if photographs := _photographs_alone(path):
-            from ti_betasurf.cameras.markers.estimator import read_marked  # slow to import
-
-            try:
-                return read_marked(path, photographs, color_space, marker_size)
-            except BetasurfError as error:
-                raise BetasurfError(f"{error} {_scene_inside(path)}".strip()) from error
+            return ImageSet(path, tuple(photographs), None, color_space, marker_size)
         raise _no_scene(path)
     except OSError as error:
         raise BetasurfError(
@@ -86,11 +82,11 @@ def _no_scene(path: Path) -> BetasurfError:
     return BetasurfError(
         f"{path}: holds no transforms_train.json, transforms.json, COLMAP model (sparse/0), "
         f"cameras.npz or cameras.xml, and fewer than {FEWEST_LEFT} photographs. "
-        + (_scene_inside(path) or advice)
+        + (scene_inside(path) or advice)
     )
 
 
-def _scene_inside(path: Path) -> str:
+def scene_inside(path: Path) -> str:
     patterns = ("*/transforms*.json", "*/sparse", "*/cameras*.npz", "*/cameras.xml")
     inside = sorted(file.parent for pattern in patterns for file in path.glob(pattern))
     return f"Did you mean {inside[0]}?" if inside else ""

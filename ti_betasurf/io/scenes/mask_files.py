@@ -12,6 +12,7 @@ from ti_betasurf.errors import BetasurfError
 from ti_betasurf.io.images.paths import MASK_AFFIX, folded, image_files
 from ti_betasurf.io.scenes.capture import Capture, ImageRecord
 
+FOUND_MASKS = "found-masks"  # a run's own, where its folder is the scene's
 _USUAL_FOLDER = re.compile(
     r"((fg|foreground|obj|object|images?|train)[-_])?"
     r"(mask|matte|alpha|silhouette|seg|segmentation)s?([-_](\d+|train))?",
@@ -96,7 +97,7 @@ def _with_mask(record: ImageRecord, mask: Path) -> ImageRecord:
 
 
 def _subfolders(folder: Path) -> list[Path]:
-    return sorted(path for path in folder.iterdir() if path.is_dir())
+    return sorted(path for path in folder.iterdir() if path.is_dir() and path.name != FOUND_MASKS)
 
 
 def _mirrors(folder: Path, image: Path) -> Iterator[Path]:

@@ -2,12 +2,14 @@
 
 from collections.abc import Sequence
 
-import cv2
 import numpy as np
 from scipy import ndimage
 
+from ti_betasurf.imaging.resampling import widened
 from ti_betasurf.multiview.bounds import BoundingSphere, robust_nearest_point
+from ti_betasurf.multiview.carving import VoteMap, carve, footprint, voxel_centres
 from ti_betasurf.scene.camera import Camera
+from ti_betasurf.scene.frame import Frame
 
 CELLS = 64  # along each side of the volume that is searched
 DISSENT = 0.15  # the share of the views that may miss a part: it is dark there, or they are off
@@ -22,27 +24,22 @@ def find_reach(cameras: Sequence[Camera], shown: Sequence[np.ndarray]) -> list[n
     """
     if sum(each.any() for each in shown) < 3:
         return None
-    subject = rough_bounds(cameras, shown)
-    centre, radius = subject.centre, subject.radius
-    voxel = 2 * radius / (CELLS - 1)
-    points = centre - radius + voxel * np.indices((CELLS,) * 3, np.float32).reshape(3, -1).T
-    alive, framing, dissent = np.arange(len(points)), *np.zeros((2, len(points)), np.int16)
-    tolerated = max(1, round(DISSENT * len(cameras)))
-    for camera, pixels in zip(cameras, shown, strict=True):
-        framed, pixel = _look_up(camera, points[alive])
-        widened = _widened(pixels, 0.5 * _pixels_across(camera, centre, voxel))
-        framing[alive[framed]] += 1
-        dissent[alive[framed]] += ~widened[pixel]
-        alive = alive[dissent[alive] <= tolerated]
+    bounds = rough_bounds(cameras, shown)
+    voxel, shape = 2 * bounds.radius / (CELLS - 1), (CELLS,) * 3
+    # About the origin, since the points are single precision.
+    cameras = [*map(Frame(bounds.centre, 1.0).camera, cameras)]
+    points = voxel_centres(np.full(3, -bounds.radius), voxel, shape)
+    sizes = [voxel * x.fx / max(float(np.linalg.norm(x.position)), voxel, 1e-300) for x in cameras]
+    maps = (
+        VoteMap(camera, ~widened(pixels, size / 2))
+        for camera, pixels, size in zip(cameras, shown, sizes, strict=True)
+    )
+    cells, dissent, framed = carve(points, maps, max(1, round(DISSENT * len(cameras))))
 
-    inside = np.zeros(len(points), bool)
-    inside[alive] = (2 * framing[alive] >= len(cameras)) & (3 * dissent[alive] <= framing[alive])
-    points = points[_main_parts(inside.reshape((CELLS,) * 3)).ravel()]
-    reach = []
-    for camera, pixels in zip(cameras, shown, strict=True):
-        dots = np.zeros_like(pixels)
-        dots[_look_up(camera, points)[1]] = True
-        reach.append(_widened(dots, _pixels_across(camera, centre, voxel)))
+    inside = np.zeros(shape, bool)
+    inside.flat[cells] = (2 * framed >= len(cameras)) & (3 * dissent <= framed)
+    points = points[:, _main_parts(inside).ravel()]
+    reach = [footprint(camera, points, size) for camera, size in zip(cameras, sizes, strict=True)]
     explained = sum((a & b).sum() for a, b in zip(shown, reach, strict=True))
     return reach if explained >= LEAST_EXPLAINED * sum(each.sum() for each in shown) else None
 
@@ -61,24 +58,6 @@ def rough_bounds(cameras: Sequence[Camera], shown: Sequence[np.ndarray]) -> Boun
     centre = robust_nearest_point(np.array(origins), np.array(axes))
     radii = np.linalg.norm(centre - origins, axis=1) * spreads
     return BoundingSphere(centre, 1.25 * float(np.quantile(radii, 0.75)))
-
-
-def _look_up(
-    camera: Camera, points: np.ndarray
-) -> tuple[np.ndarray, tuple[np.ndarray, np.ndarray]]:
-    """Which points are in the frame, and their rows and columns."""
-    x, y, depth = camera.project(points)
-    framed = (depth > 0) & (x >= 0) & (y >= 0) & (x < camera.width) & (y < camera.height)
-    return framed, (y[framed].astype(int), x[framed].astype(int))
-
-
-def _pixels_across(camera: Camera, point: np.ndarray, length: float) -> float:
-    distance = float(np.linalg.norm(point - camera.position))
-    return length * camera.fx / max(distance, length, 1e-300)
-
-
-def _widened(pixels: np.ndarray, radius: float) -> np.ndarray:
-    return cv2.distanceTransform((~pixels).astype(np.uint8), cv2.DIST_L2, 3) <= radius
 
 
 def _main_parts(inside: np.ndarray, smallest: float = SMALLEST_PART) -> np.ndarray:

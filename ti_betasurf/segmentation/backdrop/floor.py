@@ -12,9 +12,9 @@ from scipy.optimize import minimize
 from ti_betasurf.multiview.bounds import BoundingSphere
 from ti_betasurf.scene.camera import OPENCV, Camera
 
-REACH = 1.3  # how much of the floor is looked at, in radii of the subject
+REACH = 1.3  # how much of the floor is looked at, in radii of the bounds
 SEARCH_CELLS, CELLS = 40, 128
-HEIGHTS = np.linspace(-1, 0.1, 23)  # below the subject's centre, in its radii
+HEIGHTS = np.linspace(-1, 0.1, 23)  # below the bounds's centre, in its radii
 WITNESSES = 3  # the views that must see a point of the floor
 LEAST_MATCH = 0.5  # the share of the floor's pattern that its views must have in common
 
@@ -27,9 +27,9 @@ class Floor:
         cameras: Sequence[Camera],
         codes: Sequence[np.ndarray],
         free: Sequence[np.ndarray],
-        subject: BoundingSphere,
+        bounds: BoundingSphere,
     ) -> None:
-        self._cameras, self._subject = cameras, subject
+        self._cameras, self._bounds = cameras, bounds
         self._images = [
             np.where(pixels[..., None], cv2.GaussianBlur(image, (0, 0), 0.7), np.nan)
             for image, pixels in zip(codes, free, strict=True)
@@ -59,7 +59,7 @@ class Floor:
 
     def _likely_ups(self) -> list[np.ndarray]:
         """The cameras' mean up, the way to them, and the axis of a ring of them."""
-        eyes = np.array([camera.position for camera in self._cameras]) - self._subject.centre
+        eyes = np.array([camera.position for camera in self._cameras]) - self._bounds.centre
         axis = np.linalg.svd(eyes - eyes.mean(axis=0), full_matrices=False)[2][-1]
         held = np.mean([camera.to_world[:3, 1] for camera in self._cameras], axis=0)
         ups = (held, eyes.mean(axis=0), axis * np.copysign(1, axis @ eyes.mean(axis=0)))
@@ -87,9 +87,9 @@ class Floor:
 
     def _homography(self, plane: np.ndarray, camera: Camera, cells: int) -> np.ndarray:
         """From a cell of the floor to a pixel. `plane` is an up of any length, and a height."""
-        up, radius = plane[:3] / np.linalg.norm(plane[:3]), self._subject.radius
+        up, radius = plane[:3] / np.linalg.norm(plane[:3]), self._bounds.radius
         along = 2 * REACH * radius / cells * np.linalg.svd(up[None])[2][1:]
-        middle = self._subject.centre + radius * plane[3] * up
+        middle = self._bounds.centre + radius * plane[3] * up
         corner = middle - (cells - 1) / 2 * along.sum(axis=0) - camera.position
         return camera.projection(OPENCV)[:, :3] @ np.column_stack([*along, corner]) / radius
 

@@ -1,4 +1,4 @@
-"""The colours of the object and of the ground, learned from the cuts so far."""
+"""The colours of the object and of the ground, learned from the masks so far."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -21,15 +21,15 @@ class Colours:
     of_ground: np.ndarray
 
     @staticmethod
-    def learned(cuts: Sequence[MaskEstimate], codes: Sequence[np.ndarray]) -> "Colours":
+    def learned(masks: Sequence[MaskEstimate], codes: Sequence[np.ndarray]) -> "Colours":
         above, low, lit, shaded = [], [], [], []
-        for cut, own in zip(cuts, codes, strict=True):
+        for mask, own in zip(masks, codes, strict=True):
             # An outline may hold ground or a shadow, which would then teach its own colour.
-            depth = depth_in(cut.shown)
+            depth = depth_in(mask.shown)
             inner = depth > min(1, depth.max() / 2)
-            above.append(colour_model.to_bins(own[inner & ~cut.foot]))
-            low.append(colour_model.to_bins(own[inner & cut.foot]))
-            ground = own[::2, ::2][~cut.near[::2, ::2]]
+            above.append(colour_model.to_bins(own[inner & ~mask.foot]))
+            low.append(colour_model.to_bins(own[inner & mask.foot]))
+            ground = own[::2, ::2][~mask.near[::2, ::2]]
             lit.append(colour_model.to_bins(ground))
             shaded.append(colour_model.to_bins(ground * np.resize(SHADES, len(ground))[:, None]))
         return Colours(

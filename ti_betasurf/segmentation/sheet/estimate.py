@@ -1,21 +1,21 @@
-"""What is believed of one photograph while its object is being cut out."""
+"""What is believed of one photograph while it is being segmented."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import cv2
 import numpy as np
 
-from ti_betasurf.imaging.matting import cut_out
 from ti_betasurf.imaging.resampling import blurred, grown, transferred
-from ti_betasurf.scene.camera import Camera
-from ti_betasurf.scene.views import LEAST_UNCERTAINTY, Mask, View
-from ti_betasurf.segmentation.cropping import Window, window_around
+from ti_betasurf.scene.camera import Camera, Window
+from ti_betasurf.scene.views import LEAST_UNCERTAINTY
+from ti_betasurf.segmentation.cropping import window_around
+from ti_betasurf.segmentation.result import FoundMask
 
 RIM = 0.07  # of a region's size: how far inside its outline may really be
 SURE = 2.5  # the evidence at which a view's vote against a voxel counts in full
 LEAST_VOTE = 0.25
 IF_WITHIN, IF_BEYOND = 1.3, -2.5  # the volume's evidence
-DOUBT = 0.2
+UNCERTAINTY = 0.2
 
 
 @dataclass(eq=False)
@@ -60,7 +60,7 @@ class MaskEstimate:
         return np.maximum(grown(self.shown, 1) * (1 - free), 0.9 * self.within)
 
     @property
-    def is_astray(self) -> bool:
+    def lacks_object(self) -> bool:
         """Whether it shows the ground where the other views put the object."""
         expected = self.within > 0
         return not self.shown.any() or bool(2 * self.shown[expected].sum() < expected.sum())
@@ -81,17 +81,12 @@ class MaskEstimate:
         points = self.camera.position + self.camera.directions(columns + 0.5, rows + 0.5)
         return window_around(frame, None, points)
 
-    def applied_to(self, view: View) -> View:
-        """The view with its outline, and on black wherever the ground is certain."""
+    def found_in(self, camera: Camera) -> FoundMask:
         smooth = blurred(self.shown.astype(np.float32), 0.6)
-        shown = transferred(smooth, self.camera, view.camera) > 0.45
-        image, coverage, rim = cut_out(view.image, shown)
-        own = self.seen_by(view.camera)
+        shown, own = transferred(smooth, self.camera, camera) > 0.45, self.seen_by(camera)
         unsure = own.reach & ~shown & (own.within > 0) & (blurred(own.evidence, 2) > -SURE / 2)
-        doubt = np.where(unsure, DOUBT, LEAST_UNCERTAINTY).astype(np.float32)
-        image[unsure], doubt[rim] = view.image[unsure], 1
-        outline = Mask(coverage, doubt, "backdrop")
-        return replace(view, image=image, mask=coverage, outline=outline)
+        uncertainty = np.where(unsure, UNCERTAINTY, LEAST_UNCERTAINTY).astype(np.float32)
+        return FoundMask("sheet", shown, uncertainty)
 
 
 def depth_in(region: np.ndarray) -> np.ndarray:

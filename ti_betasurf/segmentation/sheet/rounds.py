@@ -1,4 +1,4 @@
-"""Cutting out what stands off the ground: first in the whole frames, and then closer up.
+"""Segmenting what stands off the ground: first in the whole frames, and then closer up.
 
 Each round predicts the ground from the pixels that are not the object's, weighs every pixel, and
 finds the volume on which the views agree. That volume is the next round's prior.
@@ -42,30 +42,30 @@ def nothing_there(where: object) -> BetasurfError:
     )
 
 
-def cut_out(
+def estimate_masks(
     pictures: Sequence[Picture], paper: Paper, where: object
 ) -> tuple[list[MaskEstimate], np.ndarray]:
-    """Each view's cut, and the lowest and highest corners of the object's box."""
+    """Each view's mask, and the lowest and highest corners of the object's box."""
     cameras = [picture.camera for picture in pictures]
     aim = common_aim(cameras)[:2].clip(paper.low, paper.high)
     reach = 0.7 * paper.size
     box = np.array([[*aim - reach, 0], [*aim + reach, 1.8 * reach]])
 
     side, cells, rounds = WHOLE_FRAMES
-    cuts = [MaskEstimate.blank(camera.at_most(side)) for camera in cameras]
-    stage = _Stage(
-        pictures, cuts, Ground(pictures, paper, aim, 0.4 * paper.size, cells), box, where
+    masks = [MaskEstimate.blank(camera.at_most(side)) for camera in cameras]
+    first = _Rounds(
+        pictures, masks, Ground(pictures, paper, aim, 0.4 * paper.size, cells), box, where
     )
-    stage.suspect(paper)
-    box = stage.refine(rounds)
+    first.suspect(paper)
+    box = first.refine(rounds)
     for side, cells, rounds in CLOSE_UPS:
         windows = [camera.cropped(*_window_on(box, camera)).at_most(side) for camera in cameras]
-        cuts = [*map(MaskEstimate.seen_by, cuts, windows)]
+        masks = [*map(MaskEstimate.seen_by, masks, windows)]
         ground = Ground(pictures, paper, box.mean(axis=0), 0.8 * np.ptp(box, axis=0).max(), cells)
-        box = _Stage(pictures, cuts, ground, _widened(box), where).refine(rounds)
-    for cut in cuts:
-        cut.shown &= cut.reach
-    return cuts, box
+        box = _Rounds(pictures, masks, ground, _widened(box), where).refine(rounds)
+    for mask in masks:
+        mask.shown &= mask.reach
+    return masks, box
 
 
 def _window_on(box: np.ndarray, camera: Camera) -> tuple[range, range]:
@@ -79,22 +79,22 @@ def _widened(box: np.ndarray) -> np.ndarray:
     return box + MARGIN * np.ptp(box, axis=0).max() * np.array([[-1, -1, 0], [1, 1, 1]])
 
 
-class _Stage:
-    """The rounds at one size, which change the cuts in place. The volume is sought in `box`."""
+class _Rounds:
+    """The rounds at one size, which change the masks in place. The volume is sought in `box`."""
 
     def __init__(
         self,
         pictures: Sequence[Picture],
-        cuts: Sequence[MaskEstimate],
+        masks: Sequence[MaskEstimate],
         ground: Ground,
         box: np.ndarray,
         where: object,
     ) -> None:
-        self._cuts, self._ground, self._box, self._where = cuts, ground, box, where
-        self._cameras = [cut.camera for cut in cuts]
+        self._masks, self._ground, self._box, self._where = masks, ground, box, where
+        self._cameras = [mask.camera for mask in masks]
         self._codes = each(Picture.codes_for, pictures, self._cameras)
-        self._masks = [*map(Picture.mask_for, pictures, self._cameras)]
-        self._tolerated = max(1.0, DISSENT * len(cuts)) + 0.2
+        self._given = [*map(Picture.mask_for, pictures, self._cameras)]
+        self._tolerated = max(1.0, DISSENT * len(masks)) + 0.2
 
     def suspect(self, paper: Paper) -> None:
         """Begin with what the ground does not explain, and with colours that the sheet's rim lacks.
@@ -102,28 +102,28 @@ class _Stage:
         The room explains nothing either, so only what shows against the sheet is believed.
         """
         predictions = self._ground.predict(self._cameras, None)
-        comparisons = each(Comparison, self._codes, predictions, (~x.near for x in self._cuts))
+        comparisons = each(Comparison, self._codes, predictions, (~x.near for x in self._masks))
         places = [paper.outwardness(*on_the_plane(camera)) for camera in self._cameras]
         rims = zip(comparisons, places, strict=True)
         of_sheet = density([x.bins[x.is_explained & (at > SHEET_RIM) & (at < 1)] for x, at in rims])
 
         def weigh(index: int) -> np.ndarray:
-            comparison, place, cut = comparisons[index], places[index], self._cuts[index]
+            comparison, place, mask = comparisons[index], places[index], self._masks[index]
             is_foreign = (place < 1) & (of_sheet[comparison.bins] < FOREIGN)
             self._decide(
                 index, np.maximum(comparison.surprise(), 9 * is_foreign - 9 + SURE), comparison
             )
             abstention = self._tolerated / ((1 - ON_THE_SHEET) * len(places))
-            return np.maximum(cut.emptiness(), abstention * (place > SHEET_EDGE))
+            return np.maximum(mask.emptiness(), abstention * (place > SHEET_EDGE))
 
         self._agree(each(weigh, range(len(places))), may_be_taller=True)
 
     def refine(self, rounds: int) -> np.ndarray:
         """Returns the object's box."""
         for _ in range(rounds):
-            colours = Colours.learned(self._cuts, self._codes)
+            colours = Colours.learned(self._masks, self._codes)
             hidden = each(
-                MaskEstimate.hidden, self._cuts, map(colours.chance_of_ground, self._codes)
+                MaskEstimate.hidden, self._masks, map(colours.chance_of_ground, self._codes)
             )
             predictions = self._ground.predict(self._cameras, hidden)
             count = len(predictions)
@@ -131,22 +131,22 @@ class _Stage:
         return box
 
     def _weigh(self, index: int, prediction: Prediction, colours: Colours) -> np.ndarray:
-        cut = self._cuts[index]
-        comparison = Comparison(self._codes[index], prediction, ~cut.near)
-        self._decide(index, comparison.evidence(colours, cut.foot), comparison)
-        return cut.emptiness()
+        mask = self._masks[index]
+        comparison = Comparison(self._codes[index], prediction, ~mask.near)
+        self._decide(index, comparison.evidence(colours, mask.foot), comparison)
+        return mask.emptiness()
 
     def _decide(self, index: int, evidence: np.ndarray, comparison: Comparison) -> None:
-        cut, mask = self._cuts[index], self._masks[index]
-        if mask is not None:
-            cut.shown, cut.evidence = mask, np.where(mask, SURE, -SURE).astype(np.float32)
+        mask, given = self._masks[index], self._given[index]
+        if given is not None:
+            mask.shown, mask.evidence = given, np.where(given, SURE, -SURE).astype(np.float32)
         else:
-            prior = cut.prior() if cut.reach.any() else 0
-            cut.shown = shown_by(evidence + prior, comparison.edges(cut.foot), cut.shown)
-            cut.evidence = evidence.astype(np.float32)
+            prior = mask.prior() if mask.reach.any() else 0
+            mask.shown = shown_by(evidence + prior, comparison.edges(mask.foot), mask.shown)
+            mask.evidence = evidence.astype(np.float32)
 
     def _agree(self, emptiness: Sequence[np.ndarray], may_be_taller: bool = False) -> np.ndarray:
-        """Tell each cut of the volume that they have in common, and return its box."""
+        """Tell each mask of the volume that they have in common, and return its box."""
         volume = carved(self._box, self._cameras, emptiness, self._tolerated)
         inside = volume.main_part()
         if not inside.any():
@@ -160,14 +160,16 @@ class _Stage:
         heights = np.arange(inside.shape[2])
         raised = likely & (heights >= int(SKIRT * heights[inside.any(axis=(0, 1))].max()))
         parts = raised, foot, near if may_be_taller else inside | foot, near
-        skins = [*map(volume.skin_of, parts)]
+        surfaces = [*map(volume.surface_of, parts)]
 
-        def tell(cut: MaskEstimate) -> None:
-            within, foot, reach, near = (volume.outline(skin, cut.camera) for skin in skins)
+        def tell(mask: MaskEstimate) -> None:
+            within, foot, reach, near = (
+                volume.outline(surface, mask.camera) for surface in surfaces
+            )
             slack = round(SLACK * max(near.shape))
-            cut.within, cut.reach = (depth_in(within) - 0.5).clip(0, 1), grown(reach, slack // 2)
-            cut.foot, cut.near = grown(foot, slack), grown(near, slack)
-            cut.shown = cut.shown & cut.near
+            mask.within, mask.reach = (depth_in(within) - 0.5).clip(0, 1), grown(reach, slack // 2)
+            mask.foot, mask.near = grown(foot, slack), grown(near, slack)
+            mask.shown = mask.shown & mask.near
 
-        each(tell, self._cuts)
+        each(tell, self._masks)
         return volume.box(inside)

@@ -1,123 +1,112 @@
-"""All that the sheet tells of some photographs, and what a user should know of it."""
+"""The masks of photographs on a marker sheet, and what a user should know of them."""
 
-from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
 
 import numpy as np
 
 from ti_betasurf.cameras import coverage
-from ti_betasurf.cameras.markers.photometry import Response, measure
-from ti_betasurf.cameras.markers.snapshot import Preview
 from ti_betasurf.cameras.markers.solve import FEWEST_PHOTOGRAPHS, MarkerSolution
+from ti_betasurf.cameras.solution import CameraSolution
 from ti_betasurf.imaging.resampling import shrunk
-from ti_betasurf.scene.views import View
+from ti_betasurf.io.images.rasters import read_raster
+from ti_betasurf.io.scenes.capture import ImageRecord
+from ti_betasurf.photographs.loader import ImageLoader
+from ti_betasurf.photographs.mask_images import alpha_of, read_mask
+from ti_betasurf.photographs.mask_types import Masked, judge_masks
+from ti_betasurf.segmentation.conventions import with_mask_type
+from ti_betasurf.segmentation.result import FoundMask, Segmentation
 from ti_betasurf.segmentation.sheet.estimate import MaskEstimate
 from ti_betasurf.segmentation.sheet.picture import Picture
-from ti_betasurf.segmentation.sheet.rounds import cut_out, nothing_there
+from ti_betasurf.segmentation.sheet.rounds import estimate_masks, nothing_there
 from ti_betasurf.threads import each
 
-THUMBNAIL = 480
 MOST_GUESSED, MOST_CLIPPED = 0.4, 0.015  # sound captures have about 0.1, and none
-WORST_ERROR = 0.0015  # of a photograph's longer side
+MISSING = "the object is missing, or was moved"
 
 
-@dataclass(frozen=True, eq=False)
-class Findings:
-    """`previews` are all the photographs, as thumbnails. `cuts` and `close_ups`, which are
-    their 8-bit pictures, are those of the survey's cameras. `box` is the object's."""
+def segment_on_sheet(
+    cameras: CameraSolution, markers: MarkerSolution, loader: ImageLoader
+) -> Segmentation:
+    capture, paper = cameras.capture, markers.bundle.paper
+    found, box = estimate_masks(_pictures(capture.records, markers, loader), paper, capture.folder)
+    empty = [k for k, one in zip(markers.bundle.cameras, found, strict=True) if one.lacks_object]
+    kept = [pair for pair in zip(capture.records, found, strict=True) if not pair[1].lacks_object]
+    if len(kept) < max(FEWEST_PHOTOGRAPHS, len(found) / 2):
+        raise nothing_there(capture.folder)
 
-    previews: list[Preview]
-    survey: MarkerSolution
-    response: Response
-    cuts: list[MaskEstimate]
-    close_ups: list[np.ndarray]
-    box: np.ndarray
-
-    @property
-    def placed(self) -> list[Preview]:
-        return [self.previews[index] for index in self.survey.bundle.cameras]
-
-    @property
-    def errors(self) -> np.ndarray:
-        """Each posed's, in the pixels of its file."""
-        pairs = zip(self.survey.bundle.cameras.values(), self.placed, strict=True)
-        return np.array([one.error * own.size[0] / one.camera.width for one, own in pairs])
-
-    @property
-    def bearings(self) -> tuple[np.ndarray, np.ndarray]:
-        return coverage.bearings(
-            np.array([cut.camera.position for cut in self.cuts]), self.box.mean(0)
-        )
-
-    def finished(self, index: int, view: View) -> View:
-        """A decoded view of a posed, in even light and cut out, unless it has a mask."""
-        view = self.response.undone(index, view)
-        return view if view.mask is not None else self.cuts[index].applied_to(view)
-
-    def notes(self) -> Iterator[str]:
-        bundle, response = self.survey.bundle, self.response
-        yield f"sheet: {len(bundle.layout.numbers)} markers of {self.survey.family.name}"
-        yield f"unit: {self.survey.scale_note}"
-        yield (
-            f"cameras: reprojection error {np.median(self.errors):.2f} pixels, "
-            f"and at most {self.errors.max():.2f}"
-        )
-        yield (
-            f"paper: shows exposures {np.ptp(np.log2(response.gains.mean(axis=1))):.1f} stops "
-            f"apart, and {response.flash:.0%} of the light coming from the camera"
-        )
-        yield "outlines: found against the sheet and the table, where no mask is given"
-        missing = coverage.missing_sides(*self.bearings, coverage.WIDE)
-        missing += coverage.missing_heights(self.bearings[1])
-        front = f"; {self.placed[0].path.name} shows the front"
-        yield f"views: {', '.join(missing)}{front}" if missing else "views: from all round"
-
-    def warnings(self) -> Iterator[str]:
-        if missing := coverage.missing_sides(*self.bearings, coverage.TOO_WIDE):
-            yield (
-                f"Part of the shape is a guess. If {self.placed[0].path.name} shows the front, "
-                f"there are {' and '.join(missing)}. Add photographs from there."
-            )
-        if np.mean([cut.clipped for cut in self.cuts]) > MOST_CLIPPED:
-            yield (
-                "The mesh cannot be trusted: the photographs disagree on the object's outline. See "
-                "them with `betasurf check`, and remove any in which it has moved or is hidden."
-            )
-        if np.mean([cut.guessed for cut in self.cuts]) > MOST_GUESSED:
-            yield (
-                "The outlines cannot be trusted: much of the object looks like the sheet. See them "
-                "with `betasurf check`, and add masks or use a sheet of another colour."
-            )
-        if np.median(self.errors / [max(one.size) for one in self.placed]) > WORST_ERROR:
-            yield (
-                "The cameras cannot be trusted: the markers are off by "
-                f"{np.median(self.errors):.1f} pixels. Tape the sheet flat, keep to one lens and "
-                "zoom, and do not crop the photographs."
-            )
-
-
-def examine(
-    previews: Sequence[Preview],
-    survey: MarkerSolution,
-    masks: Mapping[int, np.ndarray],
-    where: object,
-) -> Findings:
-    """`masks` are the user's own outlines, by the index of their photograph."""
-    cameras = survey.bundle.cameras
-    pictures = each(
-        lambda index: Picture.undistorted(previews[index].codes, cameras[index], masks.get(index)),
-        cameras,
+    ground = paper.height(box.mean(axis=0)[:2])  # the paper may bend
+    records, estimates = tuple(_framed(*pair, ground) for pair in kept), [x for _, x in kept]
+    capture = with_mask_type(replace(capture, records=records), loader)
+    masks = each(
+        lambda x, own: own.found_in(x.view.camera) if x.view.mask is None else FoundMask("given"),
+        loader.decoded(capture),
+        estimates,
     )
-    cuts, box = cut_out(pictures, survey.bundle.paper, where)
-    kept = [k for k, cut in enumerate(cuts) if not cut.is_astray]
-    if len(kept) < max(FEWEST_PHOTOGRAPHS, len(cuts) / 2):
-        raise nothing_there(where)
-    astray = [index for index, cut in zip(cameras, cuts, strict=True) if cut.is_astray]
-    survey = survey.without(astray, "the object is missing, or was moved")
-    cuts, pictures = [cuts[k] for k in kept], [pictures[k] for k in kept]
-    close_ups = [
-        np.rint(255 * picture.codes_for(cut.camera)).astype(np.uint8)
-        for picture, cut in zip(pictures, cuts, strict=True)
-    ]
-    thumbnails = [replace(one, codes=shrunk(one.codes, THUMBNAIL)) for one in previews]
-    return Findings(thumbnails, survey, measure(previews, survey), cuts, close_ups, box)
+    skipped = cameras.skipped | {markers.paths[index].name: MISSING for index in empty}
+    bearings = coverage.bearings(np.array([x.camera.position for x in estimates]), box.mean(axis=0))
+    missing = coverage.missing_sides(*bearings, coverage.WIDE) + coverage.missing_heights(
+        bearings[1]
+    )
+    sides = (
+        f"{', '.join(missing)}; {records[0].name} shows the front" if missing else "from all round"
+    )
+    return Segmentation(
+        replace(cameras, capture=capture, skipped=skipped, markers=markers.without(empty, MISSING)),
+        tuple(masks),
+        (
+            "outlines: found against the sheet and the table, where no mask is given",
+            f"views: {sides}",
+        ),
+        tuple(_warnings(estimates, bearings, records[0].name)),
+        box,
+    )
+
+
+def _pictures(
+    records: Sequence[ImageRecord], markers: MarkerSolution, loader: ImageLoader
+) -> list[Picture]:
+    """With the user's own masks, if those are outlines."""
+    previews = loader.previews(markers.paths, records[0].color_space)[0]
+    posed, masks, judged = markers.bundle.cameras, {}, []
+    for record, index in zip(records, posed, strict=True):
+        if record.mask_type or not (record.mask or previews[index].has_alpha):
+            continue
+        raster = read_raster(record.image)
+        upright, path = raster.upright(), record.mask
+        mask = read_mask(path, upright, raster.orientation) if path else alpha_of(upright)
+        if mask is not None and mask.min() < 0.99:
+            masks[index] = shrunk(mask, max(previews[index].codes.shape) // 2)
+            judged.append(Masked.of(posed[index].camera, upright.channels, mask))
+    if (meaning := judge_masks(judged)) != "object":
+        masks = {index: 1 - mask for index, mask in masks.items() if meaning == "inverted"}
+    return each(lambda k: Picture.undistorted(previews[k].codes, posed[k], masks.get(k)), posed)
+
+
+def _framed(record: ImageRecord, estimate: MaskEstimate, ground: np.ndarray) -> ImageRecord:
+    """Cropped to the object, and with z = 0 where that stands."""
+    assert record.lens.size
+    frame = record.lens.camera(*record.lens.size, record.to_world, record.image)
+    to_world = record.to_world.copy()
+    to_world[2, 3] -= ground
+    return replace(record, to_world=to_world, window=estimate.window_in(frame))
+
+
+def _warnings(
+    estimates: Sequence[MaskEstimate], bearings: tuple[np.ndarray, np.ndarray], front: str
+) -> Iterator[str]:
+    if missing := coverage.missing_sides(*bearings, coverage.TOO_WIDE):
+        yield (
+            f"Part of the shape is a guess. If {front} shows the front, there are "
+            f"{' and '.join(missing)}. Add photographs from there."
+        )
+    if np.mean([one.clipped for one in estimates]) > MOST_CLIPPED:
+        yield (
+            "The mesh cannot be trusted: the photographs disagree on the object's outline. See "
+            "them with `betasurf check`, and remove any in which it has moved or is hidden."
+        )
+    if np.mean([one.guessed for one in estimates]) > MOST_GUESSED:
+        yield (
+            "The outlines cannot be trusted: much of the object looks like the sheet. See them "
+            "with `betasurf check`, and correct the run's masks or use a sheet of another colour."
+        )

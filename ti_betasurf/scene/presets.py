@@ -91,6 +91,33 @@ PRESETS = {
 }
 
 
+def prefit_settings(settings: Settings, views: int) -> Settings:
+    """For the short fits that settle the calibration. Their weights and rates are their own."""
+    return Settings(
+        iterations=min(max(400, 30 * views), settings.iterations),  # a pose moves once in a pass
+        seed=settings.seed,
+        first_rays=min(1000, settings.first_rays),
+        last_rays=min(2000, settings.last_rays),
+        max_surfels=min(max(settings.max_surfels, 1000), 3500),
+        densify_rounds=5,
+        first_smoothness=0.2,
+        retreat=0.09,
+        retreat_steps=450,
+        steer_retreat=False,  # which needs good poses and lights
+        position_rate=3.5e-3,
+        rotation_rate=3e-2,
+        scale_rate=2e-2,
+        albedo_rate=2e-2,
+        adam_memory=0.98,
+        warm_up=0.0,
+        final_rate=0.1,
+        even_paint=0.0,  # the albedo must make up for lights that are still wrong
+        refine_poses=settings.refine_poses,
+        refine_lights=False,
+        refine_exposures=settings.refine_exposures,
+    )
+
+
 def preset_named(name: object) -> Settings:
     if not isinstance(name, str) or name not in PRESETS:
         raise BetasurfError(f"There is no preset {name!r}. Choose from {', '.join(PRESETS)}.")

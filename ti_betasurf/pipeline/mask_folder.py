@@ -1,0 +1,133 @@
+"""A run's masks as files that the user can correct: one PNG like each photograph."""
+
+import logging
+from collections.abc import Sequence
+from contextlib import suppress
+from pathlib import Path, PurePosixPath
+from typing import Any
+
+import cv2
+import numpy as np
+
+from ti_betasurf.errors import BetasurfError
+from ti_betasurf.io.files import digest_of, replacing
+from ti_betasurf.io.images.raster import turned
+from ti_betasurf.io.json_file import read_json, write_json
+from ti_betasurf.io.ownership import is_sealed
+from ti_betasurf.io.runs.folder import MASK_INDEX, RunFolder
+from ti_betasurf.io.scenes.capture import ImageRecord, ImageSet
+from ti_betasurf.io.scenes.mask_files import FOUND_MASKS
+from ti_betasurf.multiview.masks import shared_masks
+from ti_betasurf.photographs.decoding import Decoded
+from ti_betasurf.scene.views import Mask, Scene
+from ti_betasurf.threads import each
+
+VERSION = 1
+
+log = logging.getLogger(__name__)
+
+
+class MaskFolder:
+    """A file whose checksum is no longer ours has been corrected, and is never replaced.
+
+    The index holds, by file, a hash of the photograph that it is for, and of each correction as the
+    last fit began with it.
+    """
+
+    def __init__(self, run: RunFolder, images: ImageSet) -> None:
+        is_scenes = images.paths[0].resolve().is_relative_to(run.path.resolve())
+        self.path = (
+            run.path / FOUND_MASKS if is_scenes else run.masks
+        )  # or they would pass for given
+        self._images = images
+        self._index: dict[str, Any] = {
+            "version": VERSION,
+            "key": "",
+            "photographs": {},
+            "fitted": {},
+        }
+        with suppress(
+            BetasurfError, KeyError, TypeError, ValueError
+        ):  # the files are then written again
+            stored = read_json(self.path / MASK_INDEX)
+            self._index = {name: type(own)(stored[name]) for name, own in self._index.items()}
+
+    def has_new_edits(self) -> bool:
+        """Whether a mask of these photographs was corrected, or put back, since the last fit."""
+        now, then = self._corrections(), self._index["fitted"]
+        files = [file for file in now.keys() | then.keys() if now.get(file) != then.get(file)]
+        wanted = {self._index["photographs"].get(file) for file in files}
+        return bool(wanted) and not wanted.isdisjoint(map(digest_of, self._images.paths))
+
+    def edits(self, records: Sequence[ImageRecord]) -> dict[str, Path]:
+        """The corrected files, by the names of their photographs."""
+        edits, corrected = {}, self._corrections()
+        for record, file in zip(records, _file_names(records), strict=True):
+            path, drawn_on = self.path / file, self._index["photographs"].get(file)
+            if file in corrected and drawn_on in (None, digest_of(record.image)):
+                edits[record.name] = path
+            elif file in corrected:
+                aside = path.rename(path.with_suffix(f".{corrected[file][:8]}.png"))
+                log.warning(
+                    f"{record.name} has changed, so its corrected mask is put aside: {aside}"
+                )
+        return edits
+
+    def write(
+        self, key: str, records: Sequence[ImageRecord], decoded: Sequence[Decoded], scene: Scene
+    ) -> None:
+        """`key` stands for the masks, so that files which hold them already are left alone."""
+        files, corrected = _file_names(records), self._corrections()
+
+        def write_one(file: str, record: ImageRecord, item: Decoded, mask: Mask) -> None:
+            if file not in corrected and (
+                key != self._index["key"] or not (self.path / file).exists()
+            ):
+                with replacing(self.path / file) as partial:
+                    partial.write_bytes(
+                        cv2.imencode(".png", _on_photograph(mask, record, item))[1].tobytes()
+                    )
+
+        self._save()  # which claims the folder
+        each(write_one, files, records, decoded, shared_masks(scene.views))
+        for file in self._files().keys() - {*files, *corrected}:
+            (self.path / file).unlink()
+        digests = each(digest_of, (record.image for record in records))
+        self._save(key=key, photographs=dict(zip(files, digests, strict=True)))
+
+    def note_fitted(self) -> None:
+        self._save(fitted=self._corrections())
+
+    def _files(self) -> dict[str, Path]:
+        paths = (path for path in self.path.rglob("*.png") if not path.name.startswith("."))
+        return {path.relative_to(self.path).as_posix(): path for path in paths}
+
+    def _corrections(self) -> dict[str, str]:
+        return {
+            file: digest_of(path) for file, path in self._files().items() if not is_sealed(path)
+        }
+
+    def _save(self, **changes: object) -> None:
+        self._index |= changes
+        write_json(self._index, self.path / MASK_INDEX)
+
+
+def _file_names(records: Sequence[ImageRecord]) -> list[str]:
+    """Each photograph's own, in as few of its folders as tell it from the others."""
+    paths = [PurePosixPath(record.image.absolute().as_posix()) for record in records]
+    for depth in range(1, max(len(path.parts) for path in paths)):
+        tails = [PurePosixPath(*path.parts[1:][-depth:]) for path in paths]
+        for names in ([x.with_suffix(".png") for x in tails], [f"{x}.png" for x in tails]):
+            if len({str(name).casefold() for name in names}) == len(set(paths)):
+                return [*map(str, names)]
+    return [f"{index}-{path.stem}.png" for index, path in enumerate(paths)]
+
+
+def _on_photograph(mask: Mask, record: ImageRecord, decoded: Decoded) -> np.ndarray:
+    """Bytes at the photograph's size and with its distortion, the way up that a viewer shows it."""
+    frame, camera = decoded.frame, decoded.view.camera
+    small = frame.at_most(round(max(frame.width, frame.height) * camera.fx / frame.fx))
+    codes = np.rint(255 * mask.coverage).astype(np.uint8)
+    if record.lens.distortion or record.window:
+        codes = record.lens.distortion.add(codes, camera, small)
+    return turned(cv2.resize(codes, (frame.width, frame.height)), decoded.orientation)

@@ -1,0 +1,165 @@
+"""The plan stage: every decision that depends on the kind of capture, with its reason."""
+
+from collections.abc import Sequence
+from dataclasses import asdict, replace
+from typing import Any
+
+import numpy as np
+
+from ti_betasurf.imaging.foreground import clipped_samples, foreground
+from ti_betasurf.multiview.masks import with_shared_masks
+from ti_betasurf.multiview.pose_accuracy import judge_poses
+from ti_betasurf.scene.calibration import Calibration
+from ti_betasurf.scene.plan import (
+    CalibrationPlan,
+    Decision,
+    DepthPlan,
+    FitPlan,
+    Plan,
+    RefinementPlan,
+)
+from ti_betasurf.scene.presets import prefit_settings
+from ti_betasurf.scene.settings import Settings
+from ti_betasurf.scene.viewpoints import is_one_viewpoint
+from ti_betasurf.scene.views import DepthPrior, Scene
+
+RELIEF = {"watertight": False, "retreat": 0.0, "even_paint": 0.0}
+RELIEF |= {"refine_poses": False, "refine_lights": False}
+ROOM_FACTORS = {"retreat": 0.2, "normal_weight": 3.0}
+ROOM_DEPTH_WEIGHT, DEPTH_PER_PUSH = 0.6, 4.0
+ENOUGH_DEPTH, MUCH_CLIPPED = 0.25, 0.05  # of the object's pixels
+# These change no step of a fit, so a stored fit outlasts a change to them.
+AFTER_THE_FIT = ("checkpoint_seconds", "watertight", "voxel", "detail", "detail_effort")
+
+
+def plan_depth(scene: Scene, settings: Settings) -> DepthPlan:
+    """A known ground comes with poses that are exact enough for stereo, as a marker sheet's are.
+
+    Under a flash or known lamps the shading tells the shape of plain parts. Otherwise stereo must.
+    """
+    if not scene.on_ground or settings.start != "hull" or is_one_viewpoint(scene.views):
+        return "none"
+    is_light_known = scene.lights_fixed_to == "camera" or scene.views[0].lights
+    return "measured" if is_light_known else "interpolated"
+
+
+def settings_for(scene: Scene, settings: Settings) -> Settings:
+    return settings.changed(RELIEF) if is_one_viewpoint(scene.views) else settings
+
+
+def make_plan(scene: Scene, depths: Sequence[DepthPrior], settings: Settings) -> Plan:
+    decisions, settings = [], settings_for(scene, settings)
+
+    def decide(reason: str, **values: Any) -> dict[str, Any]:
+        decisions.append(Decision(values, reason))
+        return values
+
+    common: dict[str, Any] = {"is_relief": is_one_viewpoint(scene.views)}
+    if common["is_relief"]:
+        decide(
+            "One viewpoint shows an open relief, which would drift with any moving pose or lamp. "
+            "Its many lights tell albedo from shading, so evening the albedo would only blur it.",
+            **RELIEF,
+        )
+    in_room = plan_depth(scene, settings) == "interpolated"
+    if in_room:
+        decide(
+            "Under a room's unknown light, a residual is more often glare than a fault of the "
+            "shape. So the fit leans on stereo and smoothness, and refinement keeps its shape.",
+            **{name: round(x * getattr(settings, name), 9) for name, x in ROOM_FACTORS.items()},
+            depth="interpolated",
+            depth_weight=ROOM_DEPTH_WEIGHT,
+            position_prior=True,
+        )
+        common["depth_weight"] = ROOM_DEPTH_WEIGHT
+    elif depths:
+        decide(
+            "The lights are known or a flash, so stereo only guards against the inward push.",
+            depth="measured",
+            depth_per_push=DEPTH_PER_PUSH,
+        )
+        common["depth_per_push"] = DEPTH_PER_PUSH
+    else:
+        decide("Stereo needs a hull start, several viewpoints and a known ground.", depth="none")
+    if (share := _share_with_depth(scene, depths)) > ENOUGH_DEPTH:
+        common |= decide(
+            f"Stereo gave {share:.0%} of the object's pixels a depth, which takes exact poses. So "
+            "they are held, since glare would lead them astray.",
+            trusts_depth=True,
+        )
+    if (share := clipped_samples(with_shared_masks(scene.views)).any(1).mean()) > MUCH_CLIPPED:
+        common |= decide(
+            f"{share:.0%} of the object is clipped, where nothing would bring back an albedo that "
+            "overshot.",
+            early_albedo=False,
+        )
+    if scene.on_ground:
+        decide(
+            "The object stands on z = 0, so the mesh ends there, and thin shadows on the ground "
+            "would pass for strands.",
+            on_ground=True,
+            add_strands=False,
+        )
+
+    def in_force(asked: Settings) -> FitPlan:
+        changes = {name: getattr(Settings, name) for name in AFTER_THE_FIT}
+        changes |= {name: x * getattr(asked, name) for name, x in ROOM_FACTORS.items() if in_room}
+        return FitPlan(replace(asked, **changes), **common)
+
+    given = _as_given(scene, settings)
+    decisions += _on_calibration(scene, given)
+    prefit = in_force(prefit_settings(settings, len(scene.views)))
+    return Plan(
+        CalibrationPlan(given, prefit, settings.refine_lights), in_force(settings), tuple(decisions)
+    )
+
+
+def plan_refinement(scene: Scene, settings: Settings) -> RefinementPlan:
+    return RefinementPlan(
+        settings.detail_effort,
+        is_relief=is_one_viewpoint(scene.views),
+        on_ground=scene.on_ground,
+        position_prior=plan_depth(scene, settings) == "interpolated",
+        add_strands=not scene.on_ground,
+    )
+
+
+def described(plan: Plan, scene: Scene, settings: Settings) -> dict[str, Any]:
+    """As plan.json holds it."""
+    fit, prefit = (asdict(one) for one in (plan.fit, plan.calibration.prefit))
+    for name in AFTER_THE_FIT:
+        del fit["settings"][name], prefit["settings"][name]
+    refinement = asdict(plan_refinement(scene, settings)) if settings.detail else None
+    decisions = [*map(asdict, plan.decisions)]
+    return {"decisions": decisions, "fit": fit, "prefit": prefit, "refinement": refinement}
+
+
+def _share_with_depth(scene: Scene, depths: Sequence[DepthPrior]) -> float:
+    found = sum(int(np.count_nonzero(prior.confidence)) for prior in depths)
+    return found and found / sum(int(foreground(view).sum()) for view in scene.views)
+
+
+def _as_given(scene: Scene, settings: Settings) -> Calibration:
+    """With what the masks say of the poses, and EXIF of the exposures."""
+    calibration = Calibration.of(scene.views)
+    if settings.refine_poses:
+        are_rough, misplaced = judge_poses(scene.views)
+        calibration = replace(calibration, used=~misplaced, poses_moved=are_rough)
+    exposures = np.array([view.exposure or 0 for view in scene.views])
+    # Lights whose intensity differs from view to view may have the exposure in them already.
+    powers = [sum(np.sum(light.intensity) for light in view.lights) for view in scene.views]
+    if settings.refine_exposures and exposures.all() and np.allclose(powers, powers[0], atol=0):
+        exposures = np.outer(exposures / np.median(exposures), np.ones(3))
+        calibration = replace(calibration, exposures=exposures)
+    return calibration
+
+
+def _on_calibration(scene: Scene, given: Calibration) -> list[Decision]:
+    outliers = [view.name for view, used in zip(scene.views, given.used, strict=True) if not used]
+    possible = (
+        ("estimate_lights", not all(given.lights), "The scene gives no lights."),
+        ("rough_poses", given.poses_moved, "The masks do not show the poses to be exact."),
+        ("outlier_views", outliers, "Their masks fit no others, so they wait until a prefit ends."),
+        ("exif_exposures", bool((given.exposures != 1).any()), "EXIF says that exposures differ."),
+    )
+    return [Decision({name: value}, reason) for name, value, reason in possible if value]

@@ -1,0 +1,52 @@
+"""The whole method, stage by stage. docs/architecture.md draws it."""
+
+from dataclasses import replace
+from typing import Any
+
+from ti_betasurf.calibration.prefit import calibrate
+from ti_betasurf.cameras.estimate import estimate_cameras
+from ti_betasurf.initialisation.initialise import initialise
+from ti_betasurf.io.scenes.capture import ImageSet
+from ti_betasurf.multiview.plane_sweep import estimate_depth_maps
+from ti_betasurf.photographs.loader import ImageLoader
+from ti_betasurf.pipeline.export import export
+from ti_betasurf.pipeline.loading import with_given_masks
+from ti_betasurf.pipeline.planning import make_plan, plan_depth, plan_refinement, settings_for
+from ti_betasurf.pipeline.stages import extract_surface, fit_surfels
+from ti_betasurf.pipeline.workspace import Workspace
+from ti_betasurf.refinement.refine import refine
+from ti_betasurf.scene.settings import Settings
+from ti_betasurf.segmentation.segment import segment
+
+
+def reconstruct(
+    images: ImageSet, loader: ImageLoader, settings: Settings, work: Workspace
+) -> dict[str, Any]:
+    """Fill a run folder, and return its metrics.
+
+    `work.run` gives a stage's stored result if that was made from the same positional arguments,
+    and otherwise calls the function and stores what it returns.
+    """
+    cameras = work.run("cameras", estimate_cameras, images, loader=loader)
+    masks = work.run("masks", segment, with_given_masks(cameras), loader)
+    scene = work.scene_with_edits(masks, loader, settings)
+    settings = settings_for(scene, settings)
+
+    depths = work.run("depth", estimate_depth_maps, scene, plan_depth(scene, settings))
+    plan = work.run("plan", make_plan, scene, depths, settings)
+    work.adopt(plan, scene, settings)
+
+    if not (start := work.checkpoints.start(scene, plan.fit)):
+        found = work.run("calibration", calibrate, scene, depths, plan.calibration, work.backend)
+        start = work.run("start", initialise, scene, depths, found, plan.fit)
+    fit, diagnostics = work.run(
+        "fit", fit_surfels, scene, depths, plan.fit, work.backend, start=start, via=work.checkpoints
+    )
+
+    mesh = work.run(
+        "surface", extract_surface, fit, settings.watertight, settings.voxel, work.backend
+    )
+    if settings.detail:
+        how = plan_refinement(scene, settings)
+        mesh = work.run("refinement", refine, mesh, fit.views, fit.frame, how, fit.gain)
+    return export(replace(fit, settings=settings), diagnostics, mesh, images, loader, work)
