@@ -2,6 +2,7 @@
 
 import os
 import re
+import shutil
 import subprocess
 import sys
 import time
@@ -47,3 +48,10 @@ def run_command(arguments: Sequence[object]) -> Cost:
     if process.returncode:
         raise BetasurfError(last_line.strip().removeprefix("Error: "))
     return Cost(time.perf_counter() - began, peak, first_step)
+
+
+def time_fit(scene: Path, out: Path, options: Sequence[object]) -> Cost:
+    """A whole fit: `--overwrite` would reuse the stages that an earlier one stored."""
+    if (out / "stages").is_dir():
+        shutil.rmtree(out / "stages")
+    return run_command(["fit", scene, "--out", out, "--overwrite", *options])

@@ -8,7 +8,7 @@ from statistics import median
 
 from sycl_backend.backend import SyclBackend
 from ti_betasurf.bench.baseline import hull_mesh
-from ti_betasurf.bench.process import run_command
+from ti_betasurf.bench.process import Cost, run_command, time_fit
 from ti_betasurf.bench.steps import RAYS, time_against_bare_loop, time_real_steps, time_steps
 from ti_betasurf.pipeline.loading import load_scene
 from ti_betasurf.rendering.backend import Backend
@@ -48,16 +48,12 @@ def step_figures(path: Path, backend: Backend) -> Iterator[Figure]:
 
 
 def process_figures(path: Path, out: Path, options: list[str]) -> Iterator[Figure]:
-    fit = ["fit", path, "--out", out / "short", "--overwrite", *options]
+    def fit(*settings: object) -> Cost:
+        return time_fit(path, out / "short", [*options, *settings])
+
     yield "`--help`", f"{min(run_command(['--help']).seconds for _ in range(3)):.2f} s"
-    waits = [run_command([*fit, "--iterations", 1]).seconds_to_first_step for _ in range(5)]
+    waits = [fit("--iterations", 1).seconds_to_first_step for _ in range(5)]
     yield "until the first step, median of five", f"{median(filter(None, waits)):.1f} s"
     # The schedules scale with the steps, so a short fit has a full one's surfels and rays.
-    yield (
-        "peak memory, default settings",
-        f"{run_command([*fit, '--iterations', 200]).megabytes} MB",
-    )
-    yield (
-        "`--preset fast`, whole process",
-        f"{run_command([*fit, '--preset', 'fast']).seconds:.1f} s",
-    )
+    yield "peak memory, default settings", f"{fit('--iterations', 200).megabytes} MB"
+    yield "`--preset fast`, whole process", f"{fit('--preset', 'fast').seconds:.1f} s"

@@ -7,7 +7,7 @@ from typing import Any
 import click
 
 from ti_betasurf.commands.options import PATH, backend_options, settings_from, settings_options
-from ti_betasurf.commands.table import format_table
+from ti_betasurf.commands.table import cell, format_table
 
 scenes_argument = click.argument("scenes", metavar="SCENE...", nargs=-1, required=True, type=PATH)
 out_option = click.option(
@@ -32,29 +32,58 @@ def command() -> None:
 @command.command()
 @scenes_argument
 @out_option
+@click.option(
+    "--seeds",
+    type=click.IntRange(min=1),
+    default=1,
+    show_default=True,
+    metavar="N",
+    help="Fit with N seeds in a row, and print each figure's mean and standard deviation.",
+)
+@click.option(
+    "--marker-size",
+    type=click.FloatRange(min=0, min_open=True),
+    metavar="MM",
+    help="As for `fit`, in every SCENE.",
+)
 @settings_options
 @backend_options
 def accuracy(
-    scenes: tuple[Path, ...], out: Path, backend: str, device: str | None, **setting_options: Any
+    scenes: tuple[Path, ...],
+    out: Path,
+    seeds: int,
+    marker_size: float | None,
+    backend: str,
+    device: str | None,
+    **setting_options: Any,
 ) -> None:
-    """Fit and score each SCENE. Distances are ×100, for an object of size 1."""
-    from ti_betasurf.bench.accuracy import COLUMNS, mean_scores, score_scenes
+    """Fit and score each SCENE. Distances are ×100, for an object of size 1.
+
+    Where a truth.json gives other poses than the scene's, the mesh is first aligned.
+    """
+    from ti_betasurf.bench.accuracy import COLUMNS, mean_scores, score_scenes, spread_of_scores
     from ti_betasurf.rendering.choice import open_backend
 
     settings = settings_from(None, **setting_options)
     opened = open_backend(backend, device)  # so that no scene's time includes compiling
     click.echo(f"{opened.name} on {opened.device}")
-    rows: list[list[object]] = []
-    fits, hulls = [], []
-    for name, fitted, hull in score_scenes(
-        scenes, settings, out, _fit_options(opened.name, device)
-    ):
-        click.echo(f"{name}: {fitted[0]:.3f}", err=True)
-        rows.append([name, *fitted, hull[0]])
-        fits.append(fitted)
+
+    def summary(by_seed: list[list[float | None]]) -> list[object]:
+        if seeds == 1:
+            return [*by_seed[0]]
+        pairs = zip(mean_scores(by_seed), spread_of_scores(by_seed), strict=True)
+        return [mean if sd is None else f"{cell(mean)} ± {cell(sd)}" for mean, sd in pairs]
+
+    rows, fits, hulls = [], [], []
+    options = _fit_options(opened.name, device)
+    for name, by_seed, hull in score_scenes(scenes, settings, out, options, seeds, marker_size):
+        click.echo(f"{name}: {', '.join(f'{one[0]:.3f}' for one in by_seed)}", err=True)
+        rows.append([name, *summary(by_seed), hull[0]])
+        fits.append(by_seed)
         hulls.append(hull)
+    seed_means = [mean_scores(one_seed) for one_seed in zip(*fits, strict=True)]
     rows += [
-        ["mean", *mean_scores(fits), mean_scores(hulls)[0]],
+        ["mean", *summary(seed_means), mean_scores(hulls)[0]],
         ["visual hull", *mean_scores(hulls), None],
     ]
     click.echo(format_table(["scene", *COLUMNS, "hull CD"], rows))
