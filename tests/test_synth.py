@@ -74,8 +74,8 @@ def mesh_file(tmp_path):
 def fake_cycles(monkeypatch):
     """Stands in for Blender, with an image of one grey pixel on black."""
 
-    def render(shot):
-        image = np.zeros((shot.camera.height, shot.camera.width, 3), np.float32)
+    def render(view):
+        image = np.zeros((view.camera.height, view.camera.width, 3), np.float32)
         image[2, 3] = 0.25
         return image
 
@@ -87,23 +87,23 @@ def fake_cycles(monkeypatch):
 @pytest.mark.parametrize("cameras", ["above", "around"])
 def test_every_camera_frames_the_whole_object(cameras):
     cube = trimesh.creation.box().vertices
-    shots = Studio(cameras=cameras, size=100).shots(radius=np.sqrt(3) / 2)
-    for shot in shots["train"] + shots["test"]:
-        x, y, depth = shot.camera.project(cube)
+    views = Studio(cameras=cameras, size=100).split_views(radius=np.sqrt(3) / 2)
+    for view in views["train"] + views["test"]:
+        x, y, depth = view.camera.project(cube)
         assert min(x.min(), y.min(), depth.min()) > 0 and max(x.max(), y.max()) < 100
-    lowest = min(shot.camera.position[2] for shot in shots["train"])
+    lowest = min(view.camera.position[2] for view in views["train"])
     assert (lowest < 0) == (cameras == "around")
 
 
 def test_test_views_are_not_training_views():
-    shots = Studio(views=5, test_views=5).shots(0.5)
-    train, test = (np.array([s.camera.position for s in shots[name]]) for name in shots)
+    views = Studio(views=5, test_views=5).split_views(0.5)
+    train, test = (np.array([s.camera.position for s in views[name]]) for name in views)
     assert np.linalg.norm(train[:, None] - test, axis=-1).min() > 0.5
 
 
 @pytest.mark.parametrize("count", [1, 3, 4, 9])
 def test_static_lights_are_distinct_and_do_not_overexpose(count):
-    lights = Studio(lights=count).shots(0.5)["train"][0].lights
+    lights = Studio(lights=count).split_views(0.5)["train"][0].lights
     assert len({tuple(light.position.round(2)) for light in lights}) == count
     assert sum(light.intensity[0] for light in lights) == pytest.approx(15 * min(count, 4))
 
@@ -172,13 +172,13 @@ def test_the_scene_loads_as_it_was_rendered(tmp_path, mesh_file, fake_cycles, li
     out, option = tmp_path / "scene", "--light-per-view" if light_per_view else "--lights=4"
     assert synth(mesh_file, "--out", out, "--size=16", "--views=4", option).exit_code == 0
 
-    shots = Studio(4, size=16, light_per_view=light_per_view).shots(0.51)["train"]
-    for view, shot in zip(load_scene(out).views, shots, strict=True):
-        assert np.allclose(view.camera.to_world, shot.camera.to_world, atol=1e-6)
-        assert view.camera.fx == pytest.approx(shot.camera.fx)
-        assert np.allclose([a.position for a in view.lights], [a.position for a in shot.lights])
-        assert np.array_equal(view.image, fake_cycles.render(shot))
-    assert len({tuple(shot.lights[0].position) for shot in shots}) == (4 if light_per_view else 1)
+    views = Studio(4, size=16, light_per_view=light_per_view).split_views(0.51)["train"]
+    for loaded, view in zip(load_scene(out).views, views, strict=True):
+        assert np.allclose(loaded.camera.to_world, view.camera.to_world, atol=1e-6)
+        assert loaded.camera.fx == pytest.approx(view.camera.fx)
+        assert np.allclose([a.position for a in loaded.lights], [a.position for a in view.lights])
+        assert np.array_equal(loaded.image, fake_cycles.render(view))
+    assert len({tuple(view.lights[0].position) for view in views}) == (4 if light_per_view else 1)
     assert json.loads((out / "transforms_test.json").read_text())["version"] == 1
     assert OpenEXR.File(str(out / "test/002.exr")).channels()["RGB"].pixels.dtype == np.float16
     half_extents = np.array([30, 4, 2]) / 60
@@ -196,10 +196,10 @@ def written(out, mesh_file, *options):
 def test_turntable_lights_load_where_they_were_rendered(tmp_path, mesh_file, fake_cycles):
     scene, truth = written(tmp_path / "scene", mesh_file, "--turntable", "--lights=3")
     assert truth is None and [lamp["frame"] for lamp in scene["lights"]] == 3 * ["camera"]
-    shots = Studio(size=16, lights=3, turntable=True).shots(0.51)["train"]
-    for view, shot in zip(load_scene(tmp_path / "scene").views, shots, strict=True):
-        places = np.array([lamp.position for lamp in shot.lights])
-        assert np.allclose([lamp.position for lamp in view.lights], places, atol=1e-6)
+    views = Studio(size=16, lights=3, turntable=True).split_views(0.51)["train"]
+    for loaded, view in zip(load_scene(tmp_path / "scene").views, views, strict=True):
+        places = np.array([lamp.position for lamp in view.lights])
+        assert np.allclose([lamp.position for lamp in loaded.lights], places, atol=1e-6)
         assert (places[:, 2] > 0).all()
 
 
@@ -242,7 +242,7 @@ def test_errors_have_the_size_asked_for_and_spare_the_test_views(tmp_path, mesh_
 
 @pytest.mark.parametrize(("suffix", "kind"), [("png", "PNG"), ("jpg", "JPEG")])
 def test_eight_bit_photographs_carry_noise(tmp_path, mesh_file, fake_cycles, suffix, kind):
-    fake_cycles.render = lambda shot: np.full((16, 16, 3), 0.25)
+    fake_cycles.render = lambda view: np.full((16, 16, 3), 0.25)
     scene, _ = written(tmp_path / "scene", mesh_file, f"--format={suffix}", "--noise=0.04")
     with Image.open(tmp_path / "scene" / scene["frames"][0]["file_path"]) as image:
         assert image.format == kind
@@ -255,7 +255,7 @@ def test_ambient_light_adds_to_the_lamps_before_a_backdrop(monkeypatch):
     monkeypatch.setattr(cycles, "WORKER", Path(__file__).with_name("blender_stand_in.py"))
     room = Room(ambient=(0.2, 0.4, 0.6), backdrop=(1.0, 0.5, 0.0))
     with running_cycles([painted(square().triangles, [0.5])], CyclesSettings(), room) as blender:
-        image = blender.render(Studio(size=8, lights=2).shots(0.5)["train"][0])
+        image = blender.render(Studio(size=8, lights=2).split_views(0.5)["train"][0])
     assert np.allclose(image[:, :4], 2 * 15 * 0.01 + 0.5 * np.array(room.ambient))
     assert np.allclose(image[:, 4:], room.backdrop)
 
@@ -278,7 +278,7 @@ def test_a_scene_is_replaced_only_on_request_and_when_complete(tmp_path, mesh_fi
     def files():
         return {path.relative_to(out).as_posix() for path in out.rglob("*.*")}
 
-    def crash(shot):
+    def crash(view):
         raise BetasurfError("Blender stopped.")
 
     synth(*small, "--format=png", "--omit-lights")
@@ -374,9 +374,9 @@ def test_an_open_surface_shows_its_albedo_times_the_ambient_light():
 def test_each_bounce_inside_a_sphere_adds_one_power_of_the_albedo():
     albedo = np.array([0.9, 0.5, 0.2])
     sphere = painted(trimesh.creation.icosphere(4).triangles, albedo)
-    shot = SyntheticView(
+    view = SyntheticView(
         Camera(8, 8, 8, 8, 4, 4, np.eye(4)), (PointLight(np.zeros(3), np.ones(3)),)
     )
     with running_cycles([sphere], CyclesSettings(bounces=2, samples=4)) as blender:
-        image = blender.render(shot)
+        image = blender.render(view)
     assert np.allclose(image, (albedo + albedo**2 + albedo**3) / np.pi, rtol=0.005)

@@ -126,9 +126,9 @@ class Backend(Protocol):
     def score(self, target: Any, steering: Any, objective: Objective) -> None:
         """Or compute that derivative for the fit's losses, each a sum over pixels.
 
-        `target` is (pixels, 7): colour, coverage, trust, depth and trust. A pixel of negative trust
-        is left out of the losses on colour and coverage. `steering` is a square table
-        of factors for the inward push, which spans the image.
+        `target` is (pixels, 7): colour, then coverage and depth, each with its confidence. Negative
+        confidence leaves a pixel out of the losses on colour and coverage. `steering` is a square
+        table of factors for the inward push, which spans the image.
         """
 
     def loss(self) -> float:

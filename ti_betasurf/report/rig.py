@@ -23,7 +23,7 @@ _COLUMNS, _MOST_PHOTOGRAPHS = 5, 20
 _WIDTH, _PLAN_HEIGHT, _ROW_HEIGHT = 13.0, 4.6, 2.6  # inches
 
 
-def draw_rig(scene: Scene, subject: BoundingSphere | None, path: Path) -> None:
+def draw_rig(scene: Scene, bounds: BoundingSphere | None, path: Path) -> None:
     """Write a PNG of the rig along each axis, and of the views with the bounds drawn in."""
     shown = list(enumerate(scene.views))[:: -(-len(scene.views) // _MOST_PHOTOGRAPHS)]
     rows = -(-len(shown) // _COLUMNS)
@@ -33,7 +33,7 @@ def draw_rig(scene: Scene, subject: BoundingSphere | None, path: Path) -> None:
 
     plans.suptitle(scene.name, fontweight="bold", parse_math=False)
     for axes, plane in zip(plans.subplots(1, 3), ([0, 1], [0, 2], [1, 2]), strict=True):
-        _draw_plan(axes, plane, scene.views, subject)
+        _draw_plan(axes, plane, scene.views, bounds)
     plans.legend(*axes.get_legend_handles_labels(), loc="outside lower center", ncols=4)
 
     photographs.suptitle("Each view's outline; blue is taken for backdrop", fontsize=10)
@@ -41,15 +41,15 @@ def draw_rig(scene: Scene, subject: BoundingSphere | None, path: Path) -> None:
     for place, (index, view) in enumerate(shown, 1):
         axes = photographs.add_subplot(rows, _COLUMNS, place)
         axes.set_title(f"{index}: {view.name[-28:]}", fontsize=9, parse_math=False)
-        _draw_view(axes, view, exposure, subject)
+        _draw_view(axes, view, exposure, bounds)
     save_figure(figure, path, dpi=100)
 
 
 def _draw_plan(
-    axes: Axes, plane: list[int], views: Sequence[View], subject: BoundingSphere | None
+    axes: Axes, plane: list[int], views: Sequence[View], bounds: BoundingSphere | None
 ) -> None:
     positions = np.array([view.camera.position for view in views])
-    centre = subject.centre if subject else positions.mean(axis=0)
+    centre = bounds.centre if bounds else positions.mean(axis=0)
     extent = float(np.linalg.norm(positions - centre, axis=1).max()) or 1.0
 
     frusta = [_frustum(view.camera, 0.2 * extent)[:, plane] for view in views]
@@ -70,9 +70,9 @@ def _draw_plan(
         axes.add_collection(
             LineCollection(rays, colors=_LIGHT, linestyles="dashed", label="to a distant light")
         )
-    if subject:
-        x, y = subject.centre[plane]
-        axes.add_patch(Circle((x, y), subject.radius, color=_BOUNDS, alpha=0.4, label="bounds"))
+    if bounds:
+        x, y = bounds.centre[plane]
+        axes.add_patch(Circle((x, y), bounds.radius, color=_BOUNDS, alpha=0.4, label="bounds"))
     axes.set(xlabel="xyz"[plane[0]], ylabel="xyz"[plane[1]])
     axes.set_aspect("equal", adjustable="datalim")
     axes.autoscale_view()
@@ -86,7 +86,7 @@ def _frustum(camera: Camera, depth: float) -> np.ndarray:
     return vertices[[4, 0, 1, 4, 2, 3, 4, 0, 3, 2, 1]]
 
 
-def _draw_view(axes: Axes, view: View, exposure: float, subject: BoundingSphere | None) -> None:
+def _draw_view(axes: Axes, view: View, exposure: float, bounds: BoundingSphere | None) -> None:
     camera = view.camera
     picture = to_srgb8(view.image * exposure)
     shown = foreground(view)
@@ -95,18 +95,18 @@ def _draw_view(axes: Axes, view: View, exposure: float, subject: BoundingSphere 
     if shown.any() and not shown.all() and min(shown.shape) > 1:
         x, y = np.arange(camera.width) + 0.5, np.arange(camera.height) + 0.5
         axes.contour(x, y, shown, [0.5], colors=_OUTLINE, linewidths=0.6)
-    if subject:
-        x, y, depth = camera.project(_horizon(subject, camera.position))
+    if bounds:
+        x, y, depth = camera.project(_horizon(bounds, camera.position))
         axes.plot(np.where(depth > 0, x, np.nan), y, color=_BOUNDS, scalex=False, scaley=False)
     axes.set_axis_off()
 
 
-def _horizon(subject: BoundingSphere, eye: np.ndarray) -> np.ndarray:
+def _horizon(bounds: BoundingSphere, eye: np.ndarray) -> np.ndarray:
     """The circle where the lines of sight touch the sphere. It is empty from inside."""
-    offset = eye - subject.centre
-    share = subject.radius**2 / (offset @ offset)
+    offset = eye - bounds.centre
+    share = bounds.radius**2 / (offset @ offset)
     if share >= 1:
         return np.empty((0, 3))
     angles = np.linspace(0, 2 * np.pi, 90)
     circle = np.column_stack([np.cos(angles), np.sin(angles)]) @ np.linalg.svd(offset[None])[2][1:]
-    return subject.centre + share * offset + subject.radius * np.sqrt(1 - share) * circle
+    return bounds.centre + share * offset + bounds.radius * np.sqrt(1 - share) * circle

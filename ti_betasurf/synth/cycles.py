@@ -61,14 +61,14 @@ class Cycles:
         packed = [_packed(part) for part in parts]
         self._ask(bounces=settings.bounces, parts=packed)
 
-    def render(self, shot: SyntheticView) -> np.ndarray:
+    def render(self, view: SyntheticView) -> np.ndarray:
         """Linear RGB, (height, width, 3). The camera must have square pixels and be centred.
 
         Cycles picks one light at random for each sample. Rendering the lights one by one and
         adding them up leaves direct light with no noise but that of anti-aliasing.
         """
-        camera, room, samples = shot.camera, self._room, self._settings.sample_count
-        exposures = [(one.intensity, one.position.tolist(), samples) for one in shot.lights]
+        camera, room, samples = view.camera, self._room, self._settings.sample_count
+        exposures = [(one.intensity, one.position.tolist(), samples) for one in view.lights]
         if room.ambient is not None:
             exposures.append((np.array(room.ambient), None, AMBIENT_SAMPLES * samples))
         image = np.zeros((camera.height, camera.width, 3), np.float32)

@@ -84,7 +84,7 @@ def _write_scene(
     room: Room,
     faults: Faults,
 ) -> None:
-    splits = rig.shots(radius=np.linalg.norm(all_corners(parts), axis=-1).max())
+    splits = rig.split_views(radius=np.linalg.norm(all_corners(parts), axis=-1).max())
     random = np.random.default_rng(rig.seed)
     with (
         running_cycles([*parts, *room.props(parts, rig.seed)], settings, room) as cycles,
@@ -92,20 +92,20 @@ def _write_scene(
     ):
         reference_mesh(parts).export(folder / "reference.ply")
         for split, own in (("train", faults), ("test", faults.for_scoring())):
-            shots = {
-                f"{split}/{index:03}.{own.image_format}": shot
-                for index, shot in enumerate(splits[split])
+            views = {
+                f"{split}/{index:03}.{own.image_format}": view
+                for index, view in enumerate(splits[split])
             }
             for_gains, for_noise, for_measuring = random.spawn(3)
-            gains = {name: own.gain(for_gains) for name in shots}
-            for name, shot in shots.items():
-                _write_image(folder / name, own.noisy(gains[name] * cycles.render(shot), for_noise))
+            gains = {name: own.gain(for_gains) for name in views}
+            for name, view in views.items():
+                _write_image(folder / name, own.noisy(gains[name] * cycles.render(view), for_noise))
                 bar.update()
-            if shots:
-                measured = describe_measured(shots, rig, room, own, for_measuring)
+            if views:
+                measured = describe_measured(views, rig, room, own, for_measuring)
                 write_json(measured, folder / f"transforms_{split}.json")
             if split == "train" and faults.hide_the_truth:
-                write_json(describe_truth(shots, gains, room), folder / "truth.json")
+                write_json(describe_truth(views, gains, room), folder / "truth.json")
 
 
 def _write_image(path: Path, image: np.ndarray) -> None:

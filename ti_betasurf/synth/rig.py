@@ -53,16 +53,16 @@ class Studio:
                 "Give only one."
             )
 
-    def shots(self, radius: float) -> dict[str, list[SyntheticView]]:
-        """The "train" and "test" shots of an object that fits in a ball of this radius."""
+    def split_views(self, radius: float) -> dict[str, list[SyntheticView]]:
+        """The "train" and "test" views of an object that fits in a ball of this radius."""
         half_angle = max(NARROWEST_HALF_ANGLE, np.arcsin(1.03 * radius / CAMERA_DISTANCE))
         focal = float(self.size / 2 / np.tan(half_angle))
         turn = float(self.seed % 2**32)
         static = self._static_lights(turn + np.radians(20))
         lowest = 0.1 if self.cameras == "above" else -1.0
 
-        def shoot(count: int, azimuth: float) -> list[SyntheticView]:
-            shots = []
+        def on_spiral(count: int, azimuth: float) -> list[SyntheticView]:
+            views = []
             for index, direction in enumerate(spiral(count, lowest, azimuth)):
                 pose = look_at(CAMERA_DISTANCE * direction, np.zeros(3), UP)
                 centre = self.size / 2
@@ -70,12 +70,12 @@ class Studio:
                 lights = (_light_beside(camera, index),) if self.light_per_view else static
                 if self.turntable:
                     lights = self._lights_fixed_to(camera)
-                shots.append(SyntheticView(camera, lights))
-            return shots
+                views.append(SyntheticView(camera, lights))
+            return views
 
         return {
-            "train": shoot(self.views, turn),
-            "test": shoot(self.test_views, turn + GOLDEN_ANGLE / 2),
+            "train": on_spiral(self.views, turn),
+            "test": on_spiral(self.test_views, turn + GOLDEN_ANGLE / 2),
         }
 
     def _lights_fixed_to(self, camera: Camera) -> tuple[PointLight, ...]:

@@ -30,7 +30,7 @@ def describe_light(light: PointLight) -> Json:
 
 
 def describe_measured(
-    shots: Mapping[str, SyntheticView],
+    views: Mapping[str, SyntheticView],
     rig: Studio,
     room: Room,
     faults: Faults,
@@ -39,32 +39,32 @@ def describe_measured(
     # Streams of their own, so that asking for one kind of error leaves the other as it was.
     for_poses, for_lamps = random.spawn(2)
 
-    def lights(shot: SyntheticView) -> Json:
+    def lights(view: SyntheticView) -> Json:
         if faults.omit_lights:
             return {}
-        lamps = [faults.measured_lamp(lamp, for_lamps) for lamp in shot.lights]
-        return _lights(lamps, room, shot.camera if rig.turntable else None)
+        lamps = [faults.measured_lamp(lamp, for_lamps) for lamp in view.lights]
+        return _lights(lamps, room, view.camera if rig.turntable else None)
 
     frames = [
-        _frame(name, faults.measured_camera(shot.camera, for_poses))
-        | (lights(shot) if rig.light_per_view else {})
-        for name, shot in shots.items()
+        _frame(name, faults.measured_camera(view.camera, for_poses))
+        | (lights(view) if rig.light_per_view else {})
+        for name, view in views.items()
     ]
-    first = next(iter(shots.values()))
+    first = next(iter(views.values()))
     return (
         _header(first.camera) | ({} if rig.light_per_view else lights(first)) | {"frames": frames}
     )
 
 
 def describe_truth(
-    shots: Mapping[str, SyntheticView], gains: Mapping[str, np.ndarray], room: Room
+    views: Mapping[str, SyntheticView], gains: Mapping[str, np.ndarray], room: Room
 ) -> Json:
     """Each frame has its lights in the world frame, and the gain on its photograph."""
     frames = [
-        _frame(name, shot.camera) | _lights(shot.lights, room) | {"gain": gains[name].tolist()}
-        for name, shot in shots.items()
+        _frame(name, view.camera) | _lights(view.lights, room) | {"gain": gains[name].tolist()}
+        for name, view in views.items()
     ]
-    return _header(next(iter(shots.values())).camera) | {"frames": frames}
+    return _header(next(iter(views.values())).camera) | {"frames": frames}
 
 
 def _header(camera: Camera) -> Json:

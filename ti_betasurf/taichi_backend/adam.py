@@ -21,8 +21,8 @@ from ti_betasurf.taichi_backend.types import Array, Table, Vec3, Vector, argumen
 
 EPSILON = 1e-12
 LEAST_SCALE, MOST_SCALE, MOST_BETA, UNBOUNDED = 1e-4, 0.25, 2.0, 1e3
-PAINT_STEP = 0.2  # albedos that differ by a larger share barely even out
-DARK_PAINT = 0.02  # added to each, so that black has shares too
+ALBEDO_STEP = 0.2  # albedos that differ by a larger share barely even out
+DARK_ALBEDO = 0.02  # added to each, so that black has shares too
 NEARLY_WHITE = 0.85  # a lighter albedo stands in for bounced light
 
 # Rows of the memory. The tally is the sum and the count of the pulls along a surfel's own plane.
@@ -30,7 +30,7 @@ FIRST_MOMENT, SECOND_MOMENT, TALLY = 0, PARAMETER_COUNT, 2 * PARAMETER_COUNT
 
 # Rows of the motion: a centre's own step, the mean of its neighbours', and the albedo's way to
 # theirs.
-OWN_MOTION, NEARBY_MOTION, PAINT_MOTION, MOTION_ROWS = 0, 3, 6, 9
+OWN_MOTION, NEARBY_MOTION, ALBEDO_MOTION, MOTION_ROWS = 0, 3, 6, 9
 
 
 @argument
@@ -103,13 +103,13 @@ def mean_of_neighbours(motion: Table, row: int, neighbours: Table, surfel: int) 
 
 
 @ti.func
-def toward_like_paint(parameters: Table, neighbours: Table, surfel: int) -> Vec3:
+def toward_like_albedo(parameters: Table, neighbours: Table, surfel: int) -> Vec3:
     """From a surfel's albedo to the mean of those around that are like it."""
     own, total, weights = load3(parameters, ALBEDO, surfel), zero3(), 1.0
     for k in range(NEIGHBOURS):
         other = load3(parameters, ALBEDO, neighbours[k, surfel])
-        share = (other - own) / ((other + own) / 2 + DARK_PAINT)
-        weight = 1 / (1 + share.norm_sqr() / (3 * PAINT_STEP**2)) ** 2
+        share = (other - own) / ((other + own) / 2 + DARK_ALBEDO)
+        weight = 1 / (1 + share.norm_sqr() / (3 * ALBEDO_STEP**2)) ** 2
         total += weight * (other - own)
         weights += weight
     plausible = ti.math.clamp((1 - own.sum() / 3) / (1 - NEARLY_WHITE), 0.0, 1.0)
@@ -143,7 +143,7 @@ def adam(
     for surfel in range(parameters.shape[1]):
         nearby = mean_of_neighbours(motion, OWN_MOTION, neighbours, surfel)
         store3(motion, NEARBY_MOTION, surfel, nearby)
-        store3(motion, PAINT_MOTION, surfel, toward_like_paint(parameters, neighbours, surfel))
+        store3(motion, ALBEDO_MOTION, surfel, toward_like_albedo(parameters, neighbours, surfel))
 
     ti.loop_config(block_dim=ITEMS_PER_TASK)
     for surfel in range(parameters.shape[1]):
@@ -151,5 +151,5 @@ def adam(
         step = rates.position * (load3(motion, OWN_MOTION, surfel) + shared)
         for k in ti.static(range(3)):
             shift(parameters, POSITION + k, surfel, step[k], -UNBOUNDED, UNBOUNDED)
-        evened = rates.evening * load3(motion, PAINT_MOTION, surfel)
+        evened = rates.evening * load3(motion, ALBEDO_MOTION, surfel)
         store3(parameters, ALBEDO, surfel, load3(parameters, ALBEDO, surfel) + evened)

@@ -24,16 +24,16 @@ from ti_betasurf.taichi_backend.job import (
 from ti_betasurf.taichi_backend.types import Array, Table, argument
 
 # A photograph's pixel: its colour, the coverage it asks for, and how much that counts. A negative
-# trust marks a pixel that says nothing of the object, not even by its colour. Then the depth
+# confidence marks a pixel that says nothing of the object, not even by its colour. Then the depth
 # that stereo asks for, and how much that counts.
-WANTED_COVERAGE, COVERAGE_TRUST, WANTED_DEPTH, DEPTH_TRUST = 3, 4, 5, 6
+WANTED_COVERAGE, COVERAGE_CONFIDENCE, WANTED_DEPTH, DEPTH_CONFIDENCE = 3, 4, 5, 6
 
 # Planes of the stencil: a pixel's normal loss, and its derivatives by what it reads.
 BY_LEFT, BY_RIGHT, BY_UP, BY_DOWN, BY_OWN_NORMAL = range(5)
 MISALIGNMENT, STENCIL_PLANES = 7, 8
 
 DEPTH_NOISE = 0.004  # beyond it, the pull to a wanted depth levels off
-LARGE_ERROR = 0.12  # beyond it the retreat levels off, or it would feed on itself
+LARGE_ERROR = 0.12  # beyond it the inward push levels off, or it would feed on itself
 SOLID = 0.5  # the coverage from which a pixel's mean depth is a surface's
 UNLIT_WEIGHT = 0.05
 
@@ -129,12 +129,12 @@ def score_pixel(
 
     # A clipped photograph only says that the true value is at least what it shows.
     error = ti.select(wanted >= weights.white_level, ti.min(error, 0.0), error)
-    if target[source, COVERAGE_TRUST] < 0:
+    if target[source, COVERAGE_CONFIDENCE] < 0:
         error = zero3()
     smooth = ti.sqrt(error * error + weights.smoothing**2)
     gap = shown.coverage - target[source, WANTED_COVERAGE]
     lit = how_lit(shown, ti.select(target[source, WANTED_COVERAGE] == 0, weights.lit_from, 0.0))
-    gap_weight = weights.coverage * ti.max(target[source, COVERAGE_TRUST], 0.0) * lit
+    gap_weight = weights.coverage * ti.max(target[source, COVERAGE_CONFIDENCE], 0.0) * lit
 
     # The border has no normal loss, so a read that is clamped or wraps a row's end finds zero.
     last = row * grid.height - 1
@@ -148,16 +148,14 @@ def score_pixel(
     too_deep = shown.depth / solid - target[source, WANTED_DEPTH]
     off_depth = ti.sqrt(too_deep * too_deep + DEPTH_NOISE**2)
     depth_weight = ti.select(
-        shown.coverage >= SOLID, weights.stereo * target[source, DEPTH_TRUST], 0.0
+        shown.coverage >= SOLID, weights.stereo * target[source, DEPTH_CONFIDENCE], 0.0
     )
 
-    # Retreat is a force and not a loss: it pushes a surface back where that fits badly.
+    # The inward push is a force and not a loss: it moves a surface back where that fits badly.
     misfit = ti.abs(error).sum()
     push = weights.retreat * steering_at(grid, steering, pixel) * misfit / (misfit + LARGE_ERROR)
-    retreat = ti.select(shown.coverage >= SOLID, push, 0.0)
-    d_depth = (
-        weights.normal * d_mean_depth + depth_weight * too_deep / off_depth - retreat
-    ) / solid
+    inward = ti.select(shown.coverage >= SOLID, push, 0.0)
+    d_depth = (weights.normal * d_mean_depth + depth_weight * too_deep / off_depth - inward) / solid
 
     d_colour = weights.absolute * error / smooth + weights.squared * error
     store3(d_image, COLOUR, pixel, d_colour)
