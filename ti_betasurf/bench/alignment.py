@@ -55,7 +55,8 @@ def similarity_to(
 
     true = true_positions(truth, views)
     if true is not None and np.linalg.matrix_rank(true - true[0], 1e-3 * size) >= 2:
-        matrix = procrustes([view.camera.position for view in views], true, reflection=False)[0]
+        fitted = np.array([view.camera.position for view in views])
+        matrix = procrustes(fitted, true, reflection=False)[0]
     else:
         starts = [refined(source[::10], turn, False) for turn in _turns_about_z(source, target)]
         matrix = refined(source, min(starts, key=lambda x: distances(x).mean()), False)

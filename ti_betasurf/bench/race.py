@@ -50,10 +50,8 @@ def mitsuba_curve(scene: Scene, start: str, seconds: float) -> Curve:
 
     frame, _ = find_frame(scene.views)
     reference, hull = reference_of(scene), hull_mesh(scene)
-    reference.vertices, hull.vertices = (
-        frame.points(reference.vertices),
-        frame.points(hull.vertices),
-    )
+    for surface in (reference, hull):
+        surface.vertices = frame.points(surface.vertices)
     normalised = replace(scene, views=tuple(map(frame.view, scene.views)))
     mesh = hull if start == "hull" else icosphere(4, SPHERE_RADIUS)
     return [

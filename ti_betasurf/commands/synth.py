@@ -8,6 +8,8 @@ from typing import Any, Literal
 
 import click
 
+from ti_betasurf.commands.options import PATH
+
 
 def parse_colour(
     _context: click.Context, _option: click.Parameter, text: str | None
@@ -39,10 +41,8 @@ def fault_option(name: str, unit: str, most: float, meaning: str) -> Callable[..
 
 
 @click.command("synth", context_settings={"show_default": True})
-@click.argument("mesh", type=click.Path(path_type=Path))
-@click.option(
-    "--out", type=click.Path(path_type=Path), required=True, help="The scene folder to write."
-)
+@click.argument("mesh", type=PATH)
+@click.option("--out", type=PATH, required=True, help="The scene folder to write.")
 @click.option("--views", type=click.IntRange(min=1), default=10, help="Views to fit.")
 @click.option("--test-views", type=click.IntRange(min=0), default=3, help="Views to score on.")
 @click.option("--size", type=click.IntRange(min=4), default=500, help="Image side, in pixels.")
@@ -121,16 +121,11 @@ def command(
     ambient: list[float] | None,
     backdrop: list[float] | None,
     cloth: list[float] | None,
-    omit_lights: bool,
-    pose_error: float,
-    light_error: float,
-    exposure_error: float,
-    noise: float,
-    image_format: Literal["exr", "png", "jpg"],
     up: str | None,
     seed: int,
     overwrite: bool,
     bpy_python: str | None,
+    **fault_options: Any,
 ) -> None:
     """Render a scene from a mesh with Blender Cycles.
 
@@ -153,7 +148,7 @@ def command(
         views, test_views, size, lights or Studio.lights, light_per_view, cameras, seed, turntable
     )
     room = Room(ambient, backdrop, cloth)
-    faults = Faults(omit_lights, pose_error, light_error, exposure_error, noise, image_format)
+    faults = Faults(**fault_options)
     settings = CyclesSettings(bounces, samples, seed, bpy_python or sys.executable)
     synthesize(load_model(mesh, up, albedo), out, rig, settings, overwrite, room, faults)
     click.echo(f"Wrote {views} + {test_views} views of {size}×{size} and reference.ply to {out}")
