@@ -15,7 +15,7 @@ from PIL import Image
 
 import ti_betasurf as bs
 from ti_betasurf.fitting.density import is_stray
-from ti_betasurf.fitting.neighbours import nearest_others
+from ti_betasurf.fitting.optimiser import nearest_others
 from ti_betasurf.fitting.steering import steer
 from ti_betasurf.initialisation.initialise import discs_at
 from ti_betasurf.multiview.visual_hull import carve_box, find_frame

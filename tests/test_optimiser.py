@@ -22,7 +22,7 @@ from ti_betasurf.scene.settings import Settings
 from ti_betasurf.verify.cases import random_case
 
 MOMENT = ScheduleState(
-    1, rate=0.7, smoothness=1, retreat=0, painting=2.0, shaping=0.8, with_bounces=True
+    1, rate=0.7, smoothness=1, retreat=0, albedo_rate=2.0, shape_rate=0.8, with_bounces=True
 )
 
 
@@ -60,7 +60,7 @@ def test_the_steps_are_torchs(backend, relative):
         tally += torch.stack([pull.cross(normal, dim=1).norm(dim=1), pull.any(dim=1)])
         steps[:3] += 0.6 * steps[:3, neighbours].mean(dim=1)[:, neighbours].mean(dim=1)
         for group, rows in ROWS.items():
-            steps[rows] *= MOMENT.painting if group == "albedo" else MOMENT.shaping
+            steps[rows] *= MOMENT.albedo_rate if group == "albedo" else MOMENT.shape_rate
         if relative:
             steps[ROWS["albedo"]] *= expected[ROWS["albedo"]].mean(dim=0) + mean_lightness / 2
             steps[ROWS["scale"]] *= expected[ROWS["scale"]]

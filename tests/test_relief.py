@@ -17,7 +17,7 @@ from ti_betasurf.fitting.loop import Fitting
 from ti_betasurf.io.images.rasters import write_image
 from ti_betasurf.mesh.chamfer import distance_to_surface, seen_normal_error
 from ti_betasurf.multiview.checks import require_fittable
-from ti_betasurf.multiview.relief import doubts_about_distance, find_relief
+from ti_betasurf.multiview.relief import distance_warnings, find_relief
 from ti_betasurf.scene.camera import Camera
 
 CAMERA = Camera(72, 64, 260.0, 260.0, 36.0, 32.0, np.eye(4))
@@ -92,14 +92,14 @@ def test_distant_lights_leave_the_distance_a_guess():
     scene = bs.Scene(tuple(dome()))
     (warning,) = bs.fit(scene, "fast", iterations=20).warnings
     assert "distance is a guess" in warning
-    assert not doubts_about_distance(replace(scene, distance=4))
+    assert not distance_warnings(replace(scene, distance=4))
 
 
 def test_near_lights_fix_the_distance():
     lamps = [bs.SpotLight(CENTRE + 2 * way, np.full(3, 9.0), -way, 1.5) for way in WAYS]
     scene = bs.Scene(tuple(photograph(truth(), CAMERA, (lamp,), stripes) for lamp in lamps))
     assert np.median(distance_to_surface(find_relief(scene.views, None).points, truth())) < 0.1
-    assert require_fittable(scene) == doubts_about_distance(scene) == ()
+    assert require_fittable(scene) == distance_warnings(scene) == ()
 
 
 @pytest.mark.parametrize("chosen", [[0, 1], [0, 4, 0], [1, 1, 1, 1]])

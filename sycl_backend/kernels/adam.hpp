@@ -17,7 +17,7 @@ enum MemoryRow { kFirstMoment = 0, kSecondMoment = kParameters, kTally = 2 * kPa
 
 // Rows of the motion: a centre's own step, the mean of its neighbours', and the albedo's way to
 // theirs.
-enum MotionRow { kOwnMotion = 0, kNearbyMotion = 3, kPaintMotion = 6 };
+enum MotionRow { kOwnMotion = 0, kNearbyMotion = 3, kAlbedoMotion = 6 };
 
 DEVICE bool is_finite(float value) { return (sycl::bit_cast<int>(value) >> 23 & 255) != 255; }
 
@@ -84,7 +84,7 @@ DEVICE Vec3 mean_of_neighbours(const Job& job, MotionRow row, size_t surfel) {
 }
 
 // From a surfel's albedo to the mean of those around that are like it.
-DEVICE Vec3 toward_like_paint(const Job& job, size_t surfel) {
+DEVICE Vec3 toward_like_albedo(const Job& job, size_t surfel) {
   const size_t count = job.surfel_count;
   const float* albedos = job.parameters + kAlbedo * count;
   const Vec3 own = load(albedos + surfel, count);
@@ -108,7 +108,7 @@ DEVICE void share_motion(const Item& item, const Job& job) {
   if (surfel >= count) return;
   const Vec3 nearby = mean_of_neighbours(job, kOwnMotion, surfel);
   store(job.motion + kNearbyMotion * count + surfel, count, nearby);
-  store(job.motion + kPaintMotion * count + surfel, count, toward_like_paint(job, surfel));
+  store(job.motion + kAlbedoMotion * count + surfel, count, toward_like_albedo(job, surfel));
 }
 
 // Kernel, one item a surfel. Moving with its neighbours' neighbours, a centre shifts a whole patch.
@@ -122,7 +122,7 @@ DEVICE void follow_neighbours(const Item& item, const Job& job) {
   store(centre, count, lesser(greater(moved, splat(-kUnbounded)), splat(kUnbounded)));
 
   float* albedo = job.parameters + kAlbedo * count + surfel;
-  const Vec3 evened = job.descent.evening * load(job.motion + kPaintMotion * count + surfel, count);
+  const Vec3 evened = job.descent.evening * load(job.motion + kAlbedoMotion * count + surfel, count);
   store(albedo, count, load(albedo, count) + evened);
 }
 

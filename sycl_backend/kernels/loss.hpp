@@ -27,7 +27,7 @@ enum StencilPlane {
 };
 
 constexpr float kDepthNoise = 0.004f;  // beyond it, the pull to a wanted depth levels off
-constexpr float kLargeError = 0.12f;   // the retreat levels off here, or it would feed on itself
+constexpr float kLargeError = 0.12f;   // the inward push levels off here, or it would feed on itself
 constexpr float kSolid = 0.5f;  // the coverage from which a pixel's mean depth is a surface's
 constexpr float kUnlitWeight = 0.05f;
 constexpr int kSteeringCells = 80;
@@ -157,8 +157,8 @@ DEVICE float score_pixel(const Job& job, int i, int j, size_t index) {
   Channels d{};
   d.colour = {red.slope, green.slope, blue.slope};
   // Retreat is a force and not a loss: it pushes a surface back where that fits badly.
-  const float misfit = sum(magnitude(Vec3{red.error, green.error, blue.error}));
-  const float push = weights.retreat * steering_at(job, i, j) * misfit / (misfit + kLargeError);
+  const float residual = sum(magnitude(Vec3{red.error, green.error, blue.error}));
+  const float push = weights.retreat * steering_at(job, i, j) * residual / (residual + kLargeError);
   const float retreat = shown.coverage >= kSolid ? push : 0;
   d.depth = (weights.normal * d_mean_depth + depth_weight * too_deep / off_depth - retreat) / solid;
   d.normal = weights.normal * by_own_normal;

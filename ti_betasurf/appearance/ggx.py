@@ -11,7 +11,7 @@ NORMAL_ERROR = 0.1  # radians: the most by which a refined mesh's normals are ta
 
 
 class Gloss(NamedTuple):
-    """The highlight as it appears on the mesh: for all of it, or at each vertex or spot.
+    """The highlight as it appears on the mesh: for all of it, or at each vertex or sample.
 
     `width` is GGX's α. A `strength` of 1 is plastic's, and 0 is matte.
     """

@@ -20,33 +20,33 @@ STRENGTHS = np.array([0, *np.geomspace(0.1, 8, 16)], np.float32)
 SAMPLES = 150_000  # faces × photographs
 HEAD_ON = 0.45  # the least cosine to the camera
 NEAR = 0.38  # the sine by which a normal may miss a highlight, and still hold some of it
-BRIGHTER, DARKER = 0.1, 0.3  # than its matte light, by which a far glimpse counts for half
+BRIGHTER, DARKER = 0.1, 0.3  # than its matte light, by which a far observation counts for half
 FAINT = 0.1  # of the matte light: excesses above this are compared by their ratios
-FEW = 100  # glimpses, which prove little
+FEW = 100  # observations, which prove little
 LEAST_GAIN = 0.1  # the mismatch that a highlight must remove, or the object is matte
 LEAST_OWN_GAIN = 0.4  # the same, for a patch to have a gloss of its own
 PATCHES = 5  # along the object
 SEAM = 6  # rings over which one patch's gloss fades into the next's
 
 
-def find_gloss(skin: TriangleMesh, sights: Sequence[Visibility]) -> tuple[Gloss, Gloss]:
+def find_gloss(mesh: TriangleMesh, views: Sequence[Visibility]) -> tuple[Gloss, Gloss]:
     """The object's, and each vertex's."""
-    cells = np.floor(skin.vertices * (PATCHES / np.ptp(skin.vertices, axis=1).max())).astype(int)
+    cells = np.floor(mesh.vertices * (PATCHES / np.ptp(mesh.vertices, axis=1).max())).astype(int)
     patch = np.unique((cells[0] * 64 + cells[1]) * 64 + cells[2], return_inverse=True)[1]
-    some = slice(None, None, 1 + len(skin.areas) * len(sights) // SAMPLES)
-    seen = Observations(SurfaceSamples.on_faces(skin, some), sights)
-    usual, own = _choose(_Excess(seen), seen.each(patch[seen.spots.corners[0]]), patch.max() + 1)
+    some = slice(None, None, 1 + len(mesh.areas) * len(views) // SAMPLES)
+    seen = Observations(SurfaceSamples.on_faces(mesh, some), views)
+    usual, own = _choose(_Excess(seen), seen.each(patch[seen.samples.corners[0]]), patch.max() + 1)
 
     widths, strengths = WIDTHS.repeat(len(STRENGTHS)), np.tile(STRENGTHS, len(WIDTHS))
     width, strength = widths[own][patch], strengths[own][patch]
     if (own != usual).any():
-        strength, weighted = skin.topology.blur(np.stack([strength, strength * width]), SEAM)
+        strength, weighted = mesh.topology.blur(np.stack([strength, strength * width]), SEAM)
         width = (weighted / (strength + TINY)).clip(WIDTHS[0])
     return Gloss(widths[usual], strengths[usual]), Gloss(width, strength)
 
 
 class _Excess:
-    """How much brighter the glimpses `near` a highlight are than those `far` from any foretell."""
+    """How much brighter the observations `near` a highlight are than the `far` ones predict."""
 
     def __init__(self, seen: Observations) -> None:
         self._seen, self._gain, shown = seen, np.square(seen.gain), seen.light.mean(axis=0)
@@ -56,15 +56,15 @@ class _Excess:
         is_clear &= white * len(white) > 0.15 * white.sum()
         self._say = say = seen.weight * (is_clear & ~is_near & ~seen.is_clipped)
         for _ in range(2):
-            error = shown / (self._as_paint(shown, own_share=1) + 1e-3) - 1
+            error = shown / (self._as_diffuse(shown, own_share=1) + 1e-3) - 1
             self._say = say / (1 + np.square(np.maximum(error / BRIGHTER, -error / DARKER)))
         is_clear &= seen.each(seen.total(self._say)) - self._say > 0.05 * say.max(initial=0)
         self.near, self.far = (np.flatnonzero(is_clear & x) for x in (is_near, ~is_near))
-        self._matte = self._as_paint(shown) + 1e-3
+        self._matte = self._as_diffuse(shown) + 1e-3
         self._excess = shown + 1e-3 - self._matte
 
     def levels(self) -> tuple[np.ndarray, list[np.ndarray]]:
-        """As photographed, and for each trial. A trial has the noise of the far glimpses."""
+        """As photographed, and for each trial. A trial has the noise of the far observations."""
         seen, near, matte = self._seen, self.near, self._matte[self.near]
         others = np.random.default_rng(0).choice(self.far, len(near))
         noise = matte * (self._excess[others] / self._matte[others]).clip(-1, 3)
@@ -76,12 +76,12 @@ class _Excess:
         trials = []
         for width in WIDTHS:
             light = self._gain * np.hstack([x.light(width).mean(axis=0) for x in seen.glints])
-            excess = (light - self._as_paint(light))[near]
+            excess = (light - self._as_diffuse(light))[near]
             trials += [level(noise + strength * excess) for strength in STRENGTHS]
         return level(np.where(seen.is_clipped[near], room, self._excess[near])), trials
 
-    def _as_paint(self, light: np.ndarray, own_share: float = 0) -> np.ndarray:
-        """What each glimpse would show, were the light in its spot's others all matte."""
+    def _as_diffuse(self, light: np.ndarray, own_share: float = 0) -> np.ndarray:
+        """What each observation would show, were the light in its sample's others all matte."""
         shown, white = (
             self._seen.each(self._seen.total(x)) - (1 - own_share) * x
             for x in (self._say * light, self._say * self._white)

@@ -1,4 +1,4 @@
-"""Agreement between the photographs: each spot has one albedo, whatever that may be."""
+"""Agreement between the photographs: each sample has one albedo, whatever that may be."""
 
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -13,30 +13,30 @@ from ti_betasurf.mesh.vectors import TINY, dot, length
 
 NOISE = 0.01  # in tone: about two 8-bit codes
 FIRST_NOISE = 0.03  # until the disagreement has been measured
-TOO_BRIGHT = 3.0  # a glimpse that errs this way is likelier to be an outlier: a highlight
+TOO_BRIGHT = 3.0  # an observation that errs this way is likelier to be an outlier: a highlight
 PROBE = 0.5  # how far a face is raised and sunk, to see its tone change
 UNLIT = 0.1  # for the sum of two tones. That photographs agree on black proves nothing
-TOLERATED = 0.6  # of its matte light: a glimpse near so bright a highlight counts for half
+TOLERATED = 0.6  # of its diffuse light: an observation near so bright a highlight counts for half
 MANY = 8  # photographs from one place, among which outliers are worth sifting again
 STEREO = 0.25  # more lets the pixels' aliasing roughen the surface
 STIFFEST = 15.0  # times the smoothing: aliasing limits a normal long before noise does
-FAR_TILT = 0.3  # radians. A wish for more is likelier to come from a shadow that is out of place
+FAR_TILT = 0.3  # radians. A pull for more is likelier to come from a shadow that is out of place
 
 
 class Measurements(NamedTuple):
-    """What the photographs say of each spot. Sums are over its glimpses, by their weights."""
+    """What the photographs say of each sample. Sums are over its observations, by their weights."""
 
     albedo: np.ndarray  # as a tone
     views: np.ndarray  # the sum of the weights
     light: np.ndarray  # the sum of a white surface's light
     sure_light: np.ndarray  # the same, away from the edges of shadows
     slope: np.ndarray  # (2, n): the share by which its tone rises as it tilts
-    spread: np.ndarray  # the usual error of a glimpse
+    spread: np.ndarray  # the usual error of an observation
     spare: np.ndarray  # the weight behind that
 
 
 class Agreement:
-    """The albedo that best explains the tones of each spot, and how far they are from it."""
+    """The albedo that best explains the tones of each sample, and how far they are from it."""
 
     def __init__(
         self, seen: Observations, tones: np.ndarray, white: np.ndarray, weight: np.ndarray
@@ -62,11 +62,11 @@ class Agreement:
 
 
 class Diffuse:
-    """The glimpses without their highlights. `gloss` is each vertex's."""
+    """The observations without their highlights. `gloss` is each vertex's."""
 
     def __init__(self, seen: Observations, gloss: Gloss) -> None:
         self.weight, self.white = seen.weight * ~seen.is_clipped, tone(seen.shading.white)
-        self._seen, light, here = seen, seen.light, Gloss(*map(seen.spots.mean, gloss))
+        self._seen, light, here = seen, seen.light, Gloss(*map(seen.samples.mean, gloss))
         self._gloss = None
         if here.strength.any():
             width, strength = seen.each(here.width), seen.each(here.strength) * seen.gain**2
@@ -91,22 +91,22 @@ class Diffuse:
 
 
 class Match:
-    """`noise` is the disagreement around each spot, so noisy photographs need no setting."""
+    """`noise` is the disagreement around each sample, so noisy photographs need no setting."""
 
     def __init__(self, seen: Observations, gloss: Gloss, noise: np.ndarray) -> None:
-        self._seen, self._matte = seen, Diffuse(seen, gloss)
-        self._variance, matte = seen.each(noise**2 + NOISE**2), self._matte
-        self._shown, self._white = matte.tone.mean(axis=0), matte.white.mean(axis=0)
-        white = matte.white * seen.gain
-        self._agreement = Agreement(seen, matte.tone, white, matte.weight)
+        self._seen, self._diffuse = seen, Diffuse(seen, gloss)
+        self._variance, diffuse = seen.each(noise**2 + NOISE**2), self._diffuse
+        self._shown, self._white = diffuse.tone.mean(axis=0), diffuse.white.mean(axis=0)
+        white = diffuse.white * seen.gain
+        self._agreement = Agreement(seen, diffuse.tone, white, diffuse.weight)
         for _ in range(3 if seen.photos_a_viewpoint >= MANY else 1):
             belief = self._agreement.belief(self._variance)
-            self._agreement = Agreement(seen, matte.tone, white, matte.weight * belief)
+            self._agreement = Agreement(seen, diffuse.tone, white, diffuse.weight * belief)
 
     def measurements(self) -> Measurements:
         seen, agreement = self._seen, self._agreement
         weight, light = agreement.weight, agreement.weight * self._white**2
-        lit = self._matte.weight * (self._white + self._shown > UNLIT)
+        lit = self._diffuse.weight * (self._white + self._shown > UNLIT)
         spare = spare_weight(seen.total(lit), seen.total(lit**2))
         spread = seen.total(lit * length(agreement.error)) / (3**0.5 * (spare + 1e-3))
         whiteness, sure = seen.total(light), seen.total(light * seen.shading.sure)
@@ -124,7 +124,7 @@ class Match:
         return np.array([Gains.evidence(places, shown[at], expected[at]) for places, at in pairs])
 
     def stereo(self) -> tuple[np.ndarray, np.ndarray]:
-        """The stiffness and pull that raise or sink each spot to where the views agree."""
+        """The stiffness and pull that raise or sink each sample to where the views agree."""
         seen, agreement = self._seen, self._agreement
         slope = agreement.unexplained(seen.tones_at(PROBE) - seen.tones_at(-PROBE)) / (2 * PROBE)
         weight = STEREO / 3 * agreement.weight / self._variance
@@ -135,7 +135,7 @@ class Match:
         """The same that tilt it, until it has one albedo under all lights and highlights."""
         seen, agreement, white = self._seen, self._agreement, self._white
         albedo = seen.each(agreement.albedo.mean(axis=0))
-        by_tilt = albedo**2 * seen.shading.by_tilt + self._matte.highlights_by_tilt()
+        by_tilt = albedo**2 * seen.shading.by_tilt + self._diffuse.highlights_by_tilt()
         slope = by_tilt / (albedo * white + self._shown)  # the secant: light is linear, tone is not
         weight = agreement.weight * white
         slope -= white * seen.each(seen.total(weight * slope) / (seen.total(weight * white) + TINY))
@@ -146,10 +146,10 @@ class Match:
         return share * stiffness, share * pull
 
 
-def update_gains(sights: Sequence[Visibility], evidence: Sequence[np.ndarray]) -> None:
+def update_gains(views: Sequence[Visibility], evidence: Sequence[np.ndarray]) -> None:
     """From what `Match.gains` gave for each batch."""
-    for sight, own in zip(sights, np.sum(evidence, axis=0), strict=True):
-        sight.photo.gains.update(own)
+    for view, own in zip(views, np.sum(evidence, axis=0), strict=True):
+        view.photo.gains.update(own)
 
 
 def spare_weight(total: np.ndarray, total_of_squares: np.ndarray) -> np.ndarray:

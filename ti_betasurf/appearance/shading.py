@@ -14,7 +14,7 @@ from ti_betasurf.scene.lights import AmbientLight, Lamp, Light, PointLight, beam
 
 FAR = 1e7  # where a distant lamp stands
 TURNED_AWAY = -0.3  # a vertex with a lower cosine to a lamp has no lit face
-DOUBT = 0.1  # the share of its light that may be in doubt before a face counts for half
+UNCERTAIN = 0.1  # the share of its light that may be uncertain before a face counts for half
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,7 +28,7 @@ class Lighting:
     """A set of lights, with the shadows that they cast on the `wanted` vertices."""
 
     def __init__(self, tracer: Tracer, lights: Sequence[Light], wanted: np.ndarray) -> None:
-        topology = tracer.skin.topology
+        topology = tracer.mesh.topology
         ambient = [light.intensity for light in lights if isinstance(light, AmbientLight)]
         self._ambient = columns(sum(ambient, np.zeros(3)))
         self._lamps = lamps_among(lights)
@@ -39,25 +39,25 @@ class Lighting:
             topology.blur(one.astype(np.float32)) / wanted_nearby for one in self._reached
         ]
 
-    def on(self, spots: SurfaceSamples) -> tuple[Shading, np.ndarray]:
-        """With each lamp's `beam_at` along the spots' axes, less its shadow: (3, lamps, n)."""
-        white = self._ambient.repeat(len(spots), axis=1)
-        by_tilt, doubt = np.zeros_like(white[:2]), np.zeros_like(white[0])
-        beams = np.empty((3, len(self._lamps), len(spots)), np.float32)
+    def on(self, samples: SurfaceSamples) -> tuple[Shading, np.ndarray]:
+        """With each lamp's `beam_at` along the samples' axes, less its shadow: (3, lamps, n)."""
+        white = self._ambient.repeat(len(samples), axis=1)
+        by_tilt, uncertain = np.zeros_like(white[:2]), np.zeros_like(white[0])
+        beams = np.empty((3, len(self._lamps), len(samples)), np.float32)
         for index, (lamp, intensity) in enumerate(zip(self._lamps, self.intensities, strict=True)):
-            toward = spots.local(beam_at(lamp, spots.points.T).T)
-            facing, lit = toward[2].clip(0), spots.mean(self._reached[index])
+            toward = samples.local(beam_at(lamp, samples.points.T).T)
+            facing, lit = toward[2].clip(0), samples.mean(self._reached[index])
             beams[:, index] = toward * lit
             white += intensity[:, None] * (lit * facing)
             by_tilt += toward[:2] * (intensity.mean() * lit * (facing > 0))
-            lit_nearby = spots.mean(self._reached_nearby[index])
-            doubt += intensity.mean() * 4 * facing * lit_nearby * (1 - lit_nearby)
-        sure = 1 / (1 + (doubt / (DOUBT * (white.mean(axis=0) + BLACK))) ** 2)
+            lit_nearby = samples.mean(self._reached_nearby[index])
+            uncertain += intensity.mean() * 4 * facing * lit_nearby * (1 - lit_nearby)
+        sure = 1 / (1 + (uncertain / (UNCERTAIN * (white.mean(axis=0) + BLACK))) ** 2)
         return Shading(white, by_tilt, sure), beams
 
-    def on_vertices(self, skin: TriangleMesh, vertices: np.ndarray) -> np.ndarray:
+    def on_vertices(self, mesh: TriangleMesh, vertices: np.ndarray) -> np.ndarray:
         """The grey tone of a white surface."""
-        points, normals = skin.vertices[:, vertices], skin.vertex_normals[:, vertices]
+        points, normals = mesh.vertices[:, vertices], mesh.vertex_normals[:, vertices]
         grey = np.full(len(vertices), self._ambient.mean())
         for lamp, nearby in zip(self._lamps, self._reached_nearby, strict=True):
             facing = dot(beam_at(lamp, points.T).T, normals).clip(0)

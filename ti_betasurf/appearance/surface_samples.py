@@ -10,16 +10,16 @@ from ti_betasurf.mesh.vectors import columns, cross, unit
 
 @dataclass(frozen=True, eq=False)
 class SurfaceSamples:
-    corners: np.ndarray  # (k, n): the vertices whose visibility and shadows a spot shares
+    corners: np.ndarray  # (k, n): the vertices whose visibility and shadows a sample shares
     points: np.ndarray
     axes: np.ndarray  # (3, axis, n): two tangents, and the normal
 
     @staticmethod
-    def on_faces(skin: TriangleMesh, chosen: slice = slice(None)) -> "SurfaceSamples":
+    def on_faces(mesh: TriangleMesh, chosen: slice = slice(None)) -> "SurfaceSamples":
         axes = np.concatenate(
-            [skin.tangents[..., chosen].swapaxes(0, 1), skin.normals[None, :, chosen]]
+            [mesh.tangents[..., chosen].swapaxes(0, 1), mesh.normals[None, :, chosen]]
         )
-        return SurfaceSamples(skin.topology.faces[:, chosen], skin.centres[:, chosen], axes)
+        return SurfaceSamples(mesh.topology.faces[:, chosen], mesh.centres[:, chosen], axes)
 
     @staticmethod
     def facing(corners: np.ndarray, points: np.ndarray, normals: np.ndarray) -> "SurfaceSamples":
@@ -38,7 +38,7 @@ class SurfaceSamples:
         return SurfaceSamples(*(field.take(chosen, axis=-1) for field in vars(self).values()))
 
     def local(self, vectors: np.ndarray) -> np.ndarray:
-        """One vector for each spot, along its own axes."""
+        """One vector for each sample, along its own axes."""
         return np.einsum("kin,in->kn", self.axes, vectors)
 
     def mean(self, per_vertex: np.ndarray) -> np.ndarray:

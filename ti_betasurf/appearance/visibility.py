@@ -24,7 +24,7 @@ class Visibility:
 
 def visibility_in(tracer: Tracer, photos: Sequence[Photo]) -> list[Visibility]:
     """Those that were lit alike stand together."""
-    viewpoints, vertices = viewpoints_of(photos), tracer.skin.vertices
+    viewpoints, vertices = viewpoints_of(photos), tracer.mesh.vertices
     shown = each(lambda x: tracer.open_to(x.eye, x.frames(vertices), TURNED_AWAY), viewpoints)
     visible = dict(zip(viewpoints, shown, strict=True))
     alike: dict[bytes, list[Photo]] = {}
@@ -36,4 +36,4 @@ def visibility_in(tracer: Tracer, photos: Sequence[Photo]) -> list[Visibility]:
         lighting = Lighting(tracer, group[0].lights, wanted)
         return [Visibility(photo, lighting, visible[photo.viewpoint]) for photo in group]
 
-    return [sight for group in each(lit_alike, alike.values()) for sight in group]
+    return [view for group in each(lit_alike, alike.values()) for view in group]

@@ -10,7 +10,7 @@ from ti_betasurf.fitting.loop import Fitting
 from ti_betasurf.fitting.residuals import Residual, residuals_of
 from ti_betasurf.fitting.rig.poses import distance_moved
 from ti_betasurf.multiview.checks import FEWEST_VIEWS
-from ti_betasurf.multiview.relief import doubts_about_distance
+from ti_betasurf.multiview.relief import distance_warnings
 from ti_betasurf.scene.calibration import Calibration
 from ti_betasurf.scene.viewpoints import viewpoints
 from ti_betasurf.scene.views import Scene
@@ -73,7 +73,7 @@ def _on_the_whole(fitting: Fitting, colour: float, outline: float, move: float) 
             "their frame and units, or remove them from the scene."
         )
     if fitting.plan.is_relief:
-        yield from doubts_about_distance(scene)
+        yield from distance_warnings(scene)
     elif (count := len(viewpoints([target.view for target in fitting.targets]))) < FEWEST_VIEWS:
         yield (
             f"Only {count} views were fitted, so much of the shape is a guess. "
@@ -83,8 +83,8 @@ def _on_the_whole(fitting: Fitting, colour: float, outline: float, move: float) 
 
 def _on_the_outlines(fitting: Fitting) -> Iterator[str]:
     found = [one.mask for one in fitting.targets if one.mask.source == "backdrop"]
-    doubtful = sum(((one.coverage == 0) & (one.uncertainty > 0.1)).sum() for one in found)
-    if doubtful > MOST_UNCERTAINTY * sum(one.coverage.sum() for one in found):
+    unsure = sum(((one.coverage == 0) & (one.uncertainty > 0.1)).sum() for one in found)
+    if unsure > MOST_UNCERTAINTY * sum(one.coverage.sum() for one in found):
         yield (
             "The outlines cannot be trusted: much of the object looks like its backdrop. See them "
             "with `betasurf check`, and add masks or use a backdrop of another colour."

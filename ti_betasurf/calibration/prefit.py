@@ -39,7 +39,7 @@ def calibrate(
 ) -> Calibration:
     """The best calibration that can be found before the fit. It is `plan.given` if that fits."""
     prefits, given = Prefits(scene, depths, plan.prefit, backend), plan.given
-    if not all(given.lights) or (plan.check_lights and prefits.doubts_lights(given)):
+    if not all(given.lights) or (plan.check_lights and prefits.rejects_lights(given)):
         log.info("Estimating the lights")
         found = prefits.find_lights(given)
     elif given.poses_moved or not given.used.all():
@@ -72,7 +72,7 @@ class Prefits:
         settings = replace(self.plan.settings, **changes)
         return replace(self, plan=replace(self.plan, settings=settings))
 
-    def doubts_lights(self, given: Calibration) -> bool:
+    def rejects_lights(self, given: Calibration) -> bool:
         return lights_look_wrong(self.begin(given).targets)
 
     def settle(self, calibration: Calibration) -> Fitting:

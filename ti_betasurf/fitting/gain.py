@@ -24,8 +24,8 @@ def apparent_albedo(targets: Sequence[Target]) -> np.ndarray:
     overall = (shown.sum(axis=1, keepdims=True) + 1e-30) / (
         shading.sum(axis=1, keepdims=True) + 1e-9 * shading.sum() + 1e-30
     )
-    doubt = 0.02 * shading.mean() + 1e-30
-    hue = (shown + doubt * overall) / (shading + doubt)
+    prior = 0.02 * shading.mean() + 1e-30
+    hue = (shown + prior * overall) / (shading + prior)
     return hue / hue.mean(axis=0) * overall.mean()
 
 

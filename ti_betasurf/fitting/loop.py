@@ -19,10 +19,10 @@ from ti_betasurf.fitting.result import Solution
 from ti_betasurf.fitting.rig.rig import Rig
 from ti_betasurf.fitting.schedule import (
     ScheduleState,
-    boldness,
     densified_within,
     draws,
     is_time_to_relight,
+    push_share,
 )
 from ti_betasurf.fitting.steering import steer
 from ti_betasurf.fitting.targets import Target, find_exposure, find_stride
@@ -100,9 +100,9 @@ class Fitting:
         began = time.perf_counter()
         schedule = ScheduleState.at(self.step, self.settings)
         if not self.plan.early_albedo:
-            schedule = replace(schedule, painting=1.0)
-        if schedule.retreat and self.settings.steer_retreat and self.step >= self._next_steering:
-            steer(self.targets, boldness(self.settings))
+            schedule = replace(schedule, albedo_rate=1.0)
+        if schedule.push and self.settings.steer_retreat and self.step >= self._next_steering:
+            steer(self.targets, push_share(self.settings))
             self._next_steering = self.step + max(STEER_EVERY, len(self.targets))
         loss = self._descend(schedule)
         self.step += 1
@@ -212,7 +212,7 @@ class Fitting:
     def _refine_rig(self, schedule: ScheduleState) -> None:
         epochs_done, turn = divmod(self.step, len(self.targets))
         if turn == 0 and self._rig.is_due(epochs_done - 1):
-            self._rig.update(schedule.rate * self._pace, may_dolly=not schedule.retreat)
+            self._rig.update(schedule.rate * self._pace, may_dolly=not schedule.push)
             self._rig.place(self.targets, self.gain)
         if self.is_done:
             self._rig.drop_slight_changes()

@@ -1,18 +1,18 @@
 """Adam, as the host sees it. The kernels take the steps, and the surfels stay on the device."""
 
 import numpy as np
+from scipy.spatial import KDTree
 
-from ti_betasurf.fitting.neighbours import nearest_others
 from ti_betasurf.fitting.population import Population
 from ti_betasurf.fitting.schedule import ScheduleState
-from ti_betasurf.rendering.backend import MOMENTUM, Backend, Descent
+from ti_betasurf.rendering.backend import MOMENTUM, NEIGHBOURS, Backend, Descent
 from ti_betasurf.rendering.tree import place_surfels
 from ti_betasurf.scene.parameters import PARAMETER_COUNT, ROWS
 from ti_betasurf.scene.settings import Settings
 
 # Without bounces an albedo above 1 is harmless, and lets the fit find out that the lights are off.
 LARGEST_DIRECT_ALBEDO = 3.0
-RETREAT_MEMORY = 0.999  # with a shorter one, the retreat stops short in deep hollows
+PUSH_MEMORY = 0.999  # with a shorter one, the inward push stops short in deep hollows
 # Hollows get less of the ambient light and more bounced light than the model has. The albedo makes
 # up for that, so from this share of ambient light it is evened half as much.
 ROOM_LIGHT = 0.003
@@ -37,15 +37,15 @@ class Optimiser:
 
     def descend(self, step: int, schedule: ScheduleState, ambient_share: float = 0.0) -> None:
         """By the gradient that the backend holds."""
-        settings, rate = self.settings, schedule.rate * schedule.shaping
-        # When the retreat ends, `second_bias` leaps, and the steps grow. The rates allow for that.
-        memory = RETREAT_MEMORY if schedule.retreat else settings.adam_memory
+        settings, rate = self.settings, schedule.rate * schedule.shape_rate
+        # When the push ends, `second_bias` leaps, and the steps grow. The rates allow for that.
+        memory = PUSH_MEMORY if schedule.push else settings.adam_memory
         evening = settings.even_paint if settings.albedo_rate else 0.0
         descent = Descent(
             position=rate * settings.position_rate,
             rotation=rate * settings.rotation_rate,
             scale=rate * settings.scale_rate,
-            albedo=schedule.rate * schedule.painting * settings.albedo_rate,
+            albedo=schedule.rate * schedule.albedo_rate * settings.albedo_rate,
             opacity=rate * settings.opacity_rate,
             beta=rate * settings.beta_rate,
             memory=memory,
@@ -59,3 +59,11 @@ class Optimiser:
             relative=settings.relative_rates,
         )
         self.backend.descend(descent)
+
+
+def nearest_others(positions: np.ndarray) -> np.ndarray:
+    """(8, N) indices for (3, N) positions. Where there are too few others, they repeat."""
+    count = positions.shape[1]
+    ranks = np.resize(np.arange(2, count + 1) if count > 1 else [1], NEIGHBOURS)
+    tree = KDTree(positions.T, balanced_tree=False, compact_nodes=False)
+    return tree.query(tree.data, k=ranks, workers=-1)[1].T

@@ -9,8 +9,8 @@ from ti_betasurf.scene.settings import Settings
 
 SMOOTH_FROM = 0.6  # the share of the fit after which the surface losses have their full weight
 RELIGHT_AT = (0.3, 0.6)  # the shares of the fit at which estimated lights are searched for again
-EARLY_PAINTING = 4.0  # dark paint must be learned before the retreat takes it for a hollow
-MENDING_STEPS = 900  # that a fit needs to mend the dents of a full retreat
+EARLY_ALBEDO = 4.0  # a dark albedo must be learned before the inward push takes it for a hollow
+RECOVERY_STEPS = 900  # that a fit needs to mend the dents of a full inward push
 
 
 @dataclass(frozen=True)
@@ -18,9 +18,9 @@ class ScheduleState:
     rays: float
     rate: float  # times each learning rate
     smoothness: float  # times the normal and thickness weights
-    retreat: float
-    painting: float  # times the albedo's rate
-    shaping: float  # times the other rates. Unpainted surfels would part to show a dark inside
+    push: float  # the weight of the inward push, which the settings call `retreat`
+    albedo_rate: float  # times the albedo's rate
+    shape_rate: float  # times the other rates. White surfels would part to show a dark inside
     with_bounces: bool  # their noise would slow the early steps, which have far to go
 
     @staticmethod
@@ -32,9 +32,9 @@ class ScheduleState:
             rays=settings.first_rays * (settings.last_rays / settings.first_rays) ** done,
             rate=settings.final_rate**late,
             smoothness=settings.first_smoothness ** max(1 - done / SMOOTH_FROM, 0),
-            retreat=settings.retreat * early,
-            painting=1 + EARLY_PAINTING * early**2 * (settings.retreat > 0),
-            shaping=(done / settings.warm_up) ** 2 if done < settings.warm_up else 1.0,
+            push=settings.retreat * early,
+            albedo_rate=1 + EARLY_ALBEDO * early**2 * (settings.retreat > 0),
+            shape_rate=(done / settings.warm_up) ** 2 if done < settings.warm_up else 1.0,
             with_bounces=settings.bounces > 0 and done >= settings.bounces_from,
         )
 
@@ -45,9 +45,9 @@ def share_of_work(step: int, settings: Settings) -> float:
     return done if growth == 1 else (growth**done - 1) / (growth - 1)
 
 
-def boldness(settings: Settings) -> float:
-    """Of the retreat: 1, or less in a fit too brief to mend the dents that it makes."""
-    return float(min(settings.iterations / MENDING_STEPS, 1) ** 0.5)
+def push_share(settings: Settings) -> float:
+    """Of the inward push: 1, or less in a fit too brief to mend the dents that it makes."""
+    return float(min(settings.iterations / RECOVERY_STEPS, 1) ** 0.5)
 
 
 def densify_round(step: int, settings: Settings) -> int:

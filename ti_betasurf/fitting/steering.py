@@ -1,8 +1,8 @@
-"""Steering the retreat by where the photographs agree.
+"""Steering the inward push by where the photographs agree.
 
-A surface fits badly both where it lies before the object and where its paint is too fine for the
+A surface fits badly both where it lies before the object and where its albedo is too fine for the
 surfels. Only in the first case do the photographs agree better a little way behind it. Where they
-agree best on it or before it, the retreat stops, or even turns back.
+agree best on it or before it, the inward push stops, or even turns back.
 """
 
 from collections.abc import Sequence
@@ -20,23 +20,25 @@ from ti_betasurf.threads import each
 # Lengths are shares of the object's longest side.
 OFFSETS = np.array([-0.025, -0.012, 0, 0.02, 0.05, 0.1], np.float32)  # behind the surface
 HIDDEN = 0.03  # a point this far off another view's surface does not show there
-WITNESSES, BEST_ANGLE, LEAST_ANGLE = 6, np.radians(35), np.radians(5)
+NEIGHBOURS, BEST_ANGLE, LEAST_ANGLE = 6, np.radians(35), np.radians(5)
 MISMATCH = 0.12  # a larger difference in colour costs little more
-DECISIVE = 0.08  # the rise in disagreement behind a surface that stops its retreat
-DOUBT = 0.1  # in witnesses that see a point head-on: fewer say little
+DECISIVE = 0.08  # the rise in disagreement behind a surface that stops its inward push
+LITTLE_SUPPORT = 0.1  # in neighbours that see a point head-on: fewer say little
 WINDOW = 1.0  # cells
 MOST_BACK, MOST_ON = -1.0, 1.7
-DIM = 0.2  # of a view's mean shading: darker parts say little of their paint
+DIM = 0.2  # of a view's mean shading: darker parts say little of their albedo
 
 
-def steer(targets: Sequence[Target], boldness: float = 1.0) -> None:
+def steer(targets: Sequence[Target], push_share: float = 1.0) -> None:
     """Give each target its steering, for the surfels that the backend holds.
 
-    `boldness` is the share of the retreat that acts where the photographs cannot tell.
+    `push_share` is the share of the inward push that acts where the photographs cannot tell.
     """
     probes = [*map(_Probe, targets)]
-    for target, verdict in zip(targets, each(lambda x: x.verdict(probes), probes), strict=True):
-        target.steering = target.backend.upload((boldness + verdict).clip(MOST_BACK, MOST_ON))
+    for target, preference in zip(
+        targets, each(lambda x: x.preference(probes), probes), strict=True
+    ):
+        target.steering = target.backend.upload((push_share + preference).clip(MOST_BACK, MOST_ON))
 
 
 class _Probe:
@@ -59,7 +61,7 @@ class _Probe:
             for camera in (self.camera, window.resized(*self.photo.shape[1::-1]))
         )
 
-    def verdict(self, probes: Sequence["_Probe"]) -> np.ndarray:
+    def preference(self, probes: Sequence["_Probe"]) -> np.ndarray:
         """For each cell: above 0 where the photographs agree best behind the surface."""
         if not self.hit.any():
             return np.zeros_like(self.depth)
@@ -68,7 +70,7 @@ class _Probe:
         own, shading = self._colours(points[:, None]), self._shading(points, self.normals)
         sums = np.zeros((points.shape[1], 1 + len(OFFSETS)), np.float32)
         support, costs = sums[:, 0], sums[:, 1:]
-        for other in self._witnesses(probes):
+        for other in self._neighbours(probes):
             weight = other._cosines(points, self.normals)
             if len(seen := np.flatnonzero(weight)):
                 starts, ways = (x.take(seen, axis=1)[:, None] for x in (points, rays))
@@ -83,13 +85,13 @@ class _Probe:
         sums = np.moveaxis(blurred(planes, WINDOW), 2, 0)
         support, costs = sums[0], sums[1:]
         saving = costs[OFFSETS <= 0].min(axis=0) - costs[OFFSETS > 0].min(axis=0)
-        return saving / (DECISIVE * (support + DOUBT))
+        return saving / (DECISIVE * (support + LITTLE_SUPPORT))
 
-    def _witnesses(self, probes: Sequence["_Probe"]) -> list["_Probe"]:
+    def _neighbours(self, probes: Sequence["_Probe"]) -> list["_Probe"]:
         cosines = np.array([one.camera.forward for one in probes]) @ self.camera.forward
         angles = np.arccos(cosines.clip(-1, 1))
         ranked = np.abs(angles - BEST_ANGLE).argsort()
-        return [probes[index] for index in ranked if angles[index] > LEAST_ANGLE][:WITNESSES]
+        return [probes[index] for index in ranked if angles[index] > LEAST_ANGLE][:NEIGHBOURS]
 
     def _cosines(self, points: np.ndarray, normals: np.ndarray) -> np.ndarray:
         """How squarely this view sees each point; 0 if it does not."""

@@ -164,8 +164,8 @@ class Target:
             thickness=share * settings.thickness_weight * schedule.smoothness,
             normal=share * settings.normal_weight * schedule.smoothness,
             opacity=share * settings.opacity_weight,
-            retreat=share * schedule.retreat,
-            stereo=share * (self.plan.depth_weight + self.plan.depth_per_push * schedule.retreat),
+            retreat=share * schedule.push,
+            stereo=share * (self.plan.depth_weight + self.plan.depth_per_push * schedule.push),
         )
 
 

@@ -9,7 +9,11 @@ from trimesh import Trimesh
 from trimesh.sample import sample_surface
 
 from ti_betasurf.mesh.open3d_library import load_open3d
+from ti_betasurf.mesh.rays import Tracer
+from ti_betasurf.mesh.triangle_mesh import TriangleMesh
+from ti_betasurf.mesh.vectors import columns
 from ti_betasurf.scene.camera import Camera
+from ti_betasurf.scene.frame import Frame
 
 SAMPLES = 50_000
 
@@ -57,10 +61,7 @@ def seen_normal_error(mesh: Trimesh, reference: Trimesh, cameras: Sequence[Camer
 
     A pixel that misses `mesh` counts as 90°.
     """
-    ours, theirs = (
-        np.vstack([surface.normals_seen_by(camera) for camera in cameras])
-        for surface in (_Surface(mesh), _Surface(reference))
-    )
+    ours, theirs = (_normals_seen(one, cameras) for one in (mesh, reference))
     shown = theirs.any(axis=1)
     return _degrees(np.einsum("ij,ij->i", ours[shown], theirs[shown]))
 
@@ -85,15 +86,20 @@ class _Surface:
         distance = np.linalg.norm(found["points"].numpy() - local, axis=-1).astype(np.float64)
         return distance * self._size, np.nan_to_num(found["primitive_normals"].numpy())
 
-    def normals_seen_by(self, camera: Camera) -> np.ndarray:
-        """For each pixel: turned toward the camera, or zero where its ray misses."""
-        ways = camera.pixel_directions().reshape(-1, 3).astype(np.float32)
-        rays = np.hstack([np.broadcast_to(self._local(camera.position), ways.shape), ways])
-        normals = self._scene.cast_rays(rays)["primitive_normals"].numpy()
-        return -np.sign(np.einsum("ij,ij->i", normals, ways))[:, None] * normals
-
     def _local(self, points: np.ndarray) -> np.ndarray:
         return np.asarray((points - self._centre) / self._size, np.float32)
+
+
+def _normals_seen(mesh: Trimesh, cameras: Sequence[Camera]) -> np.ndarray:
+    """For each pixel: turned toward the camera, or zero where its ray misses."""
+    frame, seen = Frame(mesh.bounds.mean(axis=0), mesh.extents.max()), []
+    tracer = Tracer(TriangleMesh.of(frame.points(mesh.vertices), mesh.faces))
+    for camera in cameras:
+        ways = camera.pixel_directions().reshape(-1, 3)
+        face = tracer.first_hits(columns(frame.points(camera.position)), columns(ways)).face
+        normals = mesh.face_normals[face] * (face >= 0)[:, None]
+        seen.append(-np.sign(np.einsum("ij,ij->i", normals, ways))[:, None] * normals)
+    return np.vstack(seen)
 
 
 def _degrees(cosines: np.ndarray) -> float:

@@ -1,7 +1,7 @@
-"""Telling an object's parts from floaters and cavities."""
+"""A mesh's edges and connected components, and telling its parts from floaters and cavities."""
 
 import numpy as np
-from scipy.sparse import coo_array
+from scipy.sparse import csr_array
 from scipy.sparse.csgraph import connected_components
 
 from ti_betasurf.errors import BetasurfError
@@ -16,15 +16,20 @@ def no_surface() -> BetasurfError:
     )
 
 
+def adjacency(faces: np.ndarray, vertex_count: int) -> csr_array:
+    """The symmetric matrix of how many faces share each edge."""
+    ends = faces.ravel(), faces[:, [1, 2, 0]].ravel()
+    directed = csr_array((np.ones(faces.size, np.int16), ends), shape=(vertex_count,) * 2)
+    return directed + directed.T
+
+
 def real_parts(
     vertices: np.ndarray, faces: np.ndarray, *, closed: bool, smallest: float = SMALLEST_PART
 ) -> np.ndarray:
     """Which faces belong to neither a floater nor, in a closed mesh, the wall of a cavity."""
     if not len(faces):
         raise no_surface()
-    starts, ends = faces[:, :2].ravel(), faces[:, 1:].ravel()
-    links = coo_array((np.ones(len(starts), bool), (starts, ends)), shape=(len(vertices),) * 2)
-    part = connected_components(links, directed=False)[1][faces[:, 0]]
+    part = connected_components(adjacency(faces, len(vertices)), directed=False)[1][faces[:, 0]]
     a, b, c = vertices[faces.T]
     normals = np.cross(b - a, c - a)
     area = np.bincount(part, np.linalg.norm(normals, axis=1))

@@ -21,10 +21,10 @@ class Hits(NamedTuple):
 class Tracer:
     """Threads may share one."""
 
-    def __init__(self, skin: TriangleMesh) -> None:
-        self.skin, self._scene = skin, EmbreeScene(robust=True)
-        faces = np.ascontiguousarray(skin.topology.faces.T, np.int32)
-        EmbreeMesh(self._scene, _rows(skin.vertices), faces)
+    def __init__(self, mesh: TriangleMesh) -> None:
+        self.mesh, self._scene = mesh, EmbreeScene(robust=True)
+        faces = np.ascontiguousarray(mesh.topology.faces.T, np.int32)
+        EmbreeMesh(self._scene, _rows(mesh.vertices), faces)
         self.is_blocked(np.zeros((3, 1)), np.ones((3, 1)))  # the first ray builds the tree
 
     def is_blocked(self, starts: np.ndarray, ends: np.ndarray, reach: float = 1.0) -> np.ndarray:
@@ -42,7 +42,7 @@ class Tracer:
 
     def open_to(self, point: np.ndarray, wanted: np.ndarray, least_cosine: float) -> np.ndarray:
         """Which of the `wanted` vertices face `point`, and have a clear line to it."""
-        vertices, normals = self.skin.vertices, self.skin.vertex_normals
+        vertices, normals = self.mesh.vertices, self.mesh.vertex_normals
         clear = wanted & (dot(unit(point - vertices), normals) > least_cosine)
         starts = (vertices + LIFT * normals).compress(clear, axis=1)
         clear[clear] = ~self.is_blocked(starts, point)

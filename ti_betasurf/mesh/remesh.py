@@ -9,22 +9,22 @@ RELAX = 0.5  # the share of the way that a vertex slides at once
 OBTUSE = 0.1  # how far past Delaunay's rule an edge must be to flip, so that it does not flip back
 
 
-def relaxed(skin: TriangleMesh) -> TriangleMesh:
+def relaxed(mesh: TriangleMesh) -> TriangleMesh:
     """Each vertex slides along the surface, toward the middle of its faces."""
-    if skin.eye is not None:
-        return skin
-    middle = skin.mean_at_vertices(skin.centres, np.ones_like(skin.areas))
-    is_free = ~skin.topology.on_rim & (skin.vertex_areas > 1e-4)
-    return skin.moved(RELAX * across(middle - skin.vertices, skin.vertex_normals) * is_free)
+    if mesh.eye is not None:
+        return mesh
+    middle = mesh.mean_at_vertices(mesh.centres, np.ones_like(mesh.areas))
+    is_free = ~mesh.topology.on_rim & (mesh.vertex_areas > 1e-4)
+    return mesh.moved(RELAX * across(middle - mesh.vertices, mesh.vertex_normals) * is_free)
 
 
-def flipped(skin: TriangleMesh) -> TriangleMesh:
+def flipped(mesh: TriangleMesh) -> TriangleMesh:
     """Edges that face two wide angles become their quadrilateral's other diagonal."""
-    if skin.eye is not None:
-        return skin
-    topology = skin.topology
+    if mesh.eye is not None:
+        return mesh
+    topology = mesh.topology
     quads = np.vstack([topology.edges, topology.faces[PREVIOUS].take(topology.sides)])
-    a, b, c, d = skin.vertices.take(quads, axis=1).swapaxes(0, 1)
+    a, b, c, d = mesh.vertices.take(quads, axis=1).swapaxes(0, 1)
     width = -dot(unit(a - c), unit(b - c)) - dot(unit(a - d), unit(b - d))
     chosen = np.flatnonzero(width > OBTUSE)
     chosen = chosen[~topology.are_joined(*quads[2:, chosen])]
@@ -37,16 +37,16 @@ def flipped(skin: TriangleMesh) -> TriangleMesh:
     faces, (a, b, c, d) = topology.faces.copy(), quads[:, chosen]
     left, right = topology.faces_of_edge[:, chosen]
     faces[:, left], faces[:, right] = (a, d, c), (b, c, d)
-    return TriangleMesh(skin.vertices, Topology(faces, topology.vertex_count))
+    return TriangleMesh(mesh.vertices, Topology(faces, topology.vertex_count))
 
 
 def with_midpoints(per_vertex: np.ndarray, edges: np.ndarray) -> np.ndarray:
     return np.concatenate([per_vertex, per_vertex.take(edges, axis=-1).mean(axis=-2)], axis=-1)
 
 
-def split(skin: TriangleMesh, chosen: np.ndarray) -> TriangleMesh:
+def split(mesh: TriangleMesh, chosen: np.ndarray) -> TriangleMesh:
     """The `chosen` edges get a vertex in the middle, numbered as `with_midpoints` does."""
-    topology = skin.topology
+    topology = mesh.topology
     midpoint = np.where(chosen, topology.vertex_count + np.cumsum(chosen) - 1, -1)
     midpoints = midpoint[topology.edge_of_side]
     count = (midpoints >= 0).sum(axis=0)
@@ -65,5 +65,5 @@ def split(skin: TriangleMesh, chosen: np.ndarray) -> TriangleMesh:
     faces = np.hstack([np.stack(face)[:, where] for face, where in pieces])
     parents = np.concatenate([np.flatnonzero(where) for _, where in pieces])
     faces = faces.take(np.argsort(parents, kind="stable"), axis=1)  # neighbours stay near in memory
-    vertices = with_midpoints(skin.vertices, topology.edges[:, chosen])
-    return TriangleMesh(vertices, Topology(faces, vertices.shape[1]), skin.eye)
+    vertices = with_midpoints(mesh.vertices, topology.edges[:, chosen])
+    return TriangleMesh(vertices, Topology(faces, vertices.shape[1]), mesh.eye)

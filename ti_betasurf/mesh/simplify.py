@@ -10,7 +10,7 @@ from trimesh import Trimesh
 
 from ti_betasurf.errors import BetasurfError
 from ti_betasurf.mesh.colours import vertex_colours
-from ti_betasurf.mesh.components import submesh
+from ti_betasurf.mesh.components import adjacency, submesh
 
 CHEAP_SHARE = 0.25  # of the edges compete in a round
 PATIENCE = 8  # rounds without a collapse before giving up
@@ -48,7 +48,7 @@ class _Decimation:
 
     def collapse(self, share: float, at_most: int) -> int:
         """Collapse some of the cheapest `share` of the edges, and say how many."""
-        links = _links(self.faces, len(self.vertices))
+        links = adjacency(self.faces, len(self.vertices))
         edges = _collapsible_edges(links)
         if not edges.size:
             return 0
@@ -100,13 +100,6 @@ def _area_normals(vertices: np.ndarray, faces: np.ndarray) -> np.ndarray:
     return np.cross(b - a, c - a)
 
 
-def _links(faces: np.ndarray, count: int) -> csr_array:
-    """The symmetric matrix of how many faces share each edge."""
-    ends = faces.ravel(), faces[:, [1, 2, 0]].ravel()
-    directed = csr_array((np.ones(faces.size, np.int16), ends), shape=(count, count))
-    return directed + directed.T
-
-
 def _quadrics(vertices: np.ndarray, faces: np.ndarray) -> np.ndarray:
     """For each vertex, the 4×4 form of squared distance to its faces, weighted by area."""
     normals = _area_normals(vertices, faces)
@@ -122,7 +115,7 @@ def _quadrics(vertices: np.ndarray, faces: np.ndarray) -> np.ndarray:
     add_planes(faces.T, normals)
     # A wall along each open edge holds the rim in place.
     sides = np.stack([faces.ravel(), faces[:, [1, 2, 0]].ravel()])
-    rim = np.flatnonzero(_links(faces, len(vertices))[sides[0], sides[1]] == 1)
+    rim = np.flatnonzero(adjacency(faces, len(vertices))[sides[0], sides[1]] == 1)
     along = vertices[sides[1, rim]] - vertices[sides[0, rim]]
     along /= np.linalg.norm(along, axis=1, keepdims=True) + 1e-30
     add_planes(sides[:, rim], np.cross(along, normals[rim // 3]))

@@ -1,4 +1,4 @@
-"""A triangle mesh, with what the detail stage asks of it worked out once."""
+"""A triangle mesh, with what refinement needs of it worked out once."""
 
 from dataclasses import dataclass
 from functools import cached_property

@@ -8,10 +8,10 @@ from scipy.spatial import KDTree
 from skimage.measure import marching_cubes
 from trimesh import Trimesh
 
-from ti_betasurf.mesh.components import no_surface, real_parts, submesh
+from ti_betasurf.mesh.components import adjacency, no_surface, real_parts, submesh
 from ti_betasurf.meshing.depth_map import DepthMap
 from ti_betasurf.meshing.depth_view import DepthView
-from ti_betasurf.meshing.fairing import adjacency, fair_unseen, smooth
+from ti_betasurf.meshing.fairing import fair_unseen, smooth
 from ti_betasurf.meshing.grid import Grid
 from ti_betasurf.meshing.ground import above, cut_at_the_ground, grid_on, shave, with_reflection
 from ti_betasurf.meshing.oriented_points import OrientedPoints, consistent_points
@@ -38,26 +38,26 @@ def fuse_closed(maps: Sequence[DepthMap], voxel: float, ground: float | None = N
     if ground is not None:
         samples = above(samples, ground, voxel)
         shaping = with_reflection(samples, ground)
-    solid = SignedDistanceField(views, shaping, voxel)
+    sdf = SignedDistanceField(views, shaping, voxel)
     margin = MARGIN * float(np.ptp(shown, axis=0).max()) + 4 * voxel
-    grid = Grid.around(np.vstack([shown, solid.swollen]), voxel, margin)
+    grid = Grid.around(np.vstack([shown, sdf.swollen]), voxel, margin)
     grid = grid if ground is None else grid_on(grid, ground)
-    field = _sample_field(solid, grid, samples.points)
+    field = _sample_field(sdf, grid, samples.points)
     _keep_thin_parts(field, grid, samples)
     if ground is not None:
         shave(field)
         cut_at_the_ground(field)
     vertices, faces = _contour(field, grid)
 
-    edges = adjacency(faces)
+    edges = adjacency(faces, len(vertices)).sign().astype(float)
     vertices = smooth(vertices, edges)
     tree = KDTree(samples.points, balanced_tree=False, compact_nodes=False)
     seen = np.isfinite(
         tree.query(vertices, distance_upper_bound=SEEN_WITHIN * voxel, workers=-1)[0]
     )
     sole = None if ground is None else vertices[:, 2] < ground + voxel / 4
-    rounded = solid.is_on_a_ball(vertices)
-    vertices = smooth(fair_unseen(vertices, edges, seen, solid.envelope, sole, rounded), edges)
+    rounded = sdf.is_on_a_sphere(vertices)
+    vertices = smooth(fair_unseen(vertices, edges, seen, sdf.envelope, sole, rounded), edges)
 
     # An approximate search: an exact one is slow from unseen parts, far from every sample.
     nearest = tree.query(vertices, k=3, eps=2, workers=-1)[1]
@@ -65,19 +65,19 @@ def fuse_closed(maps: Sequence[DepthMap], voxel: float, ground: float | None = N
     return Trimesh(vertices, faces, vertex_colors=colours, process=False)
 
 
-def _sample_field(solid: SignedDistanceField, grid: Grid, seen: np.ndarray) -> np.ndarray:
-    """The solid's distance at every node: block by block, then node by node near the surface."""
+def _sample_field(sdf: SignedDistanceField, grid: Grid, seen: np.ndarray) -> np.ndarray:
+    """The signed distance at every node: block by block, then node by node near the surface."""
     blocks = grid.blocks()
     centres = blocks.positions(np.moveaxis(np.indices(blocks.shape, np.int16), 0, -1))
-    candidates = solid.may_contain(centres.reshape(-1, 3)).reshape(blocks.shape)
+    candidates = sdf.may_contain(centres.reshape(-1, 3)).reshape(blocks.shape)
     inside = np.zeros(blocks.shape, bool)
-    inside[candidates] = solid.distance(centres[candidates]) < 0
+    inside[candidates] = sdf.distance(centres[candidates]) < 0
 
     crossed = inside & binary_dilation(~inside)
     crossed[blocks.nearest(seen)] = True
     near = _subdivide(binary_dilation(crossed), grid)
     field = np.where(_subdivide(inside, grid), np.float32(-TRUNCATION), np.float32(TRUNCATION))
-    field[near] = solid.distance(grid.positions(np.argwhere(near)))
+    field[near] = sdf.distance(grid.positions(np.argwhere(near)))
     return field
 
 

@@ -28,7 +28,7 @@ class DepthQuery:
 
 
 class DepthView:
-    """A depth map that shows some surface, rid of doubtful pixels and laid out for look-ups."""
+    """A depth map that shows some surface, rid of uncertain pixels and laid out for look-ups."""
 
     def __init__(self, view: DepthMap, voxel: float) -> None:
         camera, hit = view.camera, view.depth > 0
@@ -84,10 +84,10 @@ class DepthView:
 
 
 def depth_queries(views: Sequence[DepthView], points: np.ndarray) -> Iterator[DepthQuery]:
-    """Every witness's query of every point, a chunk of points at a time."""
+    """What every view says of every point, a chunk of points at a time."""
     for start in range(0, len(points), CHUNK):
-        for witness in views:
-            yield witness.look(points[start : start + CHUNK], start)
+        for source in views:
+            yield source.look(points[start : start + CHUNK], start)
 
 
 def _joined(depth: np.ndarray, pixel_width: float) -> np.ndarray:

@@ -8,15 +8,9 @@ from scipy.sparse.linalg import splu
 from ti_betasurf.meshing.envelope import Envelope
 
 TAUBIN_STEPS = (0.5, -0.53) * 2
-DOUBTFUL_RINGS = 3  # around an unseen part: the seen surface ends raggedly, at a glancing view
+UNCERTAIN_RINGS = 3  # around an unseen part: the seen surface ends raggedly, at a glancing view
 HOLD = 1e-7  # how firmly a vertex keeps its place, against a weight of 1 on bending
 FIRM_HOLD = 3e-5
-
-
-def adjacency(faces: np.ndarray) -> csr_array:
-    """Of a closed mesh, where each edge comes once in each direction."""
-    starts, ends = faces.ravel(), faces[:, [1, 2, 0]].ravel()
-    return csr_array((np.ones(len(starts)), (starts, ends)))
 
 
 def smooth(vertices: np.ndarray, edges: csr_array) -> np.ndarray:
@@ -41,7 +35,7 @@ def fair_unseen(
     that are `held` stay, and their slope is not carried on. `firm` ones keep their broad shape.
     """
     free = ~seen
-    for _ in range(DOUBTFUL_RINGS):
+    for _ in range(UNCERTAIN_RINGS):
         free = free | (edges @ free > 0)
     if held is not None:
         free &= ~held

@@ -11,8 +11,8 @@ from ti_betasurf.meshing.grid import Grid
 from ti_betasurf.meshing.oriented_points import OrientedPoints
 from ti_betasurf.scene.directions import spiral
 
-LEAST_WINDING, MOST_WINDING = 0.3, 0.85  # at a centre: a ball that is enclosed adds nothing
-FACING = 0.8  # the least cosine between a ball's normal and that of the surface which it touches
+LEAST_WINDING, MOST_WINDING = 0.3, 0.85  # at a centre: a sphere that is enclosed adds nothing
+FACING = 0.8  # the least cosine between a sphere's normal and that of the surface which it touches
 LEAST_TOUCH, SURE_TOUCH = 0.15, 0.3
 PLAY_SHARE = 0.06  # of the radius: with `PLAY`, the widest gap that is still a touch
 RIVAL_WITHIN, NEARLY_AS_GOOD = 0.5, 0.75  # shares of the radius and of the touch
@@ -21,7 +21,7 @@ DIRECTIONS = spiral(64).astype(np.float32)
 # Lengths in the grid's cells.
 SMALLEST, PLAY = 1.5, 0.6
 SLACK = 0.6  # added to a radius, since the true centre lies between nodes
-REACH = 2  # beyond a ball, to which its distance is worked out
+REACH = 2  # beyond a sphere, to which its distance is worked out
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,14 +39,14 @@ class MedialSpheres:
 
     @property
     def corners(self) -> np.ndarray:
-        """Two for each ball, of the cube around it."""
+        """Two for each sphere, of the cube around it."""
         return np.vstack([self.centres + side * self.radii[:, None] for side in (-1, 1)])
 
     def distance(self, grid: Grid) -> np.ndarray:
         """At each node. It is negative inside, and infinite far outside."""
         distance = np.full(grid.shape, np.inf, np.float32)
-        balls = zip(grid.coordinates(self.centres), self.radii / grid.spacing, strict=True)
-        for centre, radius in balls:
+        spheres = zip(grid.coordinates(self.centres), self.radii / grid.spacing, strict=True)
+        for centre, radius in spheres:
             low = (centre - radius - REACH).astype(int).clip(0)
             high = np.minimum((centre + radius + REACH).astype(int) + 1, grid.shape)
             box = tuple(map(slice, low, high))
@@ -80,7 +80,7 @@ def find_medial_spheres(
     touch = ((gaps < play) & (cosines > FACING)).mean(axis=1)
     centres, radii, touch = (x[touch >= LEAST_TOUCH] for x in (centres, radii, touch))
 
-    # A ball that has slipped out of a better one's place still touches the rim of the lit part.
+    # A sphere that has slipped out of a better one's place still touches the rim of the lit part.
     rivals = KDTree(centres).query_ball_point(centres, RIVAL_WITHIN * radii)
     is_best = touch >= NEARLY_AS_GOOD * np.array([touch[some].max() for some in rivals])
     sizes = grid.spacing * (radii[is_best] + SLACK)

@@ -10,7 +10,7 @@ from ti_betasurf.meshing.depth_view import DepthView, depth_queries
 
 WIDEST_SPACING = 0.8  # voxels between one view's samples
 LEAST_SUPPORT = 0.15  # bounds the area of a pixel that is seen edge-on
-DOUBT = 1.0  # the support that one view cancels by seeing through a point
+SEEN_THROUGH = 1.0  # the support that one view cancels by seeing through a point
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,21 +35,19 @@ def consistent_points(views: Sequence[DepthView]) -> OrientedPoints:
         same_side = np.einsum("ij,ij->i", normals.take(query.near, axis=0), query.normal) > 0
         support[query.near] += query.cosine * same_side
         clear_views[query.clear] += 1
-    trusted = support > DOUBT * clear_views
-    if not trusted.any():
+    kept = support > SEEN_THROUGH * clear_views
+    if not kept.any():
         raise no_surface()
     # A sample covers footprint / cosine, and its view's share of that is cosine / support.
     areas = footprints / np.maximum(support, LEAST_SUPPORT)
-    return OrientedPoints(
-        *(column[trusted] for column in (points, normals, albedo, areas, support))
-    )
+    return OrientedPoints(*(column[kept] for column in (points, normals, albedo, areas, support)))
 
 
-def _sample_pixels(witness: DepthView) -> tuple[np.ndarray, ...]:
-    """Points, normals, albedo and head-on areas of a lattice of pixels as fine as the voxels."""
-    view = witness.view
-    stride = max(1, int(WIDEST_SPACING * witness.voxel / witness.pixel_width))
-    pixels = np.zeros_like(witness.reliable)
-    pixels[::stride, ::stride] = witness.reliable[::stride, ::stride]
+def _sample_pixels(source: DepthView) -> tuple[np.ndarray, ...]:
+    """Points, normals, albedo and head-on areas of a grid of pixels as fine as the voxels."""
+    view = source.view
+    stride = max(1, int(WIDEST_SPACING * source.voxel / source.pixel_width))
+    pixels = np.zeros_like(source.reliable)
+    pixels[::stride, ::stride] = source.reliable[::stride, ::stride]
     footprints = (stride * view.depth[pixels]) ** 2 / float(view.camera.fx * view.camera.fy)
     return view.points(pixels), view.normal[pixels], view.albedo[pixels], footprints

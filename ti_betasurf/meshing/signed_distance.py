@@ -15,10 +15,10 @@ FIRM_SUPPORT = 0.5  # points seen only at a glance do not shape the envelope
 
 # Lengths in voxels.
 TRUNCATION = 2.0
-TRUST_BEFORE = 2.0  # the height above the surface at which a measurement's weight falls to 1/e
-TRUST_BEHIND = 0.6  # the same below it: short, because the wall may be thin
+WIDTH_BEFORE = 2.0  # the height above the surface at which a measurement's weight falls to 1/e
+WIDTH_BEHIND = 0.6  # the same below it: short, because the wall may be thin
 GUESS_SLOPE = 12.0  # the distance that one unit of winding number stands for
-BALL_SLOPE = 3.0  # steep, since the rays that seem to pass through an unlit part show nothing
+SPHERE_SLOPE = 3.0  # steep, since the rays that seem to pass through an unlit part show nothing
 CARVING = 0.5  # what one view adds to the guess by seeing through a point
 
 # Weights, against 1 for a measurement seen head-on.
@@ -40,38 +40,38 @@ class SignedDistanceField:
         beyond = self.envelope.beyond(self.grid.positions(np.argwhere(close)))
         self.guess[close] = np.maximum(self.guess[close], beyond / voxel)
 
-        sure, doubtful = find_medial_spheres(views, samples, self.grid, winding).by_certainty()
+        sure, uncertain = find_medial_spheres(views, samples, self.grid, winding).by_certainty()
         self.swollen = sure.corners  # beyond the seen points
         self.grid, self.guess = self.grid.widened(self.swollen, self.guess)
-        self._on_a_ball = np.zeros(self.grid.shape, bool)
+        self._on_a_sphere = np.zeros(self.grid.shape, bool)
         eyes = np.array([one.view.camera.position for one in views])
-        self._add(doubtful, self.envelope)
+        self._add(uncertain, self.envelope)
         self._add(sure, self.envelope.hidden_from(eyes))
 
-    def _add(self, balls: MedialSpheres, bounds: Envelope) -> None:
-        if not len(balls.radii):
+    def _add(self, spheres: MedialSpheres, bounds: Envelope) -> None:
+        if not len(spheres.radii):
             return
-        distance = balls.distance(self.grid) / self.voxel
+        distance = spheres.distance(self.grid) / self.voxel
         close = distance < TRUNCATION
         beyond = bounds.beyond(self.grid.positions(np.argwhere(close))) / self.voxel
-        bounded = np.maximum(BALL_SLOPE * distance[close], beyond)
+        bounded = np.maximum(SPHERE_SLOPE * distance[close], beyond)
         self.guess[close] = np.minimum(self.guess[close], bounded)
-        self._on_a_ball |= close
+        self._on_a_sphere |= close
 
     def may_contain(self, points: np.ndarray) -> np.ndarray:
         """A quick test that rules out most of the empty space away from the seen surface."""
         return self.guess[self.grid.nearest(points)] < TRUNCATION
 
-    def is_on_a_ball(self, points: np.ndarray) -> np.ndarray:
-        return self._on_a_ball[self.grid.nearest(points)]
+    def is_on_a_sphere(self, points: np.ndarray) -> np.ndarray:
+        return self._on_a_sphere[self.grid.nearest(points)]
 
     def distance(self, points: np.ndarray) -> np.ndarray:
         """Signed distance in voxels, true near the surface and truncated away from it."""
         total, weights, clear_views = np.zeros((3, len(points)), np.float32)
         for query in depth_queries(self.views, points):
             height = query.height / self.voxel
-            trust = np.where(height < 0, np.float32(TRUST_BEHIND), np.float32(TRUST_BEFORE))
-            weight = query.cosine * np.exp(-np.square(height / trust))
+            width = np.where(height < 0, np.float32(WIDTH_BEHIND), np.float32(WIDTH_BEFORE))
+            weight = query.cosine * np.exp(-np.square(height / width))
             total[query.near] += weight * height
             weights[query.near] += weight
             clear_views[query.clear] += 1

@@ -6,8 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from ti_betasurf.imaging.foreground import foreground
-from ti_betasurf.rendering.ray_grid import pack_lights
-from ti_betasurf.scene.lights import lamps_among
+from ti_betasurf.scene.lights import beam_at, lamps_among
 from ti_betasurf.scene.viewpoints import combined, viewpoint_numbers
 from ti_betasurf.scene.views import LEAST_UNCERTAINTY, Mask, View
 
@@ -60,5 +59,6 @@ def chance_of_black(view: View) -> float:
     x, y = np.mgrid[-1:1:24j, -1:1:24j].reshape(2, -1)
     x, y = x[x**2 + y**2 < 1], y[x**2 + y**2 < 1]
     normals = np.stack([x, y, np.sqrt(1 - x**2 - y**2)], axis=1) @ view.camera.to_world[:3, :3].T
-    lights_faced = (normals @ pack_lights(view.lights)[1:, :3].T > 0).sum(axis=1)
+    beams = np.array([beam_at(lamp, np.zeros(3)) for lamp in lamps_among(view.lights)])
+    lights_faced = (normals @ beams.T > 0).sum(axis=1)
     return max(float(np.mean(CHANCE_OF_SHADOW**lights_faced)), LEAST_UNCERTAINTY)

@@ -16,7 +16,7 @@ from ti_betasurf.scene.views import Scene, View
 ROUGH, FINE = 2_000, 12_000  # pixels on the object: enough to bound it, and to start a fit
 FLATTEST = 0.01  # the lights' spread out of one plane, over their spread in it
 FEWEST_TO_PLACE = 4  # photographs under near lamps: three are explained at any distance
-EVEN_PAINT = 0.02  # weighs the spread of the albedo against the errors, to choose among equals
+EVEN_ALBEDO = 0.02  # weighs the spread of the albedo against the errors, to choose among equals
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,20 +34,20 @@ class Relief:
 
 def find_relief(views: Sequence[View], distance: float | None, pixels: int = ROUGH) -> Relief:
     """`distance` is the median depth. Near lamps tell it; or else the relief is made 1 long."""
-    survey, camera = _ReliefPixels(views, pixels), views[0].camera
-    rays, shape = survey.rays, np.ones(len(survey.rays))
+    sampled, camera = _ReliefPixels(views, pixels), views[0].camera
+    rays, shape = sampled.rays, np.ones(len(sampled.rays))
     is_free = distance is None and _near_photographs(views) > 0
-    depth = distance or 1 / (np.ptp(rays, axis=0).max() + survey.pixel)
+    depth = distance or 1 / (np.ptp(rays, axis=0).max() + sampled.pixel)
     for _ in range(3 if is_free else 2 if _near_photographs(views) else 1):
-        depth = survey.best_distance(shape) if is_free else depth
-        normals = survey.normals(depth * shape)[0]
+        depth = sampled.best_distance(shape) if is_free else depth
+        normals = sampled.normals(depth * shape)[0]
         normals += 1e-6 * np.abs(normals).mean() * -camera.forward
         normals /= np.linalg.norm(normals, axis=1, keepdims=True)
-        shape = integrate(survey.shown, rays, normals)
+        shape = integrate(sampled.shown, rays, normals)
     middle = (rays.min(axis=0) + rays.max(axis=0)) / 2
     centre = camera.position + depth * middle / (middle @ camera.forward)
     points = camera.position + depth * shape[:, None] * rays
-    return Relief(points, normals, depth * survey.pixel, centre)
+    return Relief(points, normals, depth * sampled.pixel, centre)
 
 
 def require_relief(scene: Scene, where: str) -> tuple[str, ...]:
@@ -74,10 +74,10 @@ def require_relief(scene: Scene, where: str) -> tuple[str, ...]:
             "Most photographs are lit from behind. Check that each direction points toward its "
             "light, and that z points toward the camera.",
         )
-    return doubts_about_distance(scene)
+    return distance_warnings(scene)
 
 
-def doubts_about_distance(scene: Scene) -> tuple[str, ...]:
+def distance_warnings(scene: Scene) -> tuple[str, ...]:
     if scene.distance or _near_photographs(scene.views) >= FEWEST_TO_PLACE:
         return ()
     return (
@@ -110,7 +110,7 @@ class _ReliefPixels:
             lightness = np.log(np.linalg.norm(normals, axis=1) + 1e-30)
             is_behind = np.median(normals @ self._camera.forward) > 0
             spread = np.abs(lightness - np.median(lightness)).mean()
-            return float(errors.mean() + EVEN_PAINT * spread + is_behind)
+            return float(errors.mean() + EVEN_ALBEDO * spread + is_behind)
 
         best = _lamps_reach(self._views)
         for span, trials in ((30, 35), (1.25, 11), (1.05, 11)):

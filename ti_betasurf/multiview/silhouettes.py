@@ -13,7 +13,7 @@ PLAUSIBLE, HOPELESS = 0.6, 0.3
 _CELLS = 40  # across the object, in a coarse silhouette
 _RAYS = 40  # from each view
 _STEPS = 48  # along each ray
-_WITNESSES = 10  # views that each ray is tested against
+_OTHERS = 10  # views that each ray is tested against
 _PAIRS = 200
 
 
@@ -88,7 +88,7 @@ def agreement(silhouettes: Sequence[Silhouette]) -> np.ndarray:
         steps = np.linspace(near, distances[index] + reach, _STEPS)
         points = origins[index] + rays[index][:, None] * steps[:, None]
         others = [*silhouettes[index + 1 :], *silhouettes[:index]]
-        others = others[:: -(-len(others) // _WITNESSES)]
+        others = others[:: -(-len(others) // _OTHERS)]
         votes = np.mean([other.covers(points) for other in others], axis=0)
         scores[index] = votes.max(axis=1).mean()
     return scores
@@ -112,7 +112,7 @@ def tangent_error(silhouettes: Sequence[Silhouette], if_untold: float = 0.0) -> 
 
 def tangent_errors(silhouettes: Sequence[Silhouette]) -> np.ndarray:
     """For each view, that error over the pairs which it is in: their median, at the worse edge."""
-    pairs, errors = _pair_errors(silhouettes, _WITNESSES * len(silhouettes))
+    pairs, errors = _pair_errors(silhouettes, _OTHERS * len(silhouettes))
     own = (errors[(pairs == view).any(axis=1)].max(axis=1) for view in range(len(silhouettes)))
     return np.array([np.median(each) if each.size else 0.0 for each in own])
 

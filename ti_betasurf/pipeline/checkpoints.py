@@ -69,7 +69,7 @@ class Checkpoints:
         else:
             log.info("resuming at step %d", fitting.step)
             self.clock.seconds["fit"] = float(self.state["seconds"])
-        settings, painter = fitting.settings, fitting.backend.sibling()
+        settings, spare = fitting.settings, fitting.backend.sibling()
         with deferred_signals() as received:
             if self.state is None:  # another fit's, which must not meet this one's settings
                 self.folder.checkpoint.unlink(missing_ok=True)
@@ -87,7 +87,7 @@ class Checkpoints:
                     raise
                 if time.perf_counter() - last_saved >= self.seconds_apart:
                     fit = fitting.result()
-                    write_preview(fit.renderer_on(painter), fit.views, self.folder.preview)
+                    write_preview(fit.renderer_on(spare), fit.views, self.folder.preview)
                     last_saved = self._save(fitting)
             self._save(fitting)
 

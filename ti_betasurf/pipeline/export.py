@@ -22,14 +22,15 @@ from ti_betasurf.io.scenes.capture import ImageSet
 from ti_betasurf.mesh.chamfer import chamfer
 from ti_betasurf.photographs.loader import ImageLoader
 from ti_betasurf.pipeline.loading import load_test_views, reference_path
-from ti_betasurf.pipeline.scores import mean_psnr
 from ti_betasurf.pipeline.workspace import Workspace
+from ti_betasurf.rendering.renderer import Renderer
 from ti_betasurf.report.page import write_report
 from ti_betasurf.report.preview import write_preview
 from ti_betasurf.scene.calibration import Calibration
 from ti_betasurf.scene.camera import up_axis
 from ti_betasurf.scene.frame import Frame
 from ti_betasurf.scene.lights import moved
+from ti_betasurf.scene.srgb import to_srgb8
 from ti_betasurf.scene.viewpoints import well_spread
 from ti_betasurf.scene.views import Scene, View
 
@@ -142,3 +143,14 @@ def export(
     write_json(metrics, folder.metrics)
     folder.checkpoint.unlink(missing_ok=True)
     return metrics
+
+
+def mean_psnr(renderer: Renderer, views: Sequence[View]) -> float:
+    """Over whole images, as 8-bit sRGB."""
+
+    def psnr(view: View) -> float:
+        rendered = to_srgb8(renderer.look(view.camera, view.lights)["colour"])
+        squared_error = np.square(rendered.astype(np.float32) - to_srgb8(view.image)).mean()
+        return float(10 * np.log10(255**2 / max(squared_error, 1e-6)))
+
+    return float(np.mean([psnr(view) for view in views]))

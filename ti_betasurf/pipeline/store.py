@@ -12,7 +12,6 @@ from typing import Any
 import numpy as np
 
 import sycl_backend
-import ti_betasurf
 from ti_betasurf.io.files import digest_of, replacing
 from ti_betasurf.io.npz_file import read_npz
 from ti_betasurf.pipeline.serialisation import decode, encode
@@ -25,7 +24,7 @@ log = logging.getLogger(__name__)
 @cache
 def _source_digests() -> list[str]:
     """Results are stale once the code has changed, by an upgrade or by a researcher's edit."""
-    roots = (Path(package.__path__[0]) for package in (ti_betasurf, sycl_backend))
+    roots = Path(__file__).parents[1], Path(sycl_backend.__file__).parent
     paths = (path for root in roots for path in sorted(root.rglob("*")))
     return [digest_of(path) for path in paths if path.suffix in (".py", ".hpp", ".cpp")]
 

@@ -1,4 +1,4 @@
-"""Telling paint from relief.
+"""Telling albedo from relief.
 
 Albedo is taken to be even but for steps. What else varies in the apparent albedo is put down to
 the normals, unless the hue varies with it.
@@ -13,17 +13,17 @@ from ti_betasurf.mesh.triangle_mesh import TriangleMesh
 from ti_betasurf.mesh.vectors import TINY, dot
 from ti_betasurf.refinement.step import Step, conjugate_gradients
 
-DARK = 0.02  # added to an albedo's tone, so that black paint has a logarithm
+DARK = 0.02  # added to an albedo's tone, so that black albedo has a logarithm
 DIM = 0.2  # the light, summed over the views, at which an albedo is half believed
-FEW_VIEWS = 0.3  # the weight of glimpses at which a face's shading counts for half
-SHADING = 0.12  # more turns faint paint into bumps
+FEW_VIEWS = 0.3  # the weight of observations at which a face's shading counts for half
+SHADING = 0.12  # more turns faint albedo into bumps
 SHADING_NOISE = 0.02
 SPREAD_SHARE = 0.7  # of the disagreement around a face is noise; the rest can be mended
 BROAD_RINGS = 12  # an error as broad as this is the lamps' fault, and must not bend the shape
 SMALL_ERROR = 0.05  # larger ones are no part of that broad error
 
 # For the logarithm of the lightness.
-EVENNESS = 2.0  # against 1 for following the apparent albedo: larger patches stay paint
+EVENNESS = 2.0  # against 1 for following the apparent albedo: larger patches are kept
 LEAST_ERROR, LEAST_STEP = 0.03, 0.004  # round off the two absolute values
 CLEAR_STEP = 0.05  # a step between neighbours beyond this costs little more
 HUE_STEP = 0.03  # the same for a step in hue, which no shading makes
@@ -35,65 +35,69 @@ class VertexAlbedo(NamedTuple):
 
     tone: np.ndarray  # as it appears
     lightness: np.ndarray  # the logarithm of its grey, evened out
-    trust: np.ndarray  # 0 where no photograph shows it lit, up to 1
+    confidence: np.ndarray  # 0 where no photograph shows it lit, up to 1
     noise: np.ndarray  # how far the photographs disagree about the tone
 
     @classmethod
     def untested(cls, tone: np.ndarray) -> "VertexAlbedo":
-        trust, noise = np.zeros_like(tone[0]), np.full_like(tone[0], FIRST_NOISE)
-        return cls(tone, np.log(tone.mean(axis=0) + DARK), trust, noise)
+        confidence, noise = np.zeros_like(tone[0]), np.full_like(tone[0], FIRST_NOISE)
+        return cls(tone, np.log(tone.mean(axis=0) + DARK), confidence, noise)
 
     def padded(self, count: int) -> "VertexAlbedo":
         """With more vertices, of the mean colour."""
         more = VertexAlbedo.untested(
-            self.tone.mean(axis=1)[:, None].repeat(count - len(self.trust), 1)
+            self.tone.mean(axis=1)[:, None].repeat(count - len(self.confidence), 1)
         )
         return VertexAlbedo(*map(np.hstack, zip(self, more, strict=True)))
 
 
 class AlbedoModel:
-    def __init__(self, skin: TriangleMesh, found: Measurements, last: VertexAlbedo) -> None:
-        self._skin, self._found = skin, found
-        apparent = skin.mean_at_vertices(found.albedo, found.sure_light)
-        light = skin.mean_at_vertices(found.sure_light, np.ones_like(skin.areas))
-        trust, grey = light / (light + DIM), apparent.mean(axis=0) + DARK
-        hues = (apparent / grey).take(skin.topology.edges, axis=1)
+    def __init__(self, mesh: TriangleMesh, found: Measurements, last: VertexAlbedo) -> None:
+        self._mesh, self._found = mesh, found
+        apparent = mesh.mean_at_vertices(found.albedo, found.sure_light)
+        light = mesh.mean_at_vertices(found.sure_light, np.ones_like(mesh.areas))
+        confidence, grey = light / (light + DIM), apparent.mean(axis=0) + DARK
+        hues = (apparent / grey).take(mesh.topology.edges, axis=1)
         hue_steps = hues[:, 0] - hues[:, 1]
-        self._hue_steps = dot(hue_steps, hue_steps) * trust.take(skin.topology.edges).min(axis=0)
+        self._hue_steps = dot(hue_steps, hue_steps) * confidence.take(mesh.topology.edges).min(
+            axis=0
+        )
 
         lightness = last.lightness
-        for _ in range(1 if last.trust.any() else 3):
-            lightness = self._evened(np.log(grey), trust, lightness)
-        tone = last.tone + (2 * trust).clip(max=1) * (apparent - last.tone)
-        noise = SPREAD_SHARE * skin.mean_at_vertices(found.spread, found.spare, rings=2)
-        self.coat = VertexAlbedo(tone, lightness, trust, noise)
+        for _ in range(1 if last.confidence.any() else 3):
+            lightness = self._evened(np.log(grey), confidence, lightness)
+        tone = last.tone + (2 * confidence).clip(max=1) * (apparent - last.tone)
+        noise = SPREAD_SHARE * mesh.mean_at_vertices(found.spread, found.spare, rings=2)
+        self.albedo = VertexAlbedo(tone, lightness, confidence, noise)
 
-    def ask_for_shading(self, step: Step) -> None:
-        """Tilt each face until its apparent albedo is the paint's."""
-        found, skin, topology = self._found, self._skin, self._skin.topology
+    def add_shading_term(self, step: Step) -> None:
+        """Tilt each face until its apparent albedo is the evened one."""
+        found, mesh, topology = self._found, self._mesh, self._mesh.topology
         white = np.sqrt(found.light / (found.views + TINY))
         weight = found.sure_light / (found.light + TINY) * found.views / (found.views + FEW_VIEWS)
-        painted = np.exp(topology.mean_on_faces(self.coat.lightness))
-        error = white * ((found.albedo.mean(axis=0) + DARK) / painted - 1)
-        error -= skin.mean_nearby(error, weight / (1 + (error / SMALL_ERROR) ** 2), BROAD_RINGS)
+        even = np.exp(topology.mean_on_faces(self.albedo.lightness))
+        error = white * ((found.albedo.mean(axis=0) + DARK) / even - 1)
+        error -= mesh.mean_nearby(error, weight / (1 + (error / SMALL_ERROR) ** 2), BROAD_RINGS)
 
-        # Shading says little where the paint changes, or where it has not come true so far.
-        changes = self._hue_steps + self._steps_in(self.coat.lightness) ** 2
-        variance = skin.mean_nearby(changes.take(topology.edge_of_side).mean(axis=0), weight)
-        variance += skin.mean_nearby(np.abs(error), weight) ** 2 + SHADING_NOISE**2
+        # Shading says little where the albedo changes, or where it has not come true so far.
+        changes = self._hue_steps + self._steps_in(self.albedo.lightness) ** 2
+        variance = mesh.mean_nearby(changes.take(topology.edge_of_side).mean(axis=0), weight)
+        variance += mesh.mean_nearby(np.abs(error), weight) ** 2 + SHADING_NOISE**2
         slope = white * found.slope
         weighted = SHADING * weight / (variance + error**2) * slope
         step.tilt_faces(weighted[:, None] * slope, weighted * error)
 
     def _steps_in(self, lightness: np.ndarray) -> np.ndarray:
-        a, b = lightness.take(self._skin.topology.edges)
+        a, b = lightness.take(self._mesh.topology.edges)
         return np.abs(a - b)
 
-    def _evened(self, apparent: np.ndarray, trust: np.ndarray, guess: np.ndarray) -> np.ndarray:
+    def _evened(
+        self, apparent: np.ndarray, confidence: np.ndarray, guess: np.ndarray
+    ) -> np.ndarray:
         """One round of reweighted least squares toward the least total variation."""
         steps = self._steps_in(guess)
         ties = EVENNESS / (steps + LEAST_STEP) / (1 + steps / CLEAR_STEP)
         ties /= 1 + self._hue_steps / HUE_STEP**2
-        hold = trust / (np.abs(apparent - guess) + LEAST_ERROR)
-        matrix = self._skin.topology.laplacian(ties, plus=hold)
+        hold = confidence / (np.abs(apparent - guess) + LEAST_ERROR)
+        matrix = self._mesh.topology.laplacian(ties, plus=hold)
         return conjugate_gradients(matrix, hold * apparent, guess, ITERATIONS)

@@ -1,4 +1,4 @@
-"""Looking along each heading for a depth where the views agree, further than a derivative sees."""
+"""A search for the depth at which the views agree, further off than a derivative sees."""
 
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -30,36 +30,36 @@ WIDE = Search(range(-8, 5), window=12, stride=2)
 NARROW = Search(range(-6, 2), window=4, stride=1)  # for small holes, which a wide window evens out
 
 
-def ask_for_better_depths(
-    step: Step, sights: Sequence[Visibility], gloss: Gloss, search: Search
+def add_depth_search_term(
+    step: Step, views: Sequence[Visibility], gloss: Gloss, search: Search
 ) -> None:
-    skin, (offsets, window, stride) = step.skin, search
-    tried = np.arange(0, skin.topology.vertex_count, stride)
+    mesh, (offsets, window, stride) = step.mesh, search
+    tried = np.arange(0, mesh.topology.vertex_count, stride)
 
     def costs_of(batch: slice) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         some = tried[batch]
-        spots = SurfaceSamples.facing(
-            some[None], skin.vertices[:, some], skin.move_directions[:, some]
+        samples = SurfaceSamples.facing(
+            some[None], mesh.vertices[:, some], mesh.move_directions[:, some]
         )
-        return _costs(Observations(spots, sights), gloss, offsets)
+        return _costs(Observations(samples, views), gloss, offsets)
 
-    sums = np.zeros((skin.topology.vertex_count, 2 + len(offsets)), np.float32)
-    sums[tried] = stride * np.vstack(joined(each(costs_of, batches(len(tried), sights)))).T
-    total, spare, *costs = skin.topology.blur_rows(sums, window).T
+    sums = np.zeros((mesh.topology.vertex_count, 2 + len(offsets)), np.float32)
+    sums[tried] = stride * np.vstack(joined(each(costs_of, batches(len(tried), views)))).T
+    total, spare, *costs = mesh.topology.blur_rows(sums, window).T
     means = np.array(costs) / (total + TINY)
     here = means[offsets.index(0)]
     least = LEAST_GLOSSY_GAIN if gloss.strength.any() else LEAST_GAIN
     gain = (here - means.min(axis=0) - least) / (here + TINY)
-    stiffness = gain.clip(0) * spare.clip(0, 1) * skin.vertex_areas
+    stiffness = gain.clip(0) * spare.clip(0, 1) * mesh.vertex_areas
     step.move_vertices(stiffness, stiffness * np.take(offsets, means.argmin(axis=0)))
 
 
 def _costs(
     seen: Observations, gloss: Gloss, offsets: range
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """Each spot's weight of glimpses, what is spare of that, and its disagreement by offset."""
-    matte = Diffuse(seen, gloss)
-    weight, white = np.sqrt(matte.weight), matte.white * seen.gain
+    """Each sample's total weight, what is spare of that, and its disagreement by offset."""
+    diffuse = Diffuse(seen, gloss)
+    weight, white = np.sqrt(diffuse.weight), diffuse.white * seen.gain
     weighted = weight * white
     whiteness, total = seen.total(weighted * white) + TINY, seen.total(weight)
 

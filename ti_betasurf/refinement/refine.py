@@ -1,4 +1,4 @@
-"""The detail stage: small moves, first on the given mesh and then on finer ones."""
+"""The refinement stage: small moves, first on the given mesh and then on finer ones."""
 
 from collections.abc import Sequence
 
@@ -50,41 +50,45 @@ def refine(
     relief = combined(views)[0] if plan.is_relief else None
     if relief:
         mesh = gridded(mesh, relief, frame, pixel, effort * RELIEF_FACES)
-    piece = MeshRefiner(
+    refiner = MeshRefiner(
         mesh, ImageCache(views), frame.centre, pixel, relief.camera.position if relief else None
     )
-    piece.is_tethered = plan.position_prior
-    effort *= min(1, piece.edge / pixel)  # a mesh finer than the pixels has little to learn
+    refiner.has_position_prior = plan.position_prior
+    effort *= min(1, refiner.edge / pixel)  # a mesh finer than the pixels has little to learn
     patience = min(len(views) / len(viewpoints(views)), RIG_PATIENCE)
 
-    _shape(piece, max(4, round(effort * patience * STEPS)), None if relief else WIDE)
+    _shape(refiner, max(4, round(effort * patience * STEPS)), None if relief else WIDE)
     if plan.add_strands and mesh.is_watertight:  # an open mesh leaves parts out on purpose
-        piece.add_strands()
+        refiner.add_strands()
     finest = FINEST_EDGE * pixel / min(effort, 1)
-    has_glare = piece.is_tethered or piece.gloss.strength.any()  # which can fill a small patch
+    has_glare = (
+        refiner.has_position_prior or refiner.gloss.strength.any()
+    )  # which can fill a small patch
     search = None if relief or has_glare else NARROW
-    while piece.edge > finest and piece.face_count < effort * MOST_FACES:
-        piece.subdivide()
-        patience = float(np.clip(2 * MOST_FACES / piece.face_count, 1, patience))
-        _polish(piece, max(2, round(effort * patience * FINER_STEPS)), search)
+    while refiner.edge > finest and refiner.face_count < effort * MOST_FACES:
+        refiner.subdivide()
+        patience = float(np.clip(2 * MOST_FACES / refiner.face_count, 1, patience))
+        _polish(refiner, max(2, round(effort * patience * FINER_STEPS)), search)
         search = None  # still finer meshes would cost much, and find the same
 
-    mesh = trimmed(piece.mesh(), relief) if relief else piece.mesh()
-    roughness, strength = (round(float(value), 2) for value in piece.gloss.material())
+    mesh = trimmed(refiner.mesh(), relief) if relief else refiner.mesh()
+    roughness, strength = (round(float(value), 2) for value in refiner.gloss.material())
     mesh.metadata |= {"roughness": roughness, "specular": strength}
     return stood_on_the_ground(mesh) if plan.on_ground else mesh
 
 
-def _shape(piece: MeshRefiner, steps: int, search: Search | None) -> None:
+def _shape(refiner: MeshRefiner, steps: int, search: Search | None) -> None:
     for index, progress in enumerate(np.linspace(0, 1, steps).tolist()):
         if index % STEPS_A_LOOK == 0:
-            piece.look()
+            refiner.look()
         is_due = index % 2 == 0 and progress < SEARCH_UNTIL
-        piece.step(SOFTEST ** (1 - progress**2), search if is_due else None, is_last=progress == 1)
+        refiner.step(
+            SOFTEST ** (1 - progress**2), search if is_due else None, is_last=progress == 1
+        )
 
 
-def _polish(piece: MeshRefiner, steps: int, search: Search | None) -> None:
+def _polish(refiner: MeshRefiner, steps: int, search: Search | None) -> None:
     for index in range(steps):
         if index % STEPS_A_LOOK == 0 and index < steps - 1:
-            piece.look()
-        piece.step(stiffness=1, search=None if index else search, is_last=index == steps - 1)
+            refiner.look()
+        refiner.step(stiffness=1, search=None if index else search, is_last=index == steps - 1)

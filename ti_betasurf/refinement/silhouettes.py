@@ -19,31 +19,31 @@ SURELY_LIT = 0.15  # a tone that could not be taken for a black background
 class SilhouetteTerm:
     """The vertices that border on the background, as one viewpoint sees them."""
 
-    def __init__(self, tracer: Tracer, viewpoint: Viewpoint, sights: Sequence[Visibility]) -> None:
-        self._viewpoint, skin = viewpoint, tracer.skin
-        self._lightings = [one.lighting for one in sights if one.photo.viewpoint is viewpoint]
-        front = dot(viewpoint.eye - skin.centres, skin.normals) > 0
-        left, right = front.take(skin.topology.faces_of_edge)
-        turning = np.flatnonzero(np.bincount(skin.topology.edges[:, left != right].ravel()))
-        points = skin.vertices[:, turning]
-        beside = points + BESIDE * self._outward(skin, turning)
+    def __init__(self, tracer: Tracer, viewpoint: Viewpoint, views: Sequence[Visibility]) -> None:
+        self._viewpoint, mesh = viewpoint, tracer.mesh
+        self._lightings = [one.lighting for one in views if one.photo.viewpoint is viewpoint]
+        front = dot(viewpoint.eye - mesh.centres, mesh.normals) > 0
+        left, right = front.take(mesh.topology.faces_of_edge)
+        turning = np.flatnonzero(np.bincount(mesh.topology.edges[:, left != right].ravel()))
+        points = mesh.vertices[:, turning]
+        beside = points + BESIDE * self._outward(mesh, turning)
         is_clear = ~tracer.is_blocked(viewpoint.eye, beside, reach=np.inf)
         self._rim = turning[viewpoint.frames(points) & is_clear]
 
-    def ask_for_outline(self, step: Step, lightness: np.ndarray) -> None:
-        skin, rim, beyond_at = step.skin, self._rim, self._viewpoint.beyond_outline
-        points, out = skin.vertices[:, rim], self._outward(skin, rim)
+    def add_to(self, step: Step, lightness: np.ndarray) -> None:
+        mesh, rim, beyond_at = step.mesh, self._rim, self._viewpoint.beyond_outline
+        points, out = mesh.vertices[:, rim], self._outward(mesh, rim)
         beyond, slope = beyond_at(points), (beyond_at(points + out) - beyond_at(points - out)) / 2
-        aligned = slope.clip(0, 1) * dot(out, skin.vertex_normals[:, rim])
-        weight = self._viewpoint.density * np.sqrt(skin.vertex_areas[rim]) * aligned**2
+        aligned = slope.clip(0, 1) * dot(out, mesh.vertex_normals[:, rim])
+        weight = self._viewpoint.density * np.sqrt(mesh.vertex_areas[rim]) * aligned**2
         weight /= 1 + (beyond / STRAY) ** 2
         if not self._viewpoint.masked:
             # Black pixels cut away only what would have shown in them.
-            white = np.max([one.on_vertices(skin, rim) for one in self._lightings], axis=0)
+            white = np.max([one.on_vertices(mesh, rim) for one in self._lightings], axis=0)
             weight *= (beyond < 0) | (white * np.exp(lightness[rim]) > SURELY_LIT)
         step.move_vertices(weight, -weight * beyond, rim)
 
-    def _outward(self, skin: TriangleMesh, vertices: np.ndarray) -> np.ndarray:
+    def _outward(self, mesh: TriangleMesh, vertices: np.ndarray) -> np.ndarray:
         """The vertices' normals, laid flat as the viewpoint sees them."""
-        sight = unit(skin.vertices[:, vertices] - self._viewpoint.eye)
-        return unit(across(skin.vertex_normals[:, vertices], sight))
+        sight = unit(mesh.vertices[:, vertices] - self._viewpoint.eye)
+        return unit(across(mesh.vertex_normals[:, vertices], sight))

@@ -1,4 +1,4 @@
-"""One Gauss–Newton step. Its unknown is how far each vertex moves along its heading."""
+"""One Gauss–Newton step. Its unknown is how far each vertex moves along its move direction."""
 
 import numpy as np
 from scipy.sparse import csr_array
@@ -13,18 +13,18 @@ ALL = slice(None)
 
 
 class Step:
-    """Gathers wishes about faces and vertices as a sum of squares, and finds its least.
+    """Gathers terms about faces and vertices as a sum of squares, and finds its least.
 
-    Each wish comes as the `stiffness` H and the `pull` b of ½ xᵀHx − bᵀx.
+    Each term comes as the `stiffness` H and the `pull` b of ½ xᵀHx − bᵀx.
     """
 
-    def __init__(self, skin: TriangleMesh) -> None:
-        self.skin = skin
-        faces = len(skin.areas)
+    def __init__(self, mesh: TriangleMesh) -> None:
+        self.mesh = mesh
+        faces = len(mesh.areas)
         self._tilt_stiffness = np.zeros((2, 2, faces), np.float32)
         self._tilt_pull = np.zeros((2, faces), np.float32)
         self._rise = np.zeros((2, faces), np.float32)
-        self._move = np.zeros((2, skin.topology.vertex_count), np.float32)
+        self._move = np.zeros((2, mesh.topology.vertex_count), np.float32)
 
     def tilt_faces(self, stiffness: np.ndarray, pull: np.ndarray, which: slice = ALL) -> None:
         """x is the change of a face's normal along its two tangents. Per unit of area."""
@@ -41,8 +41,8 @@ class Step:
         self._move[:, which] += stiffness, pull
 
     def solve(self, guess: np.ndarray) -> np.ndarray:
-        skin, topology = self.skin, self.skin.topology
-        rise, tilt = derivatives(skin)
+        mesh, topology = self.mesh, self.mesh.topology
+        rise, tilt = derivatives(mesh)
         resisted = np.einsum("ijn,jkn->ikn", self._tilt_stiffness, tilt)
         stiffness, pull = self._rise
         # A face's rise is held at its corners as well as its centre, or it could rock.
@@ -51,7 +51,7 @@ class Step:
         pulls = dot(self._tilt_pull[:, None], tilt) + pull * rise
 
         def gather(places: np.ndarray, per_corner: np.ndarray) -> np.ndarray:
-            return np.bincount(places.ravel(), (skin.areas * per_corner).ravel()).astype(np.float32)
+            return np.bincount(places.ravel(), (mesh.areas * per_corner).ravel()).astype(np.float32)
 
         matrix = topology.matrix(
             gather(topology.faces, own) + self._move[0], gather(topology.edge_of_side, shared)
@@ -60,13 +60,13 @@ class Step:
         return conjugate_gradients(matrix, pulls, guess, ITERATIONS)
 
 
-def derivatives(skin: TriangleMesh) -> tuple[np.ndarray, np.ndarray]:
+def derivatives(mesh: TriangleMesh) -> tuple[np.ndarray, np.ndarray]:
     """Of a face's rise (corner, face) and tilt (2, corner, face), by the moves of its corners."""
-    move_directions = skin.move_directions.take(skin.topology.faces, axis=1)
-    lift = dot(move_directions, skin.normals[:, None]).clip(LEAST_LIFT)
-    opposite = skin.corners[:, PREVIOUS] - skin.corners[:, NEXT]
-    first, second = (dot(opposite, skin.tangents[:, k, None]) for k in range(2))
-    areas = skin.areas.clip(SLIVER * skin.areas.mean())
+    move_directions = mesh.move_directions.take(mesh.topology.faces, axis=1)
+    lift = dot(move_directions, mesh.normals[:, None]).clip(LEAST_LIFT)
+    opposite = mesh.corners[:, PREVIOUS] - mesh.corners[:, NEXT]
+    first, second = (dot(opposite, mesh.tangents[:, k, None]) for k in range(2))
+    areas = mesh.areas.clip(SLIVER * mesh.areas.mean())
     return lift / 3, np.stack([second, -first]) * (lift / (2 * areas))
 
 

@@ -56,7 +56,7 @@ class _Grower:
     def __init__(self, tracer: Tracer, photos: Sequence[Photo]) -> None:
         self._tracer = tracer
         self._lines = [(photo.viewpoint, _lines_in(photo)) for photo in photos]
-        size = float(np.ptp(tracer.skin.vertices, axis=1).max())
+        size = float(np.ptp(tracer.mesh.vertices, axis=1).max())
         self._spans = np.arange(0, max(REACH * size, 2 * STRIDE), STRIDE, dtype=np.float32)
         swerves, bends = np.random.default_rng(0).standard_normal((2, 3, ARCS, 1), np.float32)
         self._offsets = self._spans * (SWERVE * swerves + BEND / (2 * size) * self._spans * bends)

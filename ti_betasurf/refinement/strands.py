@@ -45,14 +45,14 @@ class _Leftover:
         return self.viewpoint.read(self._votes, points)
 
 
-def with_strands(skin: TriangleMesh, photos: Sequence[Photo]) -> TriangleMesh:
+def with_strands(mesh: TriangleMesh, photos: Sequence[Photo]) -> TriangleMesh:
     """Each strand is a closed part of its own, whose vertices come after the mesh's."""
-    tracer = Tracer(skin)
+    tracer = Tracer(mesh)
     leftovers = each(lambda viewpoint: _Leftover(viewpoint, tracer), viewpoints_of(photos))
-    radius = float(length(skin.vertices).max())
+    radius = float(length(mesh.vertices).max())
     if not (strands := [*_strands([_placed(one, leftovers, radius) for one in leftovers])]):
-        return skin
-    vertices, faces = [skin.vertices], [skin.topology.faces]
+        return mesh
+    vertices, faces = [mesh.vertices], [mesh.topology.faces]
     for points in joined_up(strands, tracer, photos):
         corners, triangles = _wrapped(points)
         faces.append(triangles + sum(part.shape[1] for part in vertices))
@@ -92,7 +92,7 @@ def _strands(found: Sequence[np.ndarray]) -> Iterator[np.ndarray]:
 
 
 def _wrapped(points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """The vertices and faces of a closed skin around points."""
+    """The vertices and faces of a closed tube around points."""
     low = points.min(axis=0) - 4 * SPACING
     cells = np.rint((points - low) / SPACING).astype(int)
     filled = np.zeros(cells.max(axis=0) + 5, np.float32)

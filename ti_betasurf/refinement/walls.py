@@ -14,20 +14,20 @@ class Walls:
     """How thick the mesh is behind each vertex, as that changes with the moves."""
 
     def __init__(self, tracer: Tracer) -> None:
-        skin = tracer.skin
+        mesh = tracer.mesh
         face, shares, distance = tracer.first_hits(
-            skin.vertices - WITHIN * skin.move_directions, -skin.move_directions
+            mesh.vertices - WITHIN * mesh.move_directions, -mesh.move_directions
         )
-        is_opposite = dot(skin.normals.take(face, axis=1), skin.move_directions) < -0.5
+        is_opposite = dot(mesh.normals.take(face, axis=1), mesh.move_directions) < -0.5
         self._thin = thin = np.flatnonzero((face >= 0) & (distance < THIN) & is_opposite)
-        self._corners, self._shares = skin.topology.faces[:, face[thin]], shares[:, thin]
+        self._corners, self._shares = mesh.topology.faces[:, face[thin]], shares[:, thin]
         self._thickness = distance[thin] + WITHIN
 
-    def keep_apart(self, moves: np.ndarray, trust: np.ndarray) -> None:
+    def keep_apart(self, moves: np.ndarray, confidence: np.ndarray) -> None:
         """Change the moves that would close a part. The side that is shown worse gives way."""
         thin = self._thin
         lack = THINNEST - (self._thickness + moves[thin] + self._behind(moves))
-        own, other = trust[thin] + 0.05, self._behind(trust) + 0.05
+        own, other = confidence[thin] + 0.05, self._behind(confidence) + 0.05
         moves[thin] += lack.clip(0) * other / (own + other)
         self._thickness += moves[thin] + self._behind(moves)
 

@@ -152,8 +152,10 @@ def score_pixel(
     )
 
     # The inward push is a force and not a loss: it moves a surface back where that fits badly.
-    misfit = ti.abs(error).sum()
-    push = weights.retreat * steering_at(grid, steering, pixel) * misfit / (misfit + LARGE_ERROR)
+    residual = ti.abs(error).sum()
+    push = (
+        weights.retreat * steering_at(grid, steering, pixel) * residual / (residual + LARGE_ERROR)
+    )
     inward = ti.select(shown.coverage >= SOLID, push, 0.0)
     d_depth = (weights.normal * d_mean_depth + depth_weight * too_deep / off_depth - inward) / solid
 

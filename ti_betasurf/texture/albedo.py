@@ -22,42 +22,42 @@ SPREADING = 150  # iterations, which even that colour out over about as many edg
 class Albedo:
     """Where no photograph shows the mesh lit, the colours around are continued smoothly."""
 
-    def __init__(self, skin: TriangleMesh, sights: Sequence[Visibility]) -> None:
-        self._sights, self.gloss = sights, find_gloss(skin, sights)[1]
-        every = np.arange(skin.topology.vertex_count)[None]
-        vertices = SurfaceSamples.facing(every, skin.vertices, skin.vertex_normals)
+    def __init__(self, mesh: TriangleMesh, views: Sequence[Visibility]) -> None:
+        self._views, self.gloss = views, find_gloss(mesh, views)[1]
+        every = np.arange(mesh.topology.vertex_count)[None]
+        vertices = SurfaceSamples.facing(every, mesh.vertices, mesh.vertex_normals)
 
-        def survey(batch: slice) -> tuple[Measurements, np.ndarray]:
+        def measure(batch: slice) -> tuple[Measurements, np.ndarray]:
             match = self._match(vertices.of(every[0, batch]))
             return match.measurements(), match.gains()
 
         for _ in range(2):  # the gains keep a colour from jumping where one photograph takes over
-            parts, evidence = zip(*each(survey, batches(len(vertices), sights)), strict=True)
-            update_gains(sights, evidence)
+            parts, evidence = zip(*each(measure, batches(len(vertices), views)), strict=True)
+            update_gains(views, evidence)
         found = Measurements(*joined(parts))
-        self._around = _continued(skin, found.albedo, _belief(found) > WELL_LIT)
+        self._around = _continued(mesh, found.albedo, _belief(found) > WELL_LIT)
 
-    def at(self, spots: SurfaceSamples) -> np.ndarray:
-        """Linear, (3, spots)."""
-        found, around = self._match(spots).measurements(), spots.mean(self._around)
+    def at(self, samples: SurfaceSamples) -> np.ndarray:
+        """Linear, (3, samples)."""
+        found, around = self._match(samples).measurements(), samples.mean(self._around)
         return np.square(around + _belief(found) * (found.albedo - around))
 
-    def _match(self, spots: SurfaceSamples) -> Match:
-        noise = np.full(len(spots), FIRST_NOISE, np.float32)
-        return Match(Observations(spots, self._sights), self.gloss, noise)
+    def _match(self, samples: SurfaceSamples) -> Match:
+        noise = np.full(len(samples), FIRST_NOISE, np.float32)
+        return Match(Observations(samples, self._views), self.gloss, noise)
 
 
 def _belief(found: Measurements) -> np.ndarray:
     return found.sure_light / (found.sure_light + DIM)
 
 
-def _continued(skin: TriangleMesh, tones: np.ndarray, is_known: np.ndarray) -> np.ndarray:
+def _continued(mesh: TriangleMesh, tones: np.ndarray, is_known: np.ndarray) -> np.ndarray:
     known = np.flatnonzero(is_known)
     if not len(known):
         return np.full_like(tones, 0.7)
     some, tones = known[:: 1 + len(known) // 5000], tones.copy()
-    nearest = KDTree(skin.vertices.T[some]).query(skin.vertices.T[~is_known], [*range(1, 9)])[1]
+    nearest = KDTree(mesh.vertices.T[some]).query(mesh.vertices.T[~is_known], [*range(1, 9)])[1]
     tones[:, ~is_known] = np.median(tones[:, some[nearest % len(some)]], axis=2)
     hold = np.where(is_known, np.float32(10), np.float32(1e-3))
-    matrix = skin.topology.laplacian(np.ones(skin.topology.edges.shape[1]), plus=hold)
+    matrix = mesh.topology.laplacian(np.ones(mesh.topology.edges.shape[1]), plus=hold)
     return np.array(each(lambda x: conjugate_gradients(matrix, hold * x, x, SPREADING), tones))

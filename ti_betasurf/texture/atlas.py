@@ -17,11 +17,11 @@ GUTTER = 1 / 700  # of the atlas, between its charts
 ROWS_AT_ONCE = 128
 
 
-def unwrap(skin: TriangleMesh, size: int) -> Atlas:
-    faces, atlas = skin.topology.faces.T, xatlas.Atlas()
+def unwrap(mesh: TriangleMesh, size: int) -> Atlas:
+    faces, atlas = mesh.topology.faces.T, xatlas.Atlas()
     rings = min(2 * (len(faces) // FINE_FACES), 12)
-    vertices = skin.topology.blur(skin.vertices, rings).T
-    pieces = [*_pieces(skin.centres, np.arange(len(faces)))]
+    vertices = mesh.topology.blur(mesh.vertices, rings).T
+    pieces = [*_pieces(mesh.centres, np.arange(len(faces)))]
     used = []
     for piece in pieces:
         own, renumbered = np.unique(faces[piece], return_inverse=True)
@@ -56,7 +56,7 @@ class Texels:
             found.append((texels[hit], face[hit], shares[:, hit]))
 
         # A sliver may miss every texel's centre, and would then take another chart's colour.
-        x, y, _ = tracer.skin.centres.astype(int).clip(0, size - 1)
+        x, y, _ = tracer.mesh.centres.astype(int).clip(0, size - 1)
         texels, face = np.unique(y * size + x, return_index=True)
         texels, face = texels[~is_covered[texels]], face[~is_covered[texels]]
         found.append((texels, face, np.full((3, len(face)), 1 / 3, np.float32)))

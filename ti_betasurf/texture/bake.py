@@ -32,14 +32,14 @@ def bake(mesh: Trimesh, detailed: Trimesh, views: Sequence[View], size: int) -> 
     centre = detailed.bounds.mean(axis=0)
     finest = pixel_sizes(views, centre).min() if views else detailed.extents.max() / 500
     frame = Frame(centre, float(finest))
-    skin, fine = (TriangleMesh.of(frame.points(x.vertices), x.faces) for x in (mesh, detailed))
-    tracer, atlas = Tracer(fine), unwrap(skin, size)
-    texels, normals = Texels(atlas, size), _normals_of(skin)[:, atlas.vertex]
-    tangents = tangents_of(atlas, skin, normals).astype(np.float32)
+    coarse, fine = (TriangleMesh.of(frame.points(x.vertices), x.faces) for x in (mesh, detailed))
+    tracer, atlas = Tracer(fine), unwrap(coarse, size)
+    texels, normals = Texels(atlas, size), _normals_of(coarse)[:, atlas.vertex]
+    tangents = tangents_of(atlas, coarse, normals).astype(np.float32)
     projector = None if mesh is detailed else Projector(tracer)
 
-    sights = visibility_in(tracer, ImageCache(views).photos(frame)) if views else []
-    albedo = Albedo(fine, sights) if sights else None
+    seen = visibility_in(tracer, ImageCache(views).photos(frame)) if views else []
+    albedo = Albedo(fine, seen) if seen else None
     colours = columns(from_srgb8(vertex_colours(detailed)))
     roughness, strength = (albedo.gloss if albedo else Gloss(*0 * colours[:2])).material()
     strongest = float(strength.max())
@@ -50,18 +50,18 @@ def bake(mesh: Trimesh, detailed: Trimesh, views: Sequence[View], size: int) -> 
         corners = atlas.faces[face].T
         normal, tangent = (_blend(x, corners, shares) for x in (normals, tangents))
         if projector:
-            points = _blend(skin.vertices, atlas.vertex[corners], shares)
+            points = _blend(coarse.vertices, atlas.vertex[corners], shares)
             face, shares = projector.onto_faces(points, unit(normal))
         corners = fine.topology.faces[:, face]
         points, true = (_blend(x, corners, shares) for x in (fine.vertices, fine.vertex_normals))
-        spots = SurfaceSamples.facing(corners, points, unit(true))
+        samples = SurfaceSamples.facing(corners, points, unit(true))
         return (
-            to_srgb8(albedo.at(spots) if albedo else _blend(colours, corners, shares)),
+            to_srgb8(albedo.at(samples) if albedo else _blend(colours, corners, shares)),
             _bytes(_blend(finish, corners, shares)),
             _bytes((in_tangent_space(true, normal, tangent) + 1) / 2),
         )
 
-    baked = joined(each(shade, batches(len(texels.face), sights)))
+    baked = joined(each(shade, batches(len(texels.face), seen)))
     colour, gloss, bumps = map(texels.image, baked)
     return Textured(
         mesh,
@@ -76,9 +76,11 @@ def bake(mesh: Trimesh, detailed: Trimesh, views: Sequence[View], size: int) -> 
     )
 
 
-def _normals_of(skin: TriangleMesh) -> np.ndarray:
+def _normals_of(coarse: TriangleMesh) -> np.ndarray:
     """Of unit length, even at a vertex whose faces cancel out."""
-    return np.where(length(skin.vertex_normals) > 0.999, skin.vertex_normals, columns(np.eye(3)[2]))
+    return np.where(
+        length(coarse.vertex_normals) > 0.999, coarse.vertex_normals, columns(np.eye(3)[2])
+    )
 
 
 def _blend(per_vertex: np.ndarray, corners: np.ndarray, shares: np.ndarray) -> np.ndarray:

@@ -14,15 +14,15 @@ LEAST_RISE = 0.05  # of a normal above the simplified surface: a map cannot hold
 
 class Projector:
     def __init__(self, tracer: Tracer) -> None:
-        self._tracer, self._centres = tracer, KDTree(tracer.skin.centres.T)
-        self._near = float(np.median(tracer.skin.edge_lengths))
+        self._tracer, self._centres = tracer, KDTree(tracer.mesh.centres.T)
+        self._near = float(np.median(tracer.mesh.edge_lengths))
 
     def onto_faces(self, points: np.ndarray, normals: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The face that lies along each normal, or else the nearest; and its corners' shares."""
         above, below = (self._tracer.first_hits(points, way) for way in (normals, -normals))
         up, down = (
             np.where(
-                (hits.face >= 0) & (dot(self._tracer.skin.normals[:, hits.face], normals) > 0),
+                (hits.face >= 0) & (dot(self._tracer.mesh.normals[:, hits.face], normals) > 0),
                 hits.distance,
                 np.inf,
             )
@@ -30,19 +30,19 @@ class Projector:
         )
         face = np.where(up < down, above.face, below.face)
         shares, reach = np.where(up < down, above.shares, below.shares), np.minimum(up, down)
-        doubtful = np.flatnonzero(reach > SLACK * self._near)
-        distance, nearest = self._centres.query(points.T[doubtful])
-        is_lost = reach[doubtful] > SLACK * distance
-        face[doubtful[is_lost]], shares[:, doubtful[is_lost]] = nearest[is_lost], 1 / 3
+        uncertain = np.flatnonzero(reach > SLACK * self._near)
+        distance, nearest = self._centres.query(points.T[uncertain])
+        is_lost = reach[uncertain] > SLACK * distance
+        face[uncertain[is_lost]], shares[:, uncertain[is_lost]] = nearest[is_lost], 1 / 3
         return face, shares
 
 
-def tangents_of(atlas: Atlas, skin: TriangleMesh, normals: np.ndarray) -> np.ndarray:
+def tangents_of(atlas: Atlas, mesh: TriangleMesh, normals: np.ndarray) -> np.ndarray:
     """(4, points): the way in which u grows, and the handedness, as MikkTSpace weighs them.
 
     `normals` are those of the atlas's points.
     """
-    ahead, behind = (skin.corners[:, other] - skin.corners for other in (NEXT, PREVIOUS))
+    ahead, behind = (mesh.corners[:, other] - mesh.corners for other in (NEXT, PREVIOUS))
     uv = atlas.uv.T[:, atlas.faces.T].astype(float)
     (du1, dv1), (du2, dv2) = uv[:, 1] - uv[:, 0], uv[:, 2] - uv[:, 0]
     handedness = np.sign(du1 * dv2 - du2 * dv1)

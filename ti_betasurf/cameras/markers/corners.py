@@ -13,7 +13,7 @@ SQUARE = np.array([[-1, -1], [1, -1], [1, 1], [-1, 1]], np.float32)  # clockwise
 MARGIN = 0.4  # cells of white that every marker has around it
 MOST_PIXELS = 2500
 STEPS, SETTLED = 8, 0.03  # pixels
-WORST_MISFIT = 0.16  # of the contrast: beyond this a marker is partly hidden, or is none
+WORST_RESIDUAL = 0.16  # of the contrast: beyond this a marker is partly hidden, or is none
 SOFTEST = 0.9  # cells over which an edge may spread
 
 
@@ -55,8 +55,8 @@ def aligned(
         before, corners = corners, _mapped(np.linalg.inv(to_cells), square)
         if np.abs(corners - before).max() < SETTLED:
             break
-    misfit = np.std(weights @ columns - seen) / contrast
-    if misfit > WORST_MISFIT or np.abs(_mapped(to_cells, rough) - square).max() > 1:
+    residual = np.std(weights @ columns - seen) / contrast
+    if residual > WORST_RESIDUAL or np.abs(_mapped(to_cells, rough) - square).max() > 1:
         return None
     return Detection(number, corners.astype(float), float((softness * cell).max()))
 

@@ -96,7 +96,7 @@ class Rig:
     def update(self, pace: float, may_dolly: bool = True) -> None:
         """Move by what was noted. `pace` multiplies every rate.
 
-        The fit's retreat pushes cameras away as it does surfels, so they may not dolly during it.
+        The inward push moves cameras away as it does surfels, so they may not dolly during it.
         """
         count, loss = int(self._tally[0]) + 1, self._tally[1] + 1e-30
         gradients = self.gradients(self._d_poses / loss, self._d_lights / loss)

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from ti_betasurf.io.runs.arrays import load_arrays, save_arrays
+from ti_betasurf.io.npz_file import load_arrays, save_arrays
 
 VERSION = 2
 

@@ -6,7 +6,7 @@ import numpy as np
 from trimesh import Trimesh
 
 from ti_betasurf.errors import BetasurfError
-from ti_betasurf.io.runs.arrays import load_arrays, save_arrays
+from ti_betasurf.io.npz_file import load_arrays, save_arrays
 from ti_betasurf.mesh.colours import vertex_colours
 
 VERSION = 1

@@ -7,7 +7,7 @@ import numpy as np
 
 from ti_betasurf.errors import BetasurfError
 from ti_betasurf.imaging.foreground import foreground, window_around
-from ti_betasurf.io.runs.arrays import load_arrays, save_arrays
+from ti_betasurf.io.npz_file import load_arrays, save_arrays
 from ti_betasurf.scene.views import Setup, View
 
 VERSION = 1

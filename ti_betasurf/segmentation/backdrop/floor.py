@@ -15,7 +15,7 @@ from ti_betasurf.scene.camera import OPENCV, Camera
 REACH = 1.3  # how much of the floor is looked at, in radii of the bounds
 SEARCH_CELLS, CELLS = 40, 128
 HEIGHTS = np.linspace(-1, 0.1, 23)  # below the bounds's centre, in its radii
-WITNESSES = 3  # the views that must see a point of the floor
+FEWEST_VIEWS = 3  # the views that must see a point of the floor
 LEAST_MATCH = 0.5  # the share of the floor's pattern that its views must have in common
 
 
@@ -49,7 +49,9 @@ class Floor:
             return None
         seen = np.sort(self._seen_on(best.x, self._images, CELLS), axis=0)  # NaN sorts last
         count = np.isfinite(seen).sum(axis=0, keepdims=True)
-        pattern = np.where(count >= WITNESSES, np.take_along_axis(seen, count // 2, 0), np.nan)[0]
+        pattern = np.where(count >= FEWEST_VIEWS, np.take_along_axis(seen, count // 2, 0), np.nan)[
+            0
+        ]
         return [
             _warped(
                 pattern, np.linalg.inv(self._homography(best.x, one, CELLS)), one.width, one.height
@@ -69,7 +71,7 @@ class Floor:
         """The variance between the views of a point, as a share of that over all the floor."""
         seen = self._seen_on(plane, self._greys, SEARCH_CELLS).reshape(len(self._greys), -1)
         known = np.isfinite(seen)
-        known &= known.sum(axis=0) >= WITNESSES
+        known &= known.sum(axis=0) >= FEWEST_VIEWS
         if 4 * known.any(axis=0).sum() < known.shape[1]:
             return 1.0
         view, point = np.nonzero(known)

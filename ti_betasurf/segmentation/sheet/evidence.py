@@ -26,7 +26,7 @@ class Comparison:
     def __init__(self, codes: np.ndarray, predicted: Prediction, outside: np.ndarray) -> None:
         self.bins = colour_model.to_bins(codes)
         self._seen, self._wanted = (cv2.transform(x, OPPONENT) for x in (codes, predicted.codes))
-        self._known = known = (predicted.witnesses / 1.5 - 0.2).clip(0, 1)
+        self._known = known = (predicted.support / 1.5 - 0.2).clip(0, 1)
         self._distance, self._density = _matched(self._seen, self._wanted, outside & (known > 0.5))
         is_alike = self._distance < EXPLAINED
         self.is_explained = is_alike & (known > 0.5)

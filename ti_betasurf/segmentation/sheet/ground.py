@@ -27,7 +27,7 @@ class Prediction:
     """What a view would show without the object, and how many other views agree on that."""
 
     codes: np.ndarray
-    witnesses: np.ndarray
+    support: np.ndarray
 
 
 class Ground:
