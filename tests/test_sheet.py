@@ -142,6 +142,6 @@ def test_shaving_takes_burrs_but_not_stems_or_necks():
 def test_a_cut_knows_when_the_other_views_contradict_it():
     cut = MaskEstimate.blank(CAMERAS[0].at_most(40))
     cut.shown[10:20, 10:20] = cut.reach[5:25, 5:25] = cut.within[12:18, 12:18] = 1
-    assert cut.clipped == 0 and not cut.is_astray
+    assert cut.clipped == 0 and not cut.lacks_object
     cut.reach[:10], cut.within[20:25, 5:25] = False, 1
-    assert cut.clipped == pytest.approx(0.25) and cut.is_astray
+    assert cut.clipped == pytest.approx(0.25) and cut.lacks_object

@@ -62,8 +62,6 @@ class Clock:
         return self.seconds[self.stage]
 
     def report(self, fraction: float | None = None, note: str = "") -> None:
-        if self._observer.is_cancelled():
-            raise Cancelled
         now = time.perf_counter()
         spent, usual = now - self._stage_began, self._usual[self.stage] * self._slowness
         if fraction is not None:
@@ -75,6 +73,8 @@ class Clock:
         else:
             left = max(usual - spent, 0.2 * spent, 1e-3)
             self._tell(spent / (spent + left), left, note)
+        if self._observer.is_cancelled():
+            raise Cancelled
 
     @property
     def _slowness(self) -> float:
