@@ -23,9 +23,7 @@ class ProgressDisplay(Observer):
 
         last, silence = self._shown, status.seconds - self._shown.seconds
         is_new = (status.scene, status.stage) != (last.scene, last.stage)
-        text = (
-            f"{status.note or status.stage}, {tqdm.format_interval(status.seconds_left)} left"
-        )
+        text = f"{status.note or status.stage}, {tqdm.format_interval(status.seconds_left)} left"
         if not self._draws:
             tenths, before = (int(one.fraction * LOG_LINES) for one in (status, last))
             if (status.note and (is_new or tenths > before)) or silence > LONGEST_SILENCE:

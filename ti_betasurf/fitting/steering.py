@@ -13,8 +13,9 @@ import numpy as np
 from ti_betasurf.fitting.targets import Target
 from ti_betasurf.imaging.resampling import blurred
 from ti_betasurf.rendering.backend import CHANNELS, STEERING_CELLS
-from ti_betasurf.rendering.ray_grid import INTENSITY, PLACE, ray_grid
+from ti_betasurf.rendering.ray_grid import ray_grid, unpack_lights
 from ti_betasurf.scene.camera import OPENCV
+from ti_betasurf.scene.lights import shading_at
 from ti_betasurf.threads import each
 
 # Lengths are shares of the object's longest side.
@@ -53,7 +54,7 @@ class _Probe:
         self.depth = image[CHANNELS["median_depth"]][0]
         self.hit = self.depth > 0
         self.normals = np.ascontiguousarray(image[CHANNELS["normal_sum"]][:, self.hit])
-        self.lights = target.lights.astype(np.float32)
+        self.lights = unpack_lights(target.lights)
         self.eye = window.position[:, None].astype(np.float32)
         self.photo = target.softened
         self._to_cells, self._to_photo = (
@@ -107,8 +108,5 @@ class _Probe:
 
     def _shading(self, points: np.ndarray, normals: np.ndarray) -> np.ndarray:
         """(n, 3), without shadows. It lets views be compared whose lights differ."""
-        to_lamps = self.lights[1:, PLACE, None] - points
-        squared = np.einsum("lin,lin->ln", to_lamps, to_lamps)
-        falloff = np.einsum("lin,in->ln", to_lamps, normals).clip(0) / (squared * np.sqrt(squared))
-        shading = falloff.T @ (self.lights[1:, INTENSITY] / np.pi) + self.lights[0, INTENSITY]
+        shading = shading_at(self.lights, points.T, normals.T)
         return shading + (DIM * shading.mean() + 1e-30)

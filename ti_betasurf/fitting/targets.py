@@ -13,8 +13,15 @@ from ti_betasurf.imaging.foreground import foreground
 from ti_betasurf.imaging.resampling import blurred, transferred
 from ti_betasurf.multiview.masks import mask_of
 from ti_betasurf.rendering.backend import STEERING_CELLS, Backend, Objective, RayGrid
-from ti_betasurf.rendering.ray_grid import INTENSITY, PLACE, brightened, pack_lights, ray_grid
+from ti_betasurf.rendering.ray_grid import (
+    INTENSITY,
+    brightened,
+    pack_lights,
+    ray_grid,
+    unpack_lights,
+)
 from ti_betasurf.scene.camera import Camera
+from ti_betasurf.scene.lights import beam_at, lamps_among
 from ti_betasurf.scene.plan import FitPlan
 from ti_betasurf.scene.transport import Transport
 from ti_betasurf.scene.views import DepthPrior, View
@@ -25,6 +32,7 @@ NORMAL_GATE = 0.1  # the least cosine at which a step in depth is a slope and no
 MOST_PIXELS = 16e6  # of all views, on the device: a fit traces far fewer
 SOFTNESS = 0.004  # in object sizes: softened views agree on a surface that is nearly in place
 CERTAIN_BELOW = 0.06  # up to this uncertainty, a mask counts in full
+_CENTRE = np.zeros(3)
 
 
 @dataclass(frozen=True)
@@ -83,13 +91,11 @@ class Target:
     def place(self, camera: Camera, lights: np.ndarray) -> None:
         """A fit moves these away from the view's own."""
         self.camera, self.lights = camera, lights
-        (ambient, *lamps), places = lights[:, INTENSITY].tolist(), lights[1:, PLACE].tolist()
-        pairs = zip(lamps, places, strict=True)
+        ambient, lamps = lights[0, INTENSITY].mean(), lamps_among(unpack_lights(lights))
         # The shading of a surface at the object's centre that faced all the lamps.
-        self._lamplight = (
-            sum(sum(x) / (math.hypot(*at) ** 2 + 1e-9) for x, at in pairs) / 3 / math.pi
-        )
-        self.ambient_share = sum(ambient) / (sum(ambient) + 3 * self._lamplight + 1e-30)
+        facing = (math.hypot(*beam_at(lamp, _CENTRE)) * lamp.intensity.sum() for lamp in lamps)
+        self._lamplight = float(sum(facing)) / 3
+        self.ambient_share = float(ambient / (ambient + self._lamplight + 1e-30))
 
     def _planes(self, depth: DepthPrior | None) -> np.ndarray:
         """Within the window."""

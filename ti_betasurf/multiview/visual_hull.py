@@ -21,6 +21,7 @@ from ti_betasurf.multiview.masks import mask_of
 from ti_betasurf.scene.frame import Frame
 from ti_betasurf.scene.viewpoints import combined
 from ti_betasurf.scene.views import DepthPrior, View
+from ti_betasurf.threads import each
 
 # A view's vote is minus the log of the chance that the object is there all the same.
 TOLERATED_VOTES = 2.0
@@ -70,7 +71,7 @@ def _hull_within(views: Sequence[View], corner: np.ndarray, voxel: float) -> Hul
     """For views of an object near the origin, and a box from −`corner` to `corner`."""
     views, shape = combined(views), tuple(np.ceil(2 * corner / voxel).astype(int) + 1)
     points = voxel_centres(-corner, voxel, shape)
-    maps, interiors = zip(*(_votes_of(view, voxel) for view in views), strict=True)
+    maps, interiors = zip(*each(lambda view: _votes_of(view, voxel), views), strict=True)
     cells, votes, framed = carve(points, sorted(maps, key=lambda x: -x.votes.max()), HOPELESS_VOTES)
     votes[framed < max(2, len(views) / 2)] = np.inf
 

@@ -75,6 +75,18 @@ def beam_at(lamp: Lamp, points: np.ndarray) -> np.ndarray:
     return offset * falloff[..., None]
 
 
+def shading_at(lights: Sequence[Light], points: np.ndarray, normals: np.ndarray) -> np.ndarray:
+    """What a white surface shows at (..., 3) points, if nothing casts a shadow."""
+    total = np.zeros_like(points)
+    for light in lights:
+        if isinstance(light, AmbientLight):
+            total += light.intensity
+        else:
+            facing = np.einsum("...i,...i->...", beam_at(light, points), normals).clip(0)
+            total += facing[..., None] * np.asarray(light.intensity, points.dtype)
+    return total
+
+
 def moved(light: Light, transform: np.ndarray) -> Light:
     """The light after a rotation or reflection and a shift, given as a 3×4 or 4×4 matrix."""
     linear, shift = transform[:3, :3], transform[:3, 3]
