@@ -43,7 +43,8 @@ class Recorder(bs.Observer):
         self.meshes.append(mesh)
 
     def is_cancelled(self):
-        return bool(self.statuses) and self.statuses[-1].stage == self.stop_in
+        status = self.statuses[-1]
+        return status.stage == self.stop_in and (status.stage != "fit" or bool(status.note))
 
 
 def stamps(out):
@@ -57,12 +58,12 @@ def redone(scene, out, **options):
     return [stage for stage in STORED if stamps(out)[stage] != before.get(stage)], recorder
 
 
-def views_of(scene, out, **options):
+def views_of(scene, out, whole=False, **options):
     """As far as the masks."""
     recorder = Recorder(stop_in="depth")
     with pytest.raises(bs.Cancelled):
         bs.reconstruct(scene, out, observer=recorder, **options)
-    return recorder.scene.views
+    return recorder.scene if whole else recorder.scene.views
 
 
 def paint(path, rows, columns, code):
@@ -161,6 +162,21 @@ def test_a_corrected_mask_is_used_kept_and_can_be_taken_back(job):
     path.unlink()
     assert "has been corrected" in run("fit", scene, "--out", out)
     assert path.read_bytes() == found
+
+
+def test_a_mask_from_another_run_is_a_correction(job):
+    scene, out = job
+    shutil.copy(out / "masks" / "003.png", out / "masks" / "002.png")
+    assert "mask of 002.exr: as you corrected it" in views_of(scene, out, whole=True).notes
+
+
+def test_a_checkpoint_is_not_resumed_under_other_lights(job):
+    scene, out = job
+    with pytest.raises(bs.Cancelled):
+        bs.reconstruct(scene, out, observer=Recorder("fit"), overwrite=True, **BRIEF | {"seed": 1})
+    file = scene / "transforms_train.json"
+    file.write_text(file.read_text().replace("15.0", "16.0"))
+    assert "light has changed" in refusal("fit", scene, "--out", out, "--resume")
 
 
 def test_the_correction_of_a_replaced_photograph_is_put_aside(job):

@@ -17,7 +17,7 @@ from ti_betasurf.cameras.markers.solve import solve_cameras
 from ti_betasurf.errors import BetasurfError
 from ti_betasurf.imaging.resampling import shrunk
 from ti_betasurf.meshing.ground import shave
-from ti_betasurf.photographs.previews import Preview, Sensor
+from ti_betasurf.photographs.previews import IntrinsicsGroup, Preview
 from ti_betasurf.pipeline.loading import load_scene
 from ti_betasurf.segmentation.sheet.estimate import MaskEstimate
 from ti_betasurf.segmentation.sheet.picture import on_the_plane
@@ -55,7 +55,9 @@ def pictures_of(page, bounds, cameras=CAMERAS, curl=0.0):
 
 def surveyed(pictures, marker_size=None):
     sizes = [(picture, picture.shape[1::-1]) for picture in pictures]
-    snapshots = [Preview(Path(), codes, Sensor(*size, 0, size), size) for codes, size in sizes]
+    snapshots = [
+        Preview(Path(), codes, IntrinsicsGroup(*size, 0, size), size) for codes, size in sizes
+    ]
     return solve_cameras(snapshots, marker_size, "photos")
 
 

@@ -11,11 +11,11 @@ from ti_betasurf.errors import BetasurfError
 from ti_betasurf.mesh.chamfer import chamfer, distance_to_surface
 from ti_betasurf.mesh.open3d_library import load_open3d
 from ti_betasurf.mesh.simplify import simplify
-from ti_betasurf.meshing.closing import fuse_closed
+from ti_betasurf.meshing.closed_fusion import fuse_closed
 from ti_betasurf.meshing.depth_map import DepthMap
 from ti_betasurf.meshing.envelope import Envelope
 from ti_betasurf.meshing.fairing import adjacency, fair_unseen
-from ti_betasurf.meshing.tsdf import fuse_open
+from ti_betasurf.meshing.open_fusion import fuse_open
 from ti_betasurf.scene.camera import Camera, look_at
 
 VOXEL = 0.02

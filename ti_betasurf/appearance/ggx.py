@@ -30,7 +30,7 @@ class Gloss(NamedTuple):
         return np.where(self.strength > 0, squared**0.25, 1.0), skirt / (squared + TINY)
 
 
-class Glints:
+class SpecularLobes:
     """How nearly some points mirror some lamps into a camera.
 
     `beams` is (3, lamps, n) and `toward`, the camera, is (3, n). Both are along each point's

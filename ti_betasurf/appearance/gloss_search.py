@@ -51,14 +51,16 @@ class _Excess:
     def __init__(self, seen: Observations) -> None:
         self._seen, self._gain, shown = seen, np.square(seen.gain), seen.light.mean(axis=0)
         self._white = white = self._gain * seen.shading.white.mean(axis=0)
-        is_near = np.hstack([glints.miss() for glints in seen.glints]) < NEAR**2
+        is_near = np.hstack([lobes.miss() for lobes in seen.lobes]) < NEAR**2
         is_clear = (seen.cosine > HEAD_ON) & (seen.shading.sure > 0.5)
         is_clear &= white * len(white) > 0.15 * white.sum()
-        self._say = say = seen.weight * (is_clear & ~is_near & ~seen.is_clipped)
+        self._weights = weights = seen.weight * (is_clear & ~is_near & ~seen.is_clipped)
         for _ in range(2):
             error = shown / (self._as_diffuse(shown, own_share=1) + 1e-3) - 1
-            self._say = say / (1 + np.square(np.maximum(error / BRIGHTER, -error / DARKER)))
-        is_clear &= seen.each(seen.total(self._say)) - self._say > 0.05 * say.max(initial=0)
+            self._weights = weights / (1 + np.square(np.maximum(error / BRIGHTER, -error / DARKER)))
+        is_clear &= seen.each(seen.total(self._weights)) - self._weights > 0.05 * weights.max(
+            initial=0
+        )
         self.near, self.far = (np.flatnonzero(is_clear & x) for x in (is_near, ~is_near))
         self._matte = self._as_diffuse(shown) + 1e-3
         self._excess = shown + 1e-3 - self._matte
@@ -75,7 +77,7 @@ class _Excess:
 
         trials = []
         for width in WIDTHS:
-            light = self._gain * np.hstack([x.light(width).mean(axis=0) for x in seen.glints])
+            light = self._gain * np.hstack([x.light(width).mean(axis=0) for x in seen.lobes])
             excess = (light - self._as_diffuse(light))[near]
             trials += [level(noise + strength * excess) for strength in STRENGTHS]
         return level(np.where(seen.is_clipped[near], room, self._excess[near])), trials
@@ -84,7 +86,7 @@ class _Excess:
         """What each observation would show, were the light in its sample's others all matte."""
         shown, white = (
             self._seen.each(self._seen.total(x)) - (1 - own_share) * x
-            for x in (self._say * light, self._say * self._white)
+            for x in (self._weights * light, self._weights * self._white)
         )
         return self._white * shown.clip(0) / white.clip(1e-9)
 

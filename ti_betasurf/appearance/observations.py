@@ -8,7 +8,7 @@ from itertools import groupby, pairwise
 import numpy as np
 from scipy.sparse import csc_array
 
-from ti_betasurf.appearance.ggx import Glints
+from ti_betasurf.appearance.ggx import SpecularLobes
 from ti_betasurf.appearance.photo import Photo, tone
 from ti_betasurf.appearance.shading import Shading
 from ti_betasurf.appearance.surface_samples import SurfaceSamples
@@ -78,14 +78,14 @@ class Observations:
 
     def highlights(self, width: np.ndarray) -> np.ndarray:
         """Their light, at a strength of 1."""
-        pairs = zip(self.glints, self.spans, strict=True)
-        return np.hstack([glints.light(width[span]) for glints, span in pairs])
+        pairs = zip(self.lobes, self.spans, strict=True)
+        return np.hstack([lobes.light(width[span]) for lobes, span in pairs])
 
     @cached_property
-    def glints(self) -> list[Glints]:
+    def lobes(self) -> list[SpecularLobes]:
         """For each photograph."""
         return [
-            Glints(
+            SpecularLobes(
                 beams.take(rank, axis=2),
                 self._seen[x.photo.viewpoint].toward,
                 x.lighting.intensities,

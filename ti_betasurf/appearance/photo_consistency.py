@@ -51,7 +51,7 @@ class Agreement:
         """The part of a change in the tones that no change of albedo would make."""
         return tones - self._white * self._seen.each(self._multiple_of_white(tones))
 
-    def belief(self, variance: np.ndarray) -> np.ndarray:
+    def robust_weight(self, variance: np.ndarray) -> np.ndarray:
         """Cauchy's weight for each error."""
         squared = dot(self.error, self.error) / 3
         squared *= np.where(self.error.sum(axis=0) > 0, np.float32(TOO_BRIGHT), 1)
@@ -85,9 +85,9 @@ class Diffuse:
             return 0.0
         (width, strength), pairs = (
             self._gloss,
-            zip(self._seen.glints, self._seen.spans, strict=True),
+            zip(self._seen.lobes, self._seen.spans, strict=True),
         )
-        return strength * np.hstack([glints.by_tilt(width[span]) for glints, span in pairs])
+        return strength * np.hstack([lobes.by_tilt(width[span]) for lobes, span in pairs])
 
 
 class Match:
@@ -100,8 +100,8 @@ class Match:
         white = diffuse.white * seen.gain
         self._agreement = Agreement(seen, diffuse.tone, white, diffuse.weight)
         for _ in range(3 if seen.photos_a_viewpoint >= MANY else 1):
-            belief = self._agreement.belief(self._variance)
-            self._agreement = Agreement(seen, diffuse.tone, white, diffuse.weight * belief)
+            robust_weight = self._agreement.robust_weight(self._variance)
+            self._agreement = Agreement(seen, diffuse.tone, white, diffuse.weight * robust_weight)
 
     def measurements(self) -> Measurements:
         seen, agreement = self._seen, self._agreement

@@ -50,7 +50,7 @@ class PixelSamples:
         return np.concatenate([self._shade(k, one.lights).mean(axis=1) for k, one in views])
 
     def scales(self, shaded: np.ndarray, weight: np.ndarray, wanted: np.ndarray) -> np.ndarray:
-        """What each sample's shading is best multiplied by: one factor a view, and one a albedo."""
+        """What each sample's shading is best multiplied by: a factor by view, and one by hue."""
         albedo = np.ones_like(shaded)
         for _ in range(2):
             exposure = _best_factors(self.view, albedo * shaded, wanted, weight)

@@ -81,7 +81,9 @@ def fault_option(name: str, unit: str, most: float, meaning: str) -> Callable[..
     1,
     "Vary each photograph's exposure by about this share, and its white balance by a third of it.",
 )
-@fault_option("--noise", "SHARE", 1, "Sensor noise at white; it falls with the root of brightness.")
+@fault_option(
+    "--noise", "SHARE", 1, "IntrinsicsGroup noise at white; it falls with the root of brightness."
+)
 @click.option(
     "--format",
     "image_format",

@@ -1,4 +1,4 @@
-"""Albedo and light intensity show only as a product. This decides how to part it."""
+"""Albedo and light intensity show only as a product. This decides how to split it."""
 
 from collections.abc import Sequence
 

@@ -1,4 +1,4 @@
-"""Lens distortion, and its removal."""
+"""Lens distortion, and undistortion."""
 
 from collections.abc import Callable
 from dataclasses import dataclass

@@ -5,10 +5,10 @@ from collections.abc import Sequence
 import numpy as np
 from trimesh import Trimesh
 
-from ti_betasurf.meshing.closing import fuse_closed
+from ti_betasurf.meshing.closed_fusion import fuse_closed
 from ti_betasurf.meshing.depth_map import DepthMap
 from ti_betasurf.meshing.ground import stood_on_the_ground, without_small_components
-from ti_betasurf.meshing.tsdf import fuse_open
+from ti_betasurf.meshing.open_fusion import fuse_open
 from ti_betasurf.rendering.renderer import Renderer
 from ti_betasurf.scene.camera import Camera
 from ti_betasurf.scene.lights import Light

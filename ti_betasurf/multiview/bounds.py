@@ -94,7 +94,7 @@ def robust_nearest_point(origins: np.ndarray, directions: np.ndarray) -> np.ndar
 
 
 def common_aim(cameras: Sequence[Camera]) -> np.ndarray:
-    """The point that most of them look at."""
+    """The point that most of the cameras look at."""
     axes = np.array([(camera.position, camera.forward) for camera in cameras])
     return robust_nearest_point(axes[:, 0], axes[:, 1])
 

@@ -15,7 +15,7 @@ UNKNOWN_LAMPS = 0.15  # so that two views must agree before they carve
 
 
 def mask_of(view: View) -> Mask:
-    """The mask that a view carries, or that its `mask` or its black backdrop gives.
+    """A view's coverage and uncertainty: as found, as given, or by its black backdrop.
 
     Ignored pixels have no coverage and an uncertainty of 1.
     """

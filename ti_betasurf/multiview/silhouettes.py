@@ -101,7 +101,7 @@ def stray_views(scores: np.ndarray) -> np.ndarray:
 
 
 def tangent_error(silhouettes: Sequence[Silhouette], if_untold: float = 0.0) -> float:
-    """How far apart pairs of views put the object's edges, as a median share of its size.
+    """The median epipolar tangency error, as a share of the object's size.
 
     Two planes through a pair of cameras graze the object, and both cameras see them graze it.
     This holds to the pixel, so it shows errors that `agreement` is too coarse for.

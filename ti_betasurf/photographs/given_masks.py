@@ -41,7 +41,7 @@ class GivenMask:
     @property
     def note(self) -> str:
         if self.foremost is None:
-            return "masks: none"
+            return "masks: none given"
         mask_type = self.record.mask_type or ""
         if self.drawn is not None:
             return f"masks: from mask files{_MEANINGS.get(mask_type, '')}"

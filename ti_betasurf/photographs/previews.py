@@ -24,7 +24,7 @@ LENS_TAGS = (0x0110, FOCAL_LENGTH, 0xA404, 0xA405)  # with the model, digital zo
 
 
 @dataclass(frozen=True)
-class Sensor:
+class IntrinsicsGroup:
     """A picture's size. Those with one `lens` share its focal length and distortion, and those
     that were also `held` the same way share a principal point."""
 
@@ -41,7 +41,7 @@ class Preview:
 
     path: Path
     codes: np.ndarray
-    sensor: Sensor
+    sensor: IntrinsicsGroup
     size: tuple[int, int]
     boost: float = 1.0
     is_linear: bool = False
@@ -104,7 +104,7 @@ def _preview(path: Path, raster: Raster, color_space: str | None) -> Preview:
     return Preview(
         path,
         codes,
-        Sensor(*small.size, lens, held=(raster.orientation, small.size)),
+        IntrinsicsGroup(*small.size, lens, held=(raster.orientation, small.size)),
         size=raster.size[::-1] if raster.orientation > 4 else raster.size,
         boost=boost,
         is_linear=encoding.is_linear,

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from ti_betasurf.errors import BetasurfError
 from ti_betasurf.fitting.checkpoint import require_resumable, unpack_start
 from ti_betasurf.fitting.loop import Fitting
 from ti_betasurf.fitting.schedule import share_of_work
@@ -34,7 +35,8 @@ log = logging.getLogger(__name__)
 @dataclass
 class Checkpoints:
     """`state` is the one to resume from. `step` is that of this fit's latest, once it has one.
-    `on_first` is called when the folder becomes this fit's."""
+    `on_first` is called when the folder becomes this fit's. `sources` is a hash of the photographs,
+    with their given masks and lights."""
 
     folder: RunFolder
     clock: Clock
@@ -43,6 +45,7 @@ class Checkpoints:
     state: Mapping[str, np.ndarray] | None = None
     seconds_apart: float = 10.0
     step: int | None = None
+    sources: str = ""
 
     def resume_from(self, state: Mapping[str, np.ndarray]) -> None:
         self.state, self.step = state, int(state.get("step", 0))
@@ -52,6 +55,11 @@ class Checkpoints:
         if self.state is None:
             return None
         require_resumable(self.state, scene.views, self.folder.checkpoint)
+        if str(self.state.get("sources", self.sources)) != self.sources:
+            raise BetasurfError(
+                f"{self.folder.checkpoint}: a photograph, mask or light has changed since it was "
+                "saved. Use --overwrite in place of --resume, to run the stages that depend on it."
+            )
         if "frame" not in self.state:
             return frame_of(scene, Calibration.of(scene.views), plan)
         return unpack_start(self.state, scene.views)
@@ -92,6 +100,6 @@ class Checkpoints:
             self._save(fitting)
 
     def _save(self, fitting: Fitting) -> float:
-        save_checkpoint(fitting.state(), self.folder.checkpoint)
+        save_checkpoint(fitting.state() | {"sources": self.sources}, self.folder.checkpoint)
         self.step = fitting.step
         return time.perf_counter()

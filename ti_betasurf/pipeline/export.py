@@ -21,6 +21,7 @@ from ti_betasurf.io.runs.surfel_ply import write_surfels
 from ti_betasurf.io.scenes.capture import ImageSet
 from ti_betasurf.mesh.chamfer import chamfer
 from ti_betasurf.photographs.loader import ImageLoader
+from ti_betasurf.pipeline.interrupts import deferred_signals
 from ti_betasurf.pipeline.loading import load_test_views, reference_path
 from ti_betasurf.pipeline.workspace import Workspace
 from ti_betasurf.rendering.renderer import Renderer
@@ -96,16 +97,17 @@ def export(
     record = RunRecord(fit.frame, fit.gain, setups, test_setups, scene.unit, scene.on_ground)
 
     work.clock.report()
-    work.take_over()
-    folder.clear_results()
-    write_surfels(fit.surfels, folder.surfels)
-    write_record(record, folder.record)
-    if fit.settings.detail:
-        save_detail(mesh, folder.detail)
-    save_photographs(
-        {k: views[k] for k in well_spread(views, fit.frame.centre)}, folder.photographs
-    )
-    write_mesh(mesh, folder.mesh, up_axis(record.cameras))
+    with deferred_signals():  # or neither the old mesh nor the new one would be there
+        work.take_over()
+        folder.clear_results()
+        write_surfels(fit.surfels, folder.surfels)
+        write_record(record, folder.record)
+        if fit.settings.detail:
+            save_detail(mesh, folder.detail)
+        save_photographs(
+            {k: views[k] for k in well_spread(views, fit.frame.centre)}, folder.photographs
+        )
+        write_mesh(mesh, folder.mesh, up_axis(record.cameras))
     names = [view.name for view in scene.views]
     write_lights(found.brightened(fit.gain), names, fit.frame.centre, folder.lights)
     write_preview(renderer, views, folder.preview)

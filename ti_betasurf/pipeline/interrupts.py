@@ -1,4 +1,4 @@
-"""Ctrl-C and SIGTERM: they stop a job at once, but for a step of the fit, which is finished."""
+"""Ctrl-C and SIGTERM: they stop a job at once, except that a step of the fit is finished first."""
 
 import signal
 import threading

@@ -28,24 +28,19 @@ log = logging.getLogger(__name__)
 
 
 class MaskFolder:
-    """A file whose checksum is no longer ours has been corrected, and is never replaced.
+    """A file that is not as it was written has been corrected, and is never replaced.
 
-    The index holds, by file, a hash of the photograph that it is for, and of each correction as the
-    last fit began with it.
+    The index holds hashes, by file: of the photograph that it is for, of the mask as written, and
+    of each correction as the last fit began with it.
     """
 
     def __init__(self, run: RunFolder, images: ImageSet) -> None:
+        # Beside the photographs, a folder named masks would be read as the scene's own.
         is_scenes = images.paths[0].resolve().is_relative_to(run.path.resolve())
-        self.path = (
-            run.path / FOUND_MASKS if is_scenes else run.masks
-        )  # or they would pass for given
+        self.path = run.path / FOUND_MASKS if is_scenes else run.masks
         self._images = images
-        self._index: dict[str, Any] = {
-            "version": VERSION,
-            "key": "",
-            "photographs": {},
-            "fitted": {},
-        }
+        self._index: dict[str, Any] = {"version": VERSION, "key": ""}
+        self._index |= {"photographs": {}, "written": {}, "fitted": {}}
         with suppress(
             BetasurfError, KeyError, TypeError, ValueError
         ):  # the files are then written again
@@ -88,24 +83,25 @@ class MaskFolder:
                         cv2.imencode(".png", _on_photograph(mask, record, item))[1].tobytes()
                     )
 
-        self._save()  # which claims the folder
+        written = {file: x for file, x in self._index["written"].items() if file in corrected}
+        for file in self._index["written"].keys() - {*files, *corrected}:
+            (self.path / file).unlink(missing_ok=True)
+        self._save(written=written)  # meanwhile, the files' own checksums tell
         each(write_one, files, records, decoded, shared_masks(scene.views))
-        for file in self._files().keys() - {*files, *corrected}:
-            (self.path / file).unlink()
-        digests = each(digest_of, (record.image for record in records))
-        self._save(key=key, photographs=dict(zip(files, digests, strict=True)))
+        written |= {file: digest_of(self.path / file) for file in files if file not in corrected}
+        photographs = dict(zip(files, each(digest_of, (x.image for x in records)), strict=True))
+        self._save(key=key, photographs=photographs, written=written)
 
     def note_fitted(self) -> None:
         self._save(fitted=self._corrections())
 
-    def _files(self) -> dict[str, Path]:
-        paths = (path for path in self.path.rglob("*.png") if not path.name.startswith("."))
-        return {path.relative_to(self.path).as_posix(): path for path in paths}
-
     def _corrections(self) -> dict[str, str]:
-        return {
-            file: digest_of(path) for file, path in self._files().items() if not is_sealed(path)
-        }
+        corrections, written = {}, self._index["written"]
+        for path in self.path.rglob("[!.]*.png"):
+            file, digest = path.relative_to(self.path).as_posix(), digest_of(path)
+            if digest != written[file] if file in written else not is_sealed(path):
+                corrections[file] = digest
+        return corrections
 
     def _save(self, **changes: object) -> None:
         self._index |= changes

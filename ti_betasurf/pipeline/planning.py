@@ -107,7 +107,7 @@ def make_plan(scene: Scene, depths: Sequence[DepthPrior], settings: Settings) ->
         return FitPlan(replace(asked, **changes), **common)
 
     given = _as_given(scene, settings)
-    decisions += _on_calibration(scene, given)
+    decisions += _on_calibration(scene, given, "trusts_depth" in common)
     prefit = in_force(prefit_settings(settings, len(scene.views)))
     return Plan(
         CalibrationPlan(given, prefit, settings.refine_lights), in_force(settings), tuple(decisions)
@@ -154,11 +154,15 @@ def _as_given(scene: Scene, settings: Settings) -> Calibration:
     return calibration
 
 
-def _on_calibration(scene: Scene, given: Calibration) -> list[Decision]:
+def _on_calibration(scene: Scene, given: Calibration, are_held: bool) -> list[Decision]:
     outliers = [view.name for view, used in zip(scene.views, given.used, strict=True) if not used]
     possible = (
         ("estimate_lights", not all(given.lights), "The scene gives no lights."),
-        ("rough_poses", given.poses_moved, "The masks do not show the poses to be exact."),
+        (
+            "rough_poses",
+            given.poses_moved and not are_held,
+            "The masks do not show the poses to be exact.",
+        ),
         ("outlier_views", outliers, "Their masks fit no others, so they wait until a prefit ends."),
         ("exif_exposures", bool((given.exposures != 1).any()), "EXIF says that exposures differ."),
     )

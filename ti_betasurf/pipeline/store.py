@@ -22,11 +22,11 @@ log = logging.getLogger(__name__)
 
 
 @cache
-def _source_digests() -> list[str]:
+def _source_digests() -> str:
     """Results are stale once the code has changed, by an upgrade or by a researcher's edit."""
     roots = Path(__file__).parents[1], Path(sycl_backend.__file__).parent
     paths = (path for root in roots for path in sorted(root.rglob("*")))
-    return [digest_of(path) for path in paths if path.suffix in (".py", ".hpp", ".cpp")]
+    return "".join(digest_of(path) for path in paths if path.suffix in (".py", ".hpp", ".cpp"))
 
 
 class Store:
@@ -38,8 +38,11 @@ class Store:
 
     def key(self, *inputs: Any) -> str:
         """Files count by their content, and a backend by its name and device."""
-        tree = [VERSION, _source_digests(), encode(inputs, self._digest)]
-        return hashlib.sha256(json.dumps(tree).encode()).hexdigest()
+        return self.digest(VERSION, _source_digests(), inputs)
+
+    def digest(self, *values: Any) -> str:
+        """As `key`, but it outlasts a change to the code."""
+        return hashlib.sha256(json.dumps(encode(values, self._digest)).encode()).hexdigest()
 
     def save(self, name: str, key: str, result: Any, seconds: float, inputs: Sequence[Any]) -> None:
         """A part of the result that is one of the `inputs` is not stored again."""

@@ -9,6 +9,7 @@ from typing import Any, TypeVar
 from trimesh import Trimesh
 
 from ti_betasurf.cameras.solution import CameraSolution
+from ti_betasurf.io.files import digest_of
 from ti_betasurf.io.json_file import write_json
 from ti_betasurf.io.ownership import MARK
 from ti_betasurf.io.runs.folder import RunFolder
@@ -70,7 +71,7 @@ class Workspace:
         key = self._store.key(stage, *inputs)
         if stored := self._store.load(stage, key, inputs):
             result, seconds = stored
-            log.info("%s: kept from an earlier run", stage)
+            log.info("The %s stage is kept from an earlier run", stage)
             self.clock.end(seconds)
         else:
             with reporting_to(self.clock.report):
@@ -91,6 +92,9 @@ class Workspace:
         self.clock.begin("masks", 0.9)
         records = found.cameras.capture.records
         edits = self.masks.edits(records)
+        lights = [[vars(lamp.light) for lamp in record.lamps] for record in records]
+        files = [(digest_of(x.image), x.mask and digest_of(x.mask)) for x in records]
+        self.checkpoints.sources = self._store.digest(files, lights)
         with reporting_to(self.clock.report):
             scene = prepare_scene(found, loader, edits)
             self.masks.write(self._store.key(scene.views), records, loader.latest, scene)
@@ -109,7 +113,7 @@ class Workspace:
         self._plan = {"version": PLAN_VERSION, "comment": MARK, **described(plan, scene, settings)}
         for decision in plan.decisions:
             values = ", ".join(f"{name} {json.dumps(x)}" for name, x in decision.values.items())
-            log.info("plan: %s", values)
+            log.info("plan: %s. %s", values, decision.reason)
         if not settings.watertight:
             load_open3d()
 

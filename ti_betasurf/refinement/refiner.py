@@ -23,7 +23,7 @@ from ti_betasurf.refinement.priors import add_damping, add_position_prior, add_s
 from ti_betasurf.refinement.silhouettes import SilhouetteTerm
 from ti_betasurf.refinement.step import Step
 from ti_betasurf.refinement.strands import with_strands
-from ti_betasurf.refinement.walls import Walls
+from ti_betasurf.refinement.thickness import ThicknessConstraint
 from ti_betasurf.scene.frame import Frame
 from ti_betasurf.scene.srgb import from_srgb8, to_srgb8
 from ti_betasurf.threads import each, together
@@ -37,7 +37,9 @@ SHORT = 0.7  # of the usual edge: a shorter one waits for the next level
 
 
 class MeshRefiner:
-    """`pixel` and `edge` are the usual sizes of those, in the user's units. A relief has an `eye`.
+    """`pixel` and `edge` are the usual lengths of a pixel and an edge, in the user's units.
+
+    A relief has an `eye`.
 
     The whole package measures in a unit that is a pixel, but kept between half an edge and the
     given mesh's whole one. Call `look` first, and again after any change but a `step`.
@@ -79,10 +81,10 @@ class MeshRefiner:
         self._mesh = mesh = tracer.mesh
         self._views = views = visibility_in(tracer, photos)
         viewpoints = viewpoints_of(photos) if mesh.eye is None else []  # a relief is cut to shape
-        (self.gloss, self._gloss_at_vertices), self._rims, self._walls = together(
+        (self.gloss, self._gloss_at_vertices), self._rims, self._thickness_constraint = together(
             lambda: find_gloss(mesh, views),
             lambda: [SilhouetteTerm(tracer, viewpoint, views) for viewpoint in viewpoints],
-            lambda: Walls(tracer),
+            lambda: ThicknessConstraint(tracer),
         )
 
     def step(self, stiffness: float, search: Search | None = None, is_last: bool = False) -> None:
@@ -108,7 +110,7 @@ class MeshRefiner:
         moves = moves if is_last else OVERSHOOT * moves + MOMENTUM * self._moves
         limit = LONGEST_LEAP if search else LONGEST_MOVE
         self._moves, self._albedo = moves.clip(-limit, limit), model.albedo
-        self._walls.keep_apart(self._moves, self._albedo.confidence)
+        self._thickness_constraint.keep_apart(self._moves, self._albedo.confidence)
         self._drift += self._frame.size * self._moves
         self._mesh = relaxed(mesh.moved(mesh.move_directions * self._moves))
 

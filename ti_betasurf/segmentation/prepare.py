@@ -29,7 +29,7 @@ def prepare_scene(
 
     intensity_known, folder = _intensity_known(capture), capture.folder.resolve()
     notes = [*found.cameras.notes, *notes_on(decoded), _light_note(capture, intensity_known)]
-    notes += [*found.notes, *(f"mask: as corrected in {path}" for path in (edits or {}).values())]
+    notes += [*found.notes, *(f"mask of {name}: as you corrected it" for name in edits or ())]
     stated = ("lights_fixed_to", "unit", "on_ground", "is_mirrored", "distance")
     return Scene(
         tuple(masked(views, masks)),

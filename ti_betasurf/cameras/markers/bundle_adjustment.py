@@ -12,7 +12,7 @@ from scipy.spatial.transform import Rotation
 from ti_betasurf.cameras.markers.layout import MARKER, Layout, homography_of
 from ti_betasurf.cameras.markers.paper import KNOTS, Paper
 from ti_betasurf.imaging.distortion import Distortion
-from ti_betasurf.photographs.previews import Sensor
+from ti_betasurf.photographs.previews import IntrinsicsGroup
 from ti_betasurf.scene.camera import Camera
 
 # How far each quantity is expected to stray. Lengths in a picture are shares of its longer side.
@@ -47,7 +47,7 @@ class Bundle:
     cameras: dict[int, PosedCamera]
 
 
-def adjust(layout: Layout, sensors: Sequence[Sensor]) -> Bundle:
+def adjust(layout: Layout, sensors: Sequence[IntrinsicsGroup]) -> Bundle:
     """The bundle that best explains the detections, without those that it cannot explain."""
     problem = _Problem(layout, sensors)
     values = problem.solved(problem.start, np.ones(len(problem.view), bool))
@@ -59,7 +59,7 @@ def adjust(layout: Layout, sensors: Sequence[Sensor]) -> Bundle:
 class _Problem:
     """All unknowns are in one vector, of a table for each kind. An observation is one detection."""
 
-    def __init__(self, layout: Layout, sensors: Sequence[Sensor]) -> None:
+    def __init__(self, layout: Layout, sensors: Sequence[IntrinsicsGroup]) -> None:
         self.layout = layout
         self.placed = [index for index, own in enumerate(layout.seen) if own]
         self.sensors = [sensors[index] for index in self.placed]

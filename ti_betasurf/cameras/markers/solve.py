@@ -14,7 +14,7 @@ from ti_betasurf.cameras.markers.detection import Family, find_family
 from ti_betasurf.cameras.markers.layout import FEWEST_MARKERS, MARKER, Layout, find_layout
 from ti_betasurf.cameras.markers.paper import Paper
 from ti_betasurf.errors import BetasurfError
-from ti_betasurf.photographs.previews import Preview, Sensor
+from ti_betasurf.photographs.previews import IntrinsicsGroup, Preview
 from ti_betasurf.threads import each
 
 FEWEST_PHOTOGRAPHS = 3
@@ -94,7 +94,7 @@ def solve_cameras(
 
 
 def _unusable(
-    detections: Sequence[Sequence[Detection]], sensors: Sequence[Sensor]
+    detections: Sequence[Sequence[Detection]], sensors: Sequence[IntrinsicsGroup]
 ) -> dict[int, str]:
     # The sharper markers count, as the far ones may only be out of focus.
     blurs = {

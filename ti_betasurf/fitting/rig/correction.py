@@ -10,14 +10,14 @@ Columns = float | np.ndarray  # one value for all columns, or one for each
 class Correction:
     """Adam with an L1 pull to zero.
 
-    `belief` is the strength of that pull: the share of the loss that a unit of change must save.
+    `prior` is the strength of that pull: the share of the loss that a unit of change must save.
     A change that ends within `slight` throughout is put down to the fit's own errors.
     """
 
     def __init__(
-        self, shape: tuple[int, ...], rate: Columns, belief: Columns, slight: Columns
+        self, shape: tuple[int, ...], rate: Columns, prior: Columns, slight: Columns
     ) -> None:
-        self.rate, self.belief, self.slight = rate, belief, slight
+        self.rate, self.prior, self.slight = rate, prior, slight
         self.state = np.zeros((3, *shape))  # the value, and Adam's two moments
 
     @property
@@ -33,6 +33,6 @@ class Correction:
         value, first, second = self.state
         first += (1 - MOMENTUM) * (gradient - first)
         second += (1 - MEMORY) * (gradient**2 - second)
-        step = pace * self.rate / (np.sqrt(second / (1 - MEMORY**count)) + self.belief + 1e-9)
+        step = pace * self.rate / (np.sqrt(second / (1 - MEMORY**count)) + self.prior + 1e-9)
         moved = value - step * first / (1 - MOMENTUM**count)
-        value[...] = np.sign(moved) * np.maximum(np.abs(moved) - step * self.belief, 0)
+        value[...] = np.sign(moved) * np.maximum(np.abs(moved) - step * self.prior, 0)

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from ti_betasurf.fitting.rig.correction import Correction
-from ti_betasurf.fitting.rig.mounts import find_mounts
+from ti_betasurf.fitting.rig.lamp_identities import identify_lamps
 from ti_betasurf.fitting.rig.poses import turned
 from ti_betasurf.rendering.ray_grid import DISTANT, INTENSITY, LIGHT_COLUMNS, PLACE, pack_lights
 from ti_betasurf.scene.camera import Camera
@@ -14,9 +14,9 @@ from ti_betasurf.scene.lights import Light
 # A lamp's columns: a nudge to its direction, then logs of its nearness, brightness and colour.
 TURN, NEARNESS, BRIGHTNESS, TINT = slice(0, 3), slice(3, 4), slice(4, 5), slice(5, 8)
 RATES = np.array([4e-3] * 3 + [0.02, 0.01] + [2e-3] * 3)
-BELIEFS = np.array([0.05] * 3 + [0.02, 0.08] + [0.08] * 3)
+PRIORS = np.array([0.05] * 3 + [0.02, 0.08] + [0.08] * 3)
 SLIGHT = np.array([0.035] * 3 + [0.15, 0.08] + [0.03] * 3)
-AMBIENT_RATE, AMBIENT_BELIEF, AMBIENT_SLIGHT = 4e-3, 0.15, 0.04  # for a share of the lamps' light
+AMBIENT_RATE, AMBIENT_PRIOR, AMBIENT_SLIGHT = 4e-3, 0.15, 0.04  # for a share of the lamps' light
 
 
 class Lamps:
@@ -28,9 +28,9 @@ class Lamps:
         self._given = np.zeros((len(tables), max(self.lengths), LIGHT_COLUMNS))
         for padded, table in zip(self._given, tables, strict=True):
             padded[: len(table)] = table
-        self._mounts = mounts = find_mounts(cameras, lights)
-        self._rows = mounts.view, np.concatenate([np.arange(1, end) for end in self.lengths])
-        self._on_camera, rows = mounts.on_camera[:, None], self._given[self._rows]
+        self._identities = identities = identify_lamps(cameras, lights)
+        self._rows = identities.view, np.concatenate([np.arange(1, end) for end in self.lengths])
+        self._on_camera, rows = identities.on_camera[:, None], self._given[self._rows]
         self._axes, self._origin = self._carriers(np.array([one.to_world for one in cameras]))
         self._distance = np.linalg.norm(rows[:, PLACE], axis=1, keepdims=True).clip(1e-6)
         self._heading, self._is_near = rows[:, PLACE] / self._distance, self._distance < DISTANT / 2
@@ -38,13 +38,13 @@ class Lamps:
         irradiance = rows[:, INTENSITY] / self._distance**2
         self._level = irradiance.sum(axis=0) / (4 * np.pi * len(cameras))
 
-        views_lit = np.bincount(mounts.lamp)[:, None] / len(cameras)
-        self.lamps = Correction((len(views_lit), 8), RATES, views_lit * BELIEFS, SLIGHT)
-        self.ambient = Correction((1,), AMBIENT_RATE, AMBIENT_BELIEF, AMBIENT_SLIGHT)
+        views_lit = np.bincount(identities.lamp)[:, None] / len(cameras)
+        self.lamps = Correction((len(views_lit), 8), RATES, views_lit * PRIORS, SLIGHT)
+        self.ambient = Correction((1,), AMBIENT_RATE, AMBIENT_PRIOR, AMBIENT_SLIGHT)
 
     def tables(self, to_world: np.ndarray) -> np.ndarray:
         """For cameras at these poses."""
-        change, tables = self.lamps.value[self._mounts.lamp], self._given.copy()
+        change, tables = self.lamps.value[self._identities.lamp], self._given.copy()
         toward, _, distance = self._nudged()
         axes, origin = self._carriers(to_world)
         tables[*self._rows, PLACE] = turned(self._on_mount(distance * toward), axes) + origin
@@ -71,16 +71,16 @@ class Lamps:
             np.zeros_like(self.lamps.value),
         )
         np.add.at(
-            d_lamps, self._mounts.lamp, np.hstack([d_turn, d_nearness, d_brightness, d_colour])
+            d_lamps, self._identities.lamp, np.hstack([d_turn, d_nearness, d_brightness, d_colour])
         )
 
         arm = np.hstack([self._on_mount(distance * toward), np.ones_like(distance)])
         d_poses = np.zeros_like(to_world)
         carried = (self._on_camera * d_place)[:, :, None] * arm[:, None]
-        np.add.at(d_poses[:, :3], self._mounts.view, carried)
+        np.add.at(d_poses[:, :3], self._identities.view, carried)
         return d_lamps, np.array([(d_tables[:, 0, INTENSITY] @ self._level).sum()]), d_poses
 
-    def hold_in_place(self) -> None:
+    def fix_gauge(self) -> None:
         """Keep the lamps' overall brightness and colour, which only the albedo would answer for."""
         if not len(change := self.lamps.value):
             return
@@ -91,7 +91,7 @@ class Lamps:
 
     def _nudged(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """Each lamp's direction, the length that this was scaled from, and its distance."""
-        change = self.lamps.value[self._mounts.lamp]
+        change = self.lamps.value[self._identities.lamp]
         heading = self._heading + turned(change[:, TURN], self._axes)
         length = np.linalg.norm(heading, axis=1, keepdims=True).clip(1e-12)
         distance = self._distance * np.exp(-change[:, NEARNESS] * self._is_near)
@@ -102,6 +102,6 @@ class Lamps:
 
     def _carriers(self, to_world: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The axes and origin of what each lamp is fixed to: its camera, or the world."""
-        poses = to_world[self._mounts.view]
+        poses = to_world[self._identities.view]
         axes = np.where(self._on_camera[..., None], poses[:, :3, :3], np.eye(3))
         return axes, self._on_camera * poses[:, :3, 3]

@@ -10,7 +10,7 @@ from ti_betasurf.scene.camera import Camera
 from ti_betasurf.scene.viewpoints import viewpoint_numbers
 
 RATE = 4e-4  # in object sizes: how far the image of the object moves in one update
-BELIEF, SLIGHT = 4.0, 8e-4
+PRIOR, SLIGHT = 4.0, 8e-4
 DOLLY = 5  # the column that moves a camera along its axis
 REACH = 0.35  # from the object's centre to a typical point of it
 
@@ -33,7 +33,7 @@ class Poses:
         self._units[:, :3] /= REACH
         self._units[:, DOLLY] = np.linalg.norm(self._arm, axis=1) / REACH
         self.correction = Correction(
-            (len(cameras), 6), RATE, BELIEF * believed / len(cameras), SLIGHT
+            (len(cameras), 6), RATE, PRIOR * believed / len(cameras), SLIGHT
         )
         together = np.zeros((len(cameras), 6, 7))
         together[:, :3, :3] = together[:, 3:, 3:6] = to_camera
@@ -61,7 +61,7 @@ class Poses:
         np.add.at(gradient, self._viewpoint, np.hstack([d_turn, d_shift]))
         return gradient * self._units
 
-    def hold_in_place(self) -> None:
+    def fix_gauge(self) -> None:
         """Undo any turn, shift or scaling of all cameras together, which no photograph shows.
 
         It is measured robustly, so that one camera that had far to go does not move the rest.

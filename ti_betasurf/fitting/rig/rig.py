@@ -16,7 +16,7 @@ from ti_betasurf.scene.settings import Settings
 
 # An exposure's columns are logs: of its level, and of its white balance.
 EXPOSURE_RATES = np.array([0.01] + [4e-3] * 3)
-EXPOSURE_BELIEFS = np.array([0.35] + [0.2] * 3)
+EXPOSURE_PRIORS = np.array([0.35] + [0.2] * 3)
 SLIGHT_EXPOSURE = 0.015
 REFINED = 6  # columns of a table of lights: a beam stays as it was given
 # A rig that has barely moved after so many updates was given rightly, and is only checked on.
@@ -33,7 +33,7 @@ class Rig:
         self._poses = Poses(cameras, believed=not start.poses_moved)
         self._lamps = Lamps(cameras, lights)
         self._exposure = Correction(
-            (count, 4), EXPOSURE_RATES, EXPOSURE_BELIEFS / count, SLIGHT_EXPOSURE
+            (count, 4), EXPOSURE_RATES, EXPOSURE_PRIORS / count, SLIGHT_EXPOSURE
         )
         # Lights that were estimated are improved by searching again, which is the less biased way.
         refine_lights = settings.refine_lights and start.lights_fixed_to is None
@@ -108,8 +108,8 @@ class Rig:
                 gradient[:, DOLLY] *= may_dolly
             correction.update(gradient, count, pace)
         if len(self._views) > 1:
-            self._poses.hold_in_place()
-            self._lamps.hold_in_place()
+            self._poses.fix_gauge()
+            self._lamps.fix_gauge()
             self._exposure.value[...] -= np.median(self._exposure.value, axis=0)
         self._tally[:], self._d_poses[:], self._d_lights[:] = (count, 0), 0, 0
 

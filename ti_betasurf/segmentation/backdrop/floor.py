@@ -12,9 +12,9 @@ from scipy.optimize import minimize
 from ti_betasurf.multiview.bounds import BoundingSphere
 from ti_betasurf.scene.camera import OPENCV, Camera
 
-REACH = 1.3  # how much of the floor is looked at, in radii of the bounds
+REACH = 1.3  # how much of the floor is looked at, in radii of the bounding sphere
 SEARCH_CELLS, CELLS = 40, 128
-HEIGHTS = np.linspace(-1, 0.1, 23)  # below the bounds's centre, in its radii
+HEIGHTS = np.linspace(-1, 0.1, 23)  # below the centre of the bounding sphere, in its radii
 FEWEST_VIEWS = 3  # the views that must see a point of the floor
 LEAST_MATCH = 0.5  # the share of the floor's pattern that its views must have in common
 

@@ -67,7 +67,7 @@ def find_on_backdrop(views: Sequence[View]) -> list[FoundMask]:
 
 
 def _round(thumbnails: Sequence[_Thumbnail], own_share: float) -> bool:
-    """One round. Returns whether the views agree on a volume."""
+    """Classify the pixels, and carve. Returns whether the views agree on a volume."""
     for one, table in zip(thumbnails, _evidence(thumbnails, own_share), strict=True):
         one.shown = _shown(table[one.bins] + one.bias)
     reach = find_reach([one.camera for one in thumbnails], [one.shown for one in thumbnails])

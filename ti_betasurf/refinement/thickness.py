@@ -10,7 +10,7 @@ THIN = 12.0  # a thicker part cannot close before it is measured again
 WITHIN = 0.02  # how far below its vertex a ray starts
 
 
-class Walls:
+class ThicknessConstraint:
     """How thick the mesh is behind each vertex, as that changes with the moves."""
 
     def __init__(self, tracer: Tracer) -> None:

@@ -14,7 +14,7 @@ SAME_PLACE = 0.02  # as a share of the distance from the object
 
 
 @dataclass(frozen=True, eq=False)
-class Mounts:
+class LampIdentities:
     """One entry for each lamp of each view, in the views' order."""
 
     view: np.ndarray
@@ -22,12 +22,12 @@ class Mounts:
     on_camera: np.ndarray
 
 
-def find_mounts(cameras: Sequence[Camera], lights: Sequence[Sequence[Light]]) -> Mounts:
+def identify_lamps(cameras: Sequence[Camera], lights: Sequence[Sequence[Light]]) -> LampIdentities:
     """A lamp is the camera's if more views have it at one place by the camera than in the world."""
     lamps = [lamps_among(own) for own in lights]
     view = np.repeat(np.arange(len(lamps)), [len(own) for own in lamps])
     if not len(view):
-        return Mounts(view, view, view > 0)
+        return LampIdentities(view, view, view > 0)
     places = np.array(
         [
             x.position if isinstance(x, PointLight) else DISTANT * x.direction
@@ -42,7 +42,7 @@ def find_mounts(cameras: Sequence[Camera], lights: Sequence[Sequence[Light]]) ->
     by_camera = _groups(np.einsum("nij,ni->nj", axes, places - eyes), reach)
     on_camera = np.bincount(by_camera)[by_camera] > np.bincount(in_world)[in_world]
     lamp = np.unique(np.where(on_camera, -1 - by_camera, in_world), return_inverse=True)[1]
-    return Mounts(view, lamp, on_camera)
+    return LampIdentities(view, lamp, on_camera)
 
 
 def _groups(places: np.ndarray, reach: np.ndarray) -> np.ndarray:
