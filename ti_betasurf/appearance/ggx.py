@@ -44,7 +44,7 @@ class SpecularLobes:
         self._slope = halfway[:2] / span
         self._miss = dot(self._slope, self._slope)  # the squared sine from the normal to halfway
         lit, seen = (beams[2] / power).clip(0), toward[2]
-        self._power = power * lit * _fresnel(span / 2) / 2
+        self._power = power * lit * fresnel(span / 2) / 2
         self._if_smooth, self._if_rough = 2 * lit * seen, lit + seen
 
     def miss(self) -> np.ndarray:
@@ -68,6 +68,13 @@ class SpecularLobes:
         return self._power * np.square(alpha / (alpha**2 + (1 - alpha**2) * self._miss)) / masking
 
 
-def _fresnel(cosine: np.ndarray) -> np.ndarray:
+def prefilter(mirrored: np.ndarray, directions: np.ndarray, width: float) -> np.ndarray:
+    """(n, directions): the share of each direction in a GGX lobe about each `mirrored` one."""
+    squared = np.float32(width**2)
+    lobes = 1 / np.square((1 + squared) / 2 + (squared - 1) / 2 * (mirrored @ directions.T))
+    return lobes / lobes.sum(axis=1, keepdims=True)
+
+
+def fresnel(cosine: np.ndarray) -> np.ndarray:
     """Schlick's."""
     return PLASTIC + (1 - PLASTIC) * np.square(np.square(1 - cosine)) * (1 - cosine)

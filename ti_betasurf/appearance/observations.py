@@ -10,6 +10,7 @@ from scipy.sparse import csc_array
 
 from ti_betasurf.appearance.ggx import SpecularLobes
 from ti_betasurf.appearance.photo import Photo, tone
+from ti_betasurf.appearance.room_lighting import RoomLighting
 from ti_betasurf.appearance.shading import Shading
 from ti_betasurf.appearance.surface_samples import SurfaceSamples
 from ti_betasurf.appearance.viewpoint import Viewpoint
@@ -47,8 +48,8 @@ class Observations:
         self._seen = {one: _seen_from(samples, one, shown) for one, shown in visible.items()}
         self.photos_a_viewpoint = len(views) / len(visible)
         looks = [self._seen[view.photo.viewpoint] for view in views]
-        self._sample = np.concatenate([look.index for look in looks])
-        self._sums = _summing(self._sample, len(samples))
+        self.sample = np.concatenate([look.index for look in looks])
+        self._sums = _summing(self.sample, len(samples))
         self.spans = [slice(*x) for x in pairwise(np.cumsum([0, *(len(x.index) for x in looks)]))]
 
         self.places = [look.places for look in looks]
@@ -63,7 +64,7 @@ class Observations:
         return apply(self._sums, per_observation)
 
     def each(self, per_sample: np.ndarray) -> np.ndarray:
-        return per_sample.take(self._sample, axis=-1)
+        return per_sample.take(self.sample, axis=-1)
 
     def tones_at(self, height: float) -> np.ndarray:
         """What the photographs show that far above the samples."""
@@ -75,6 +76,20 @@ class Observations:
         """The light at which each observation's photograph clips."""
         levels = np.array([view.photo.clipped.mean() for view in self.views])
         return levels.repeat([span.stop - span.start for span in self.spans])
+
+    def reflection(self, tilt: tuple[float, float] = (0, 0)) -> np.ndarray:
+        """The room's, if the views are lit by one, on normals that are tilted so."""
+        lighting = self.views[0].lighting
+        assert isinstance(lighting, RoomLighting)
+        normals = np.einsum("k,kin->in", np.array([*tilt, 1], "f4"), self.samples.axes)
+        vertex = self.each(self.samples.corners[0])
+        return lighting.reflection(vertex, self.each(unit(normals)), self.toward)
+
+    @cached_property
+    def toward(self) -> np.ndarray:
+        """The camera."""
+        seen = ((x.photo.viewpoint, self._seen[x.photo.viewpoint]) for x in self.views)
+        return np.hstack([unit(viewpoint.eye - own.points) for viewpoint, own in seen])
 
     def highlights(self, width: np.ndarray) -> np.ndarray:
         """Their light, at a strength of 1."""

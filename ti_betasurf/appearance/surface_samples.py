@@ -15,7 +15,7 @@ class SurfaceSamples:
     axes: np.ndarray  # (3, axis, n): two tangents, and the normal
 
     @staticmethod
-    def on_faces(mesh: TriangleMesh, chosen: slice = slice(None)) -> "SurfaceSamples":
+    def on_faces(mesh: TriangleMesh, chosen: slice | np.ndarray = slice(None)) -> "SurfaceSamples":
         axes = np.concatenate(
             [mesh.tangents[..., chosen].swapaxes(0, 1), mesh.normals[None, :, chosen]]
         )

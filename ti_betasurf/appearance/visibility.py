@@ -8,6 +8,7 @@ import numpy as np
 from ti_betasurf.appearance.exposure import numbers_of
 from ti_betasurf.appearance.image_cache import viewpoints_of
 from ti_betasurf.appearance.photo import Photo
+from ti_betasurf.appearance.room_lighting import RoomLighting
 from ti_betasurf.appearance.shading import Lighting
 from ti_betasurf.mesh.rays import Tracer
 from ti_betasurf.threads import each
@@ -18,7 +19,7 @@ TURNED_AWAY = -0.1  # a vertex with a lower cosine to a camera has no face worth
 @dataclass(frozen=True, eq=False)
 class Visibility:
     photo: Photo
-    lighting: Lighting  # one object for all the photographs that were lit alike
+    lighting: Lighting | RoomLighting  # one object for all the photographs that were lit alike
     visible: np.ndarray  # for each vertex; one array for all the photographs from a viewpoint
 
 

@@ -35,6 +35,10 @@ class Tracer:
         reaches = np.full(len(ways), reach, np.float32)
         return self._scene.run(origins, ways, dists=reaches, query="OCCLUDED") != -1
 
+    def first_faces(self, starts: np.ndarray, ways: np.ndarray) -> np.ndarray:
+        """The face that each ray meets, or −1. This is quicker than `first_hits`."""
+        return self._scene.run(*map(_rows, np.broadcast_arrays(starts, ways)))
+
     def first_hits(self, starts: np.ndarray, ways: np.ndarray) -> Hits:
         hits = self._scene.run(*map(_rows, np.broadcast_arrays(starts, ways)), output=1)
         shares = np.stack([1 - hits["u"] - hits["v"], hits["u"], hits["v"]])

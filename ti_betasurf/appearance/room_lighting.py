@@ -1,0 +1,95 @@
+"""A room's light on a mesh, ready to be looked up at any point of it."""
+
+import numpy as np
+
+from ti_betasurf.appearance.ggx import fresnel, prefilter
+from ti_betasurf.appearance.photo import tone
+from ti_betasurf.appearance.room import Room
+from ti_betasurf.appearance.shading import Shading
+from ti_betasurf.appearance.surface_samples import SurfaceSamples
+from ti_betasurf.appearance.transfer import DIRECTIONS, SOLID_ANGLE, Transfer
+from ti_betasurf.appearance.viewpoint import look_up
+from ti_betasurf.mesh.triangle_mesh import TriangleMesh
+from ti_betasurf.mesh.vectors import dot
+from ti_betasurf.scene.directions import unit_vectors
+
+ROWS = 48  # of a table by latitude and longitude, which has twice as many columns
+UNCERTAIN = 0.15
+
+_LATITUDES, _LONGITUDES = (np.indices((ROWS, 2 * ROWS)) + 0.5) * np.pi / ROWS
+TABLE = unit_vectors(_LONGITUDES - np.pi, -np.cos(_LATITUDES)).reshape(-1, 3).astype(np.float32)
+_NEAREST = (TABLE @ DIRECTIONS.T).argmax(axis=1)
+
+
+def in_table(ways: np.ndarray) -> np.ndarray:
+    """Unit vectors as places from −1 to 1."""
+    x, y, z = ways
+    return np.stack([np.arctan2(y, x), 2 * np.arcsin(z.clip(-1, 1))]) / np.float32(np.pi)
+
+
+def _cell(ways: np.ndarray) -> np.ndarray:
+    x, y = (in_table(ways) + 1) * np.array([[ROWS], [ROWS / 2]], np.float32)
+    return y.astype(np.intp).clip(0, ROWS - 1) * 2 * ROWS + x.astype(np.intp) % (2 * ROWS)
+
+
+def _irradiance_vectors(radiance: np.ndarray) -> np.ndarray:
+    """(n, 3 colours × 3 axes), from (n, directions) times (directions, colours)."""
+    return (radiance[:, :, None] * DIRECTIONS[:, None]).reshape(-1, 9) * np.float32(
+        SOLID_ANGLE / np.pi
+    )
+
+
+class RoomLighting:
+    """A surface shows albedo × n · e, where the irradiance vector e is that of the open room for its
+    own normal n, plus what shadows and bounces change at the transfer's nearest points."""
+
+    intensities = np.zeros((0, 3), np.float32)  # it has no lamps
+
+    def __init__(self, mesh: TriangleMesh, transfer: Transfer, room: Room) -> None:
+        self.room, vectors = room, _irradiance_vectors(room.radiance)
+        self._open = ((TABLE @ DIRECTIONS.T > 0) @ vectors).T
+        facing, arriving = transfer.cosines > 0, transfer.openness(room.radiance)
+        change = (facing * (arriving - 1)) @ vectors
+        along = (
+            np.broadcast_to(x * np.float32(SOLID_ANGLE / np.pi), facing.shape) for x in DIRECTIONS.T
+        )
+        change += np.stack([transfer.bounced(room.leaving, x) for x in along], axis=2).reshape(
+            -1, 9
+        )
+        self._nearest = transfer.nearest(mesh.vertices, mesh.vertex_normals)
+        rings = round(len(self._nearest) / len(change) / 2) + 1
+        self._change = mesh.topology.blur_rows(change[self._nearest], min(rings, 12)).T.copy()
+        shadow = dot(self._change.reshape(3, 3, -1).mean(axis=0), mesh.vertex_normals)
+        self._unevenness = np.sqrt(
+            mesh.topology.blur(np.square(shadow - mesh.topology.blur(shadow, 2 * min(rings, 6))), 2)
+        )
+
+        reflected = prefilter(TABLE, DIRECTIONS, room.width) @ room.radiance
+        self._reflections = np.ascontiguousarray(room.strength * reflected.T).reshape(3, ROWS, -1)
+        spread = prefilter(DIRECTIONS, DIRECTIONS, 2 * room.width) * room.radiance.mean(axis=1)
+        self._unshadowed = (arriving @ spread.T) / spread.sum(axis=1)
+
+    def on(self, samples: SurfaceSamples) -> tuple[Shading, np.ndarray]:
+        """As `Lighting.on`."""
+        vectors = self._open.take(_cell(samples.normals), axis=1) + samples.mean(self._change)
+        vectors = vectors.reshape(3, 3, -1)
+        white = np.einsum("cin,in->cn", vectors, samples.normals)
+        white = np.maximum(white, 0.02 * self.room.radiance.mean())
+        sure = 1 / (
+            1 + np.square(samples.mean(self._unevenness) / (UNCERTAIN * white.mean(axis=0)))
+        )
+        by_tilt = samples.local(vectors.mean(axis=0))[:2]
+        return Shading(white, by_tilt, sure), np.zeros((3, 0, len(samples)), np.float32)
+
+    def on_vertices(self, mesh: TriangleMesh, vertices: np.ndarray) -> np.ndarray:
+        samples = SurfaceSamples.facing(
+            vertices[None], mesh.vertices[:, vertices], mesh.vertex_normals[:, vertices]
+        )
+        return tone(self.on(samples)[0].white.mean(axis=0))
+
+    def reflection(self, vertex: np.ndarray, normals: np.ndarray, toward: np.ndarray) -> np.ndarray:
+        """(3, n): the room's, as a camera `toward` which points by these vertices look sees it."""
+        facing = dot(normals, toward)
+        mirrored = 2 * facing * normals - toward
+        share = self._unshadowed[self._nearest[vertex], _NEAREST[_cell(mirrored)]]
+        return look_up(self._reflections, in_table(mirrored)) * (share * fresnel(facing.clip(0)))
