@@ -14,6 +14,7 @@ from ti_betasurf.meshing.depth_view import DepthView
 from ti_betasurf.meshing.fairing import fair_unseen, smooth
 from ti_betasurf.meshing.grid import Grid
 from ti_betasurf.meshing.ground import above, cut_at_the_ground, grid_on, shave, with_reflection
+from ti_betasurf.meshing.handles import remove_handles
 from ti_betasurf.meshing.oriented_points import OrientedPoints, consistent_points
 from ti_betasurf.meshing.signed_distance import TRUNCATION, SignedDistanceField
 from ti_betasurf.scene.srgb import to_srgb8
@@ -47,14 +48,23 @@ def fuse_closed(maps: Sequence[DepthMap], voxel: float, ground: float | None = N
     if ground is not None:
         shave(field)
         cut_at_the_ground(field)
+    _close_off(field)
+    tree = KDTree(samples.points, balanced_tree=False, compact_nodes=False)
+
+    def is_seen(points: np.ndarray) -> np.ndarray:
+        distances = tree.query(points, distance_upper_bound=SEEN_WITHIN * voxel, workers=-1)[0]
+        return np.isfinite(distances)
+
+    remove_handles(
+        field,
+        lambda nodes: np.sum([view.sees_through(grid.positions(nodes)) for view in views], axis=0),
+        lambda nodes: is_seen(grid.positions(nodes)),
+    )
     vertices, faces = _contour(field, grid)
 
     edges = adjacency(faces, len(vertices)).sign().astype(float)
     vertices = smooth(vertices, edges)
-    tree = KDTree(samples.points, balanced_tree=False, compact_nodes=False)
-    seen = np.isfinite(
-        tree.query(vertices, distance_upper_bound=SEEN_WITHIN * voxel, workers=-1)[0]
-    )
+    seen = is_seen(vertices)
     sole = None if ground is None else vertices[:, 2] < ground + voxel / 4
     rounded = sdf.is_on_a_sphere(vertices)
     vertices = smooth(fair_unseen(vertices, edges, seen, sdf.envelope, sole, rounded), edges)
@@ -96,10 +106,14 @@ def _keep_thin_parts(field: np.ndarray, grid: Grid, samples: OrientedPoints) -> 
     field[nodes] = np.minimum(field[nodes], -SHEET_VALUE)
 
 
-def _contour(field: np.ndarray, grid: Grid) -> tuple[np.ndarray, np.ndarray]:
-    """The outer surfaces of the field's larger negative regions."""
+def _close_off(field: np.ndarray) -> None:
+    """Put the outermost nodes outside, and every node clearly on one side."""
     field[[0, -1]] = field[:, [0, -1]] = field[:, :, [0, -1]] = TRUNCATION
     field[np.abs(field) < OFF_NODE] = OFF_NODE
+
+
+def _contour(field: np.ndarray, grid: Grid) -> tuple[np.ndarray, np.ndarray]:
+    """The outer surfaces of the field's larger negative regions."""
     if field.min() > 0:
         raise no_surface()
     coordinates, faces, _, _ = marching_cubes(field, 0, method="lorensen")

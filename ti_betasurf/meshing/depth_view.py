@@ -67,6 +67,13 @@ class DepthView:
             clear + first_index, near + first_index, height, planes[:, :3], planes[:, 4]
         )
 
+    def sees_through(self, points: np.ndarray) -> np.ndarray:
+        """Whether each point lies in a gap, however narrow, that is more than a stray pixel."""
+        pixel, depth = self._project(points)
+        far, steps = np.pad(np.where(self.view.depth > 0, self.view.depth, np.inf), 1), [-1, 0, 1]
+        around = pixel[:, None] + np.add.outer(np.multiply(steps, far.shape[1]), steps).ravel()
+        return far.take(around, mode="clip").min(axis=1) > depth + REACH * self.voxel
+
     def is_in_the_dark(self, points: np.ndarray) -> np.ndarray:
         """Whether each point lies on the ray of an unlit pixel."""
         if self.view.unlit is None:
