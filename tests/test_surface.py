@@ -9,12 +9,13 @@ import trimesh
 
 from ti_betasurf.errors import BetasurfError
 from ti_betasurf.mesh.chamfer import chamfer, distance_to_surface
+from ti_betasurf.mesh.components import adjacency
 from ti_betasurf.mesh.open3d_library import load_open3d
 from ti_betasurf.mesh.simplify import simplify
 from ti_betasurf.meshing.closed_fusion import fuse_closed
 from ti_betasurf.meshing.depth_map import DepthMap
 from ti_betasurf.meshing.envelope import Envelope
-from ti_betasurf.meshing.fairing import adjacency, fair_unseen
+from ti_betasurf.meshing.fairing import fair_unseen
 from ti_betasurf.meshing.open_fusion import fuse_open
 from ti_betasurf.scene.camera import Camera, look_at
 
@@ -174,7 +175,10 @@ def test_the_mesh_is_manifold_however_noisy_the_depth():
 
 def test_fairing_rounds_an_unseen_part_as_far_as_the_envelope_allows():
     ball = trimesh.creation.icosphere(4, 0.4)
-    edges, seen = adjacency(ball.faces), ball.vertices[:, 2] > -0.33
+    edges, seen = (
+        adjacency(ball.faces, len(ball.vertices)).sign().astype(float),
+        ball.vertices[:, 2] > -0.33,
+    )
     flattened = np.maximum(ball.vertices, [-1, -1, -0.33])
     rounded = fair_unseen(flattened, edges, seen, Envelope(2 * ball.vertices))
     # A thin plate is flatter than a sphere, but gives back most of the 0.07 that was cut off.
@@ -185,7 +189,15 @@ def test_fairing_rounds_an_unseen_part_as_far_as_the_envelope_allows():
 def test_fairing_leaves_a_part_that_is_all_unseen():
     ball = trimesh.creation.icosphere(2, 0.4)
     unseen, room = np.zeros(len(ball.vertices), bool), Envelope(2 * ball.vertices)
-    assert (fair_unseen(ball.vertices, adjacency(ball.faces), unseen, room) == ball.vertices).all()
+    assert (
+        fair_unseen(
+            ball.vertices,
+            adjacency(ball.faces, len(ball.vertices)).sign().astype(float),
+            unseen,
+            room,
+        )
+        == ball.vertices
+    ).all()
 
 
 def test_missing_system_libraries_are_named(monkeypatch):

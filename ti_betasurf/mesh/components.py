@@ -23,6 +23,13 @@ def adjacency(faces: np.ndarray, vertex_count: int) -> csr_array:
     return directed + directed.T
 
 
+def is_closed(faces: np.ndarray, vertex_count: int) -> bool:
+    """Whether every edge has two faces, which run along it in opposite ways."""
+    starts, ends = faces.ravel().astype(np.int64), faces[:, [1, 2, 0]].ravel().astype(np.int64)
+    forth, back = np.sort(starts * vertex_count + ends), np.sort(ends * vertex_count + starts)
+    return bool(len(faces) and (forth == back).all() and np.diff(forth).all())
+
+
 def real_parts(
     vertices: np.ndarray, faces: np.ndarray, *, closed: bool, smallest: float = SMALLEST_PART
 ) -> np.ndarray:

@@ -2,6 +2,7 @@
 
 Open3D's decimation pinches thin parts, after which a mesh is no longer closed. Here an edge
 collapses only if the topology stays the same, and each round collapses many distant edges at once.
+A closed mesh also refuses a collapse that would push one face through another.
 """
 
 import numpy as np
@@ -10,11 +11,14 @@ from trimesh import Trimesh
 
 from ti_betasurf.errors import BetasurfError
 from ti_betasurf.mesh.colours import vertex_colours
-from ti_betasurf.mesh.components import adjacency, submesh
+from ti_betasurf.mesh.components import adjacency, is_closed, submesh
+from ti_betasurf.mesh.intersections import CrossingFinder, suspects
+from ti_betasurf.mesh.solid import has_sole, without_self_intersections
 
 CHEAP_SHARE = 0.25  # of the edges compete in a round
 PATIENCE = 8  # rounds without a collapse before giving up
 MIDPOINT_PULL = 1e-3  # settles the merged vertex where flat faces leave it free
+GUARDED_FACES = 60_000  # finer faces cross so slightly that it is cheaper to mend them all at once
 LEAST_COSINE = 0.2  # between a face's normals before and after a collapse
 
 
@@ -27,23 +31,36 @@ def simplify(mesh: Trimesh, faces: int) -> Trimesh:
     centre, size = mesh.bounds.mean(axis=0), mesh.extents.max()
     used, triangles = submesh(mesh.faces)
     colours = vertex_colours(mesh)[used].astype(float)
-    shrinking = _Decimation((mesh.vertices[used] - centre) / size, triangles, colours)
+    vertices = (mesh.vertices[used] - centre) / size
+    sole = vertices[:, 2].min() if has_sole(mesh.vertices, mesh.faces) else None
+    shrinking = _Decimation(vertices, triangles, colours, sole)
     stalls = 0
     while (excess := len(shrinking.faces) - faces) > 0 and stalls < PATIENCE:
+        if shrinking.is_closed and not shrinking.is_guarded and excess + faces < GUARDED_FACES:
+            shrinking.start_guarding()
+            continue
         share = min(1.0, CHEAP_SHARE * (1 + stalls))
         stalls = 0 if shrinking.collapse(share, at_most=(excess + 1) // 2) else stalls + 1
-    return Trimesh(
-        shrinking.vertices * size + centre,
+    vertices = shrinking.vertices * size + centre
+    if shrinking.sole is not None:
+        vertices[shrinking.vertices[:, 2] == shrinking.sole, 2] = 0
+    simple = Trimesh(
+        vertices,
         shrinking.faces,
         vertex_colors=np.rint(shrinking.colours).astype(np.uint8),
         process=False,
     )
+    return without_self_intersections(simple)
 
 
 class _Decimation:
-    def __init__(self, vertices: np.ndarray, faces: np.ndarray, colours: np.ndarray) -> None:
+    def __init__(
+        self, vertices: np.ndarray, faces: np.ndarray, colours: np.ndarray, sole: float | None
+    ) -> None:
         self.vertices, self.faces, self.colours = vertices, faces, colours
+        self.sole, self.is_closed = sole, is_closed(faces, len(vertices))
         self.quadrics = _quadrics(vertices, faces)
+        self.is_guarded = False
         self.random = np.random.default_rng(0)
 
     def collapse(self, share: float, at_most: int) -> int:
@@ -57,18 +74,49 @@ class _Decimation:
         edges = _far_apart(self.random.permutation(cheap, axis=1), links)[:, :at_most]
         targets = self._best_positions(edges)
         safe = ~self._folds(edges, targets)
+        if self.is_guarded:
+            safe[safe] = ~self._crosses(edges[:, safe], targets[safe])
         kept, dropped = edges[:, safe]
 
         self.vertices[kept] = targets[safe]
         self.quadrics[kept] += self.quadrics[dropped]
         self.colours[kept] = (self.colours[kept] + self.colours[dropped]) / 2
-        renamed = np.arange(len(self.vertices))
-        renamed[dropped] = kept
-        faces = renamed[self.faces]
-        used, self.faces = submesh(faces[(faces != faces[:, [1, 2, 0]]).all(axis=1)])
+        used, self.faces = submesh(self._faces_after(kept, dropped))
         self.vertices, self.quadrics = self.vertices[used], self.quadrics[used]
         self.colours = self.colours[used]
         return len(kept)
+
+    def start_guarding(self) -> None:
+        """Mend what crosses already, which would block every collapse around it."""
+        floor = np.array([0, 0, self.sole or 0])
+        mesh = Trimesh(self.vertices - floor, self.faces, process=False)
+        mesh.vertex_attributes |= {"quadrics": self.quadrics, "colours": self.colours}
+        mesh = without_self_intersections(mesh)
+        self.vertices, self.faces = np.array(mesh.vertices) + floor, np.array(mesh.faces)
+        self.quadrics, self.colours = (mesh.vertex_attributes[x] for x in ("quadrics", "colours"))
+        self.is_guarded = True
+
+    def _faces_after(self, kept: np.ndarray, dropped: np.ndarray) -> np.ndarray:
+        renamed = np.arange(len(self.vertices))
+        renamed[dropped] = kept
+        faces = renamed[self.faces]
+        return faces[(faces != faces[:, [1, 2, 0]]).all(axis=1)]
+
+    def _crosses(self, edges: np.ndarray, targets: np.ndarray) -> np.ndarray:
+        """Which collapses to refuse, so that the others leave no face through another."""
+        refused, undone = np.zeros(len(targets), bool), None
+        while undone is None or undone.any():
+            made = edges[:, ~refused]
+            moved, faces = self.vertices.copy(), self._faces_after(*made)
+            moved[made] = targets[~refused]
+            if undone is None:
+                doubtful = suspects(moved, faces)
+            else:  # faces that are back in place may be in the way of those that have moved
+                doubtful = np.flatnonzero(np.isin(faces, edges[:, undone]).any(axis=1))
+            found = CrossingFinder(moved, faces).crossings(doubtful)
+            undone = ~refused & np.isin(edges[0], faces[np.r_[found.owner, found.face]])
+            refused |= undone
+        return refused
 
     def _midpoint_costs(self, edges: np.ndarray) -> np.ndarray:
         a, b = edges
@@ -80,7 +128,13 @@ class _Decimation:
         curvature, slope = quadrics[:, :3, :3], quadrics[:, :3, 3:]
         pull = MIDPOINT_PULL * np.einsum("nii->n", curvature)[:, None, None] + 1e-30
         middle = self.vertices[edges].mean(axis=0)[..., None]
-        return np.linalg.solve(curvature + pull * np.eye(3), pull * middle - slope)[..., 0]
+        best = np.linalg.solve(curvature + pull * np.eye(3), pull * middle - slope)[..., 0]
+        if self.sole is not None:
+            on_sole = (self.vertices[edges, 2] == self.sole).any(axis=0)
+            best[:, 2] = np.where(
+                on_sole, self.sole, np.maximum(best[:, 2], middle[:, 2, 0] / 2 + self.sole / 2)
+            )
+        return best
 
     def _folds(self, edges: np.ndarray, targets: np.ndarray) -> np.ndarray:
         """Which collapses would turn a surviving face over."""

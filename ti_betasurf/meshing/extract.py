@@ -5,6 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 from trimesh import Trimesh
 
+from ti_betasurf.mesh.solid import without_self_intersections
 from ti_betasurf.meshing.closed_fusion import fuse_closed
 from ti_betasurf.meshing.depth_map import DepthMap
 from ti_betasurf.meshing.ground import stood_on_the_ground, without_small_components
@@ -72,4 +73,5 @@ def mesh_of(
     ground = float(renderer.frame.points(np.zeros(3))[2]) if on_ground else None
     mesh = fuse_closed(maps, voxel, ground) if watertight else fuse_open(maps, voxel)
     mesh.vertices = renderer.frame.inverse().points(mesh.vertices)
-    return stood_on_the_ground(without_small_components(mesh)) if on_ground else mesh
+    mesh = stood_on_the_ground(without_small_components(mesh)) if on_ground else mesh
+    return without_self_intersections(mesh) if watertight else mesh

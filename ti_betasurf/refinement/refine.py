@@ -6,6 +6,7 @@ import numpy as np
 from trimesh import Trimesh
 
 from ti_betasurf.appearance.image_cache import ImageCache, pixel_sizes
+from ti_betasurf.mesh.solid import without_self_intersections
 from ti_betasurf.meshing.ground import stood_on_the_ground
 from ti_betasurf.refinement.depth_search import NARROW, WIDE, Search
 from ti_betasurf.refinement.refiner import MeshRefiner
@@ -74,7 +75,7 @@ def refine(
     mesh = trimmed(refiner.mesh(), relief) if relief else refiner.mesh()
     roughness, strength = (round(float(value), 2) for value in refiner.gloss.material())
     mesh.metadata |= {"roughness": roughness, "specular": strength}
-    return stood_on_the_ground(mesh) if plan.on_ground else mesh
+    return without_self_intersections(stood_on_the_ground(mesh) if plan.on_ground else mesh)
 
 
 def _shape(refiner: MeshRefiner, steps: int, search: Search | None) -> None:
