@@ -93,7 +93,8 @@ class _Decimation:
         mesh.vertex_attributes |= {"quadrics": self.quadrics, "colours": self.colours}
         mesh = without_self_intersections(mesh)
         self.vertices, self.faces = np.array(mesh.vertices) + floor, np.array(mesh.faces)
-        self.quadrics, self.colours = (mesh.vertex_attributes[x] for x in ("quadrics", "colours"))
+        self.quadrics = np.array(mesh.vertex_attributes["quadrics"])
+        self.colours = np.array(mesh.vertex_attributes["colours"])
         self.is_guarded = True
 
     def _faces_after(self, kept: np.ndarray, dropped: np.ndarray) -> np.ndarray:

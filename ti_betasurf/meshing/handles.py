@@ -70,10 +70,10 @@ def _membranes(side: np.ndarray, radius: int, is_outside: bool) -> np.ndarray:
     parity = np.zeros(side.size, np.int8)
     parity[nodes] = places % 2 @ [1, 2, 4]
     offsets = STEPS @ np.array(side.strides)
-    has_grown, layer, is_due = region.ravel(), layer.ravel(), is_waiting.copy()
+    has_grown, depth, is_due = region.ravel(), layer.ravel(), is_waiting.copy()
     for level in range(radius, 0, -1):
         nodes = nodes[is_waiting[nodes]]
-        open_to = nodes[layer[nodes] >= level]
+        open_to = nodes[depth[nodes] >= level]
         while len(due := open_to[is_due[open_to]]):
             parities = parity[due]
             for turn in range(8):
