@@ -122,7 +122,8 @@ DEVICE void follow_neighbours(const Item& item, const Job& job) {
   store(centre, count, lesser(greater(moved, splat(-kUnbounded)), splat(kUnbounded)));
 
   float* albedo = job.parameters + kAlbedo * count + surfel;
-  const Vec3 evened = job.descent.evening * load(job.motion + kAlbedoMotion * count + surfel, count);
+  const Vec3 evened =
+      job.descent.evening * load(job.motion + kAlbedoMotion * count + surfel, count);
   store(albedo, count, load(albedo, count) + evened);
 }
 

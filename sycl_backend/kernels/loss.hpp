@@ -27,8 +27,8 @@ enum StencilPlane {
 };
 
 constexpr float kDepthNoise = 0.004f;  // beyond it, the pull to a wanted depth levels off
-constexpr float kLargeError = 0.12f;   // the inward push levels off here, or it would feed on itself
-constexpr float kSolid = 0.5f;  // the coverage from which a pixel's mean depth is a surface's
+constexpr float kLargeError = 0.12f;  // the inward push levels off here, or it would feed on itself
+constexpr float kSolid = 0.5f;        // the coverage from which a pixel's mean depth is a surface's
 constexpr float kUnlitWeight = 0.05f;
 constexpr int kSteeringCells = 80;
 
