@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from sycl_backend.device import Buffer, Device, open_queue
-from sycl_backend.job import Descent, Job, Objective, RayGrid
+from sycl_backend.job import Descent, Gloss, Job, Objective, RayGrid
 from sycl_backend.runtime import SyclError
 
 # Sizes in floats, as the kernels lay them out.
@@ -56,6 +56,7 @@ class SyclBackend:
     def set_tree(self, order: np.ndarray, leaf_count: int, first_leaf: int) -> None:
         job, count = self._job, len(order)
         job.surfel_count, job.leaf_count, job.first_leaf = count, leaf_count, first_leaf
+        self.set_room(None)
         self._reserve("order", count).write(order, np.int32)
         self._reserve("parameters", PARAMETERS * count)
         self._reserve("d_parameters", PARAMETERS * count)
@@ -70,6 +71,24 @@ class SyclBackend:
 
     def parameters(self) -> np.ndarray:
         return self._buffers["parameters"].read((PARAMETERS, self._job.surfel_count))
+
+    def set_gloss(self, width: float, strength: float) -> None:
+        self._job.gloss = Gloss(float(width), float(strength))
+
+    def set_room(self, room: tuple[np.ndarray, np.ndarray, np.ndarray] | None) -> None:
+        self._job.room_rows = 0
+        if room is None:
+            return
+        irradiance, reflections, openness = room
+        count, rows = self._job.surfel_count, reflections.shape[1]
+        if (irradiance.shape, openness.shape) != ((9, count), (4, count)):
+            raise ValueError(f"the room's tables are not those of {count} surfels")
+        if not rows or reflections.shape != (3, rows, 2 * rows):
+            raise ValueError("the room's reflections are not (3, rows, 2·rows)")
+        transfers = np.vstack([irradiance, openness]).T
+        self._reserve("transfers", transfers.size).write(transfers)
+        self._reserve("reflections", reflections.size).write(reflections)
+        self._job.room_rows = rows
 
     def trace(self, grid: Mapping[str, Any], lights: np.ndarray, keep_tape: bool = True) -> None:
         job = self._job
@@ -114,7 +133,7 @@ class SyclBackend:
         job.adjoint, job.with_rig, job.damping = 1, with_rig, 1.0
         if with_rig:
             self._reserve_rig()
-        self._for_each_packet(b"direct")
+        self._for_each_packet(self._direct)
         if seed is not None:
             job.grid.seed, job.damping = seed, damping
             self._for_each_path(b"indirect_adjoint")
@@ -158,6 +177,11 @@ class SyclBackend:
     def _lanes(self) -> int:
         return self._job.group_count * self._group_size
 
+    @property
+    def _direct(self) -> bytes:
+        is_general = self._job.gloss.strength > 0 or self._job.room_rows > 0
+        return b"direct_general" if is_general else b"direct"
+
     def _refit(self) -> None:
         self._for_each(b"make_discs", 8 * self._job.leaf_count)
         self._for_each(b"fit_leaves", self._job.leaf_count)
@@ -169,7 +193,7 @@ class SyclBackend:
         self._reserve("tape", self._job.tape_size, spare=0)
         claimed = self._buffers["tape_claimed"]
         claimed.send(np.zeros(1))
-        self._for_each_packet(b"direct")
+        self._for_each_packet(self._direct)
         return bool(claimed.read((1,), np.uint32)[0] <= self._job.tape_size)
 
     def _bind(self, field: str, buffer: Buffer) -> None:

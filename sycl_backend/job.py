@@ -7,6 +7,10 @@ def _fields(kind: type, names: str) -> list[tuple[str, type]]:
     return [(name, kind) for name in names.split()]
 
 
+class Gloss(Structure):
+    _fields_ = (*_fields(c_float, "width strength"),)
+
+
 class RayGrid(Structure):
     _fields_ = (
         *_fields(c_float * 3, "origin corner across down"),
@@ -41,10 +45,13 @@ class Job(Structure):
         *_fields(c_void_p, "image d_image stencil losses loss_parts"),
         *_fields(c_void_p, "tape tape_claimed tape_starts leaves_tested"),
         *_fields(c_void_p, "slabs d_parameters rig_sums d_rig memory motion neighbours"),
+        *_fields(c_void_p, "transfers reflections"),
         *_fields(c_int, "surfel_count leaf_count first_leaf slab_count group_count"),
         *_fields(c_uint32, "tape_size"),
         *_fields(c_int, "keeps_tape adjoint with_rig first_sample end_sample"),
         *_fields(c_float, "damping"),
+        *_fields(c_int, "room_rows"),
+        ("gloss", Gloss),
         ("grid", RayGrid),
         ("objective", Objective),
         ("descent", Descent),

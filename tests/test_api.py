@@ -135,6 +135,28 @@ def test_several_renders_share_one_backward_pass(backend_name):
     )
 
 
+def test_a_glossy_render_keeps_its_gloss_to_itself(backend_name):
+    surfels = two_discs()
+    surfels.rotation.requires_grad_()
+
+    def light(**gloss):
+        return bs.render(surfels, OVERHEAD, LIGHTS, backend=backend_name, **gloss).colour.sum()
+
+    (alone,) = torch.autograd.grad(light(roughness=0.7, specular=1), surfels.rotation)
+    matte, glossy = light(), light(roughness=0.7, specular=1)
+    assert glossy > matte == light(roughness=0.2)
+    torch.testing.assert_close(torch.autograd.grad(glossy, surfels.rotation)[0], alone)
+
+
+@pytest.mark.parametrize("name", ["roughness", "specular"])
+@pytest.mark.parametrize(
+    "value", [-0.1, np.nan, np.inf, [1, 1], torch.ones((), requires_grad=True)]
+)
+def test_a_bad_gloss_is_refused(name, value):
+    with pytest.raises(bs.BetasurfError, match=name):
+        bs.render(two_discs(), OVERHEAD, LIGHTS, **{name: value})
+
+
 def test_render_works_in_any_units():
     far = Frame(np.array([-5e3, 0, 1e3]), 1e-3)
     near = bs.render(two_discs(), OVERHEAD, LIGHTS)

@@ -8,6 +8,7 @@ from itertools import islice
 from pathlib import Path
 
 import captures
+import numpy as np
 import pytest
 from commands import SMALL, SMALL_SETTINGS, metrics_of, python, refusal, run
 from devices import launched_as_gpu
@@ -18,9 +19,11 @@ from ti_betasurf.cache import cache_folder
 from ti_betasurf.pipeline.stages import plain_fit
 from ti_betasurf.rendering import choice
 from ti_betasurf.rendering.choice import open_backend
+from ti_betasurf.rendering.ray_grid import pack_lights, ray_grid
+from ti_betasurf.rendering.tree import place_surfels
 from ti_betasurf.scene.settings import Settings
 from ti_betasurf.taichi_backend import runtime
-from ti_betasurf.verify.cases import term_cases
+from ti_betasurf.verify.cases import random_case, random_room, term_cases
 from ti_betasurf.verify.checks import run_checks
 
 
@@ -52,6 +55,28 @@ open(sys.argv[-1], "w").write("whole")
 
 def test_auto_prefers_sycl():
     assert open_backend().name == "sycl"
+
+
+def test_a_new_tree_clears_the_room_and_keeps_the_gloss(backend):
+    case = random_case(0)
+
+    def colour(one, place=True):
+        if place:
+            place_surfels(one, case.parameters.numpy())
+        one.trace(ray_grid(case.camera, case.transport), pack_lights(case.lights))
+        return one.image()[:3]
+
+    matte = colour(backend)
+    backend.set_gloss(0.3, 1.0)
+    glossy = colour(backend)
+    backend.set_room(random_room(12))
+    assert matte.sum() < glossy.sum() < colour(backend, place=False).sum()
+    assert np.array_equal(colour(backend.sibling()), matte)
+    assert np.array_equal(colour(backend), glossy)
+    with pytest.raises(ValueError, match="not those of 12 surfels"):
+        backend.set_room(random_room(11))
+    with pytest.raises(ValueError, match="reflections are not"):
+        backend.set_room(random_room(12)._replace(reflections=np.ones((3, 4, 4))))
 
 
 def test_without_a_compiler_auto_falls_back_and_says_why(without_compilers, scene_folder, tmp_path):

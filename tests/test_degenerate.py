@@ -10,7 +10,7 @@ from numpy.testing import assert_allclose
 
 from ti_betasurf.errors import BetasurfError
 from ti_betasurf.rendering.backend import CHANNEL_COUNT
-from ti_betasurf.verify.cases import Case, disc
+from ti_betasurf.verify.cases import Case, disc, random_room
 from ti_betasurf.verify.gradients import gradient_of, gradients_of, image_of
 
 FLOOR = disc((0, 0, 0), UP)
@@ -51,6 +51,15 @@ def test_images_and_gradients_are_finite(backend, name, bounces):
 @pytest.mark.parametrize("name", sorted(set(AWKWARD) - {"zero size", "no surfels"}))
 def test_images_match_the_oracle(backend, name):
     assert_allclose(image_of(backend, _case(name)), image_of(None, _case(name)), atol=1e-4)
+
+
+@pytest.mark.parametrize("width", [0.0, 1.0])
+@pytest.mark.parametrize("name", AWKWARD)
+def test_gloss_and_a_room_stay_finite(backend, name, width):
+    """The middle pixel mirrors the table's pole."""
+    case = replace(_case(name), gloss=(width, 1.0), room=random_room(len(AWKWARD[name][0])))
+    assert image_of(backend, case).isfinite().all()
+    assert all(np.isfinite(one).all() for one in gradients_of(backend, case).values())
 
 
 def test_a_surfel_without_area_is_invisible(backend):

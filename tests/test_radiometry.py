@@ -6,13 +6,18 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from discs import EXACT, OVERHEAD, UP, channels, lamp, middle
+from discs import EXACT, OVERHEAD, UP, channels, lamp, matrix, middle
 from numpy.testing import assert_allclose
 from scipy.ndimage import maximum_filter, minimum_filter
 
+from ti_betasurf.appearance.ggx import SpecularLobes, fresnel
+from ti_betasurf.appearance.room_lighting import ROWS, TABLE
 from ti_betasurf.io.images.rasters import read_raster
+from ti_betasurf.rendering.backend import RoomTables
+from ti_betasurf.rendering.renderer import Renderer
 from ti_betasurf.scene.camera import Camera
-from ti_betasurf.scene.lights import AmbientLight, DistantLight, SpotLight
+from ti_betasurf.scene.frame import Frame
+from ti_betasurf.scene.lights import AmbientLight, DistantLight, SpotLight, beam_at
 from ti_betasurf.scene.transport import Transport
 from ti_betasurf.verify.cases import disc
 
@@ -56,6 +61,35 @@ def test_ambient_light_adds_up_and_reaches_a_layer_below_the_cutoff(backend):
     lights = [AmbientLight(INTENSITY), lamp(0, 0, 1), AmbientLight(np.ones(3))]
     colour = middle(backend, faint, lights, transport=Transport())["colour"]
     assert_allclose(colour, 0.002 * ALBEDO * (INTENSITY + 1), rtol=1e-4)
+
+
+def _renderer(backend, discs, **options):
+    return Renderer(backend, matrix(discs).numpy(), Frame(np.zeros(3), 2.0), EXACT, **options)
+
+
+@pytest.mark.parametrize("width", [0.03, 0.3, 1.0])
+def test_a_highlight_is_the_hosts_and_is_not_tinted(backend, width):
+    floor, light = [disc((0, 0, 0), UP, 3.0)], lamp(0.2, 0.1, 0.8)
+    glossy = _renderer(backend, floor, gloss=(width, 1.5)).look(OVERHEAD, [light])
+    matte = _renderer(backend, floor).look(OVERHEAD, [light])
+    rays = OVERHEAD.pixel_directions().reshape(-1, 3)
+    beams, toward = beam_at(light, OVERHEAD.position + 2 * rays).T, -rays.T
+    lobes = SpecularLobes(beams[:, None], toward / np.linalg.norm(toward, axis=0), INTENSITY[None])
+    expected = 1.5 * matte["coverage"][..., None] * lobes.light(width).T.reshape(9, 9, 3)
+    assert_allclose(glossy["colour"] - matte["colour"], expected, rtol=1e-3, atol=1e-6)
+
+
+@pytest.mark.parametrize("normal", [(0.6, 0, 0.8), (-0.6, 0, 0.8), (0, -0.96, 0.28)])
+def test_a_room_lights_a_disc_and_is_mirrored_from_the_hosts_table(backend, normal):
+    """The second normal mirrors the table's seam."""
+    vectors = np.array([[0.1, 0.2, 0.9], [0.5, -0.3, 0.1], [0, 0, -1]])
+    reflections = 10 * (1 + TABLE.T).reshape(3, ROWS, -1)
+    room = RoomTables(vectors.reshape(9, 1), reflections, np.array([[0.6], [0.5], [0.1], [0.2]]))
+    image = _renderer(backend, [disc((0, 0, 0), normal, opacity=0.5)], room=room).look(OVERHEAD)
+    mirrored = 2 * normal[2] * np.array(normal) - UP
+    share = min(0.6 + mirrored @ [0.5, 0.1, 0.2], 1) * fresnel(normal[2])
+    expected = ALBEDO * (vectors @ normal).clip(0) + share * 10 * (1 + mirrored)
+    assert_allclose(image["colour"][4, 4], 0.5 * expected, atol=1e-3)
 
 
 def test_a_light_behind_a_surfel_leaves_it_black(backend):

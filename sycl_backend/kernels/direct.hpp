@@ -3,10 +3,12 @@
 // Hits within `layer_depth` of a layer's first one belong to that layer, and share shadow rays from
 // its mean depth; a layer that weighs less than the cutoff gets only ambient light. Hits are never
 // sorted: comparing each pair keeps a packet's rays in step.
+//
+// Gloss and a room are compiled only into the general kernel, so a matte scene pays nothing for
+// them.
 #pragma once
 
-#include "lighting.hpp"
-#include "tape.hpp"
+#include "room.hpp"
 
 namespace betasurf {
 
@@ -145,6 +147,7 @@ DEVICE float add_layer(const Job& job, Tape& tape, float start, Channels& out) {
   return next;
 }
 
+template <bool kGeneral>
 DEVICE Vec3 shade_layer(const Packet& packet, const Job& job, const Ray& ray, Tape& tape) {
   const float start = tape.layer(kStart);
   const Vec3 receiver = ray.origin + tape.layer(kMeanDepth) * ray.direction;
@@ -157,8 +160,15 @@ DEVICE Vec3 shade_layer(const Packet& packet, const Job& job, const Ray& ray, Ta
     const Vec3 point = ray.origin + tape.hit(index, kDepth) * ray.direction;
     const Vec3 normal = facing(disc, ray) * disc.normal, reflectance = (weight / kPi) * disc.albedo;
     for (int l = 0; l < job.grid.lamp_count; ++l) {
-      const float received = falloff(point, normal, load_lamp(job, l)).value;
-      store(unshadowed(l), tape.stride, load(unshadowed(l), tape.stride) + received * reflectance);
+      const Light& light = load_lamp(job, l);
+      const Falloff received = falloff(point, normal, light);
+      Vec3 reflected = load(unshadowed(l), tape.stride) + received.value * reflectance;
+      if (kGeneral && job.gloss.strength > 0) {
+        const Highlight shine =
+            highlight(job.gloss, point, normal, view_along(ray), light, received);
+        reflected += splat(weight / kPi * shine.mirrored.value);
+      }
+      store(unshadowed(l), tape.stride, reflected);
     }
   }
   Vec3 colour{};
@@ -182,6 +192,7 @@ DEVICE Vec3 shade_layer(const Packet& packet, const Job& job, const Ray& ray, Ta
   return colour;
 }
 
+template <bool kGeneral>
 DEVICE Channels trace_direct(const Packet& packet, const Job& job, const Pixel& pixel, Tape& tape) {
   Channels out{};
   tape.begin(packet, job);
@@ -190,10 +201,11 @@ DEVICE Channels trace_direct(const Packet& packet, const Job& job, const Pixel& 
   float start = weigh_hits(packet, job, tape, out.median);
   composite(packet, job, pixel.ray, tape, start, out);
   out.colour = load_ambient(job) * out.albedo;
+  if (kGeneral && job.room_rows > 0) out.colour += shade_room(packet, job, pixel.ray, tape);
   int layers = 0;
   for (; packet.any(start < kFar) && tape.has_room(); ++layers) {
     start = add_layer(job, tape, start, out);
-    out.colour += shade_layer(packet, job, pixel.ray, tape);
+    out.colour += shade_layer<kGeneral>(packet, job, pixel.ray, tape);
   }
   tape.header(kHitCount) = tape.hits;
   tape.header(kLayerCount) = layers;
@@ -228,6 +240,7 @@ DEVICE float layer_shadows_adjoint(const Packet& packet, const Job& job, const R
 
 // For each hit of a layer: deposits the albedo's gradient, and records the derivatives by its
 // depth, by its normal and by the log of its weight, which is the hit's worth to the loss.
+template <bool kGeneral>
 DEVICE void layer_adjoint(const Packet& packet, const Job& job, const Ray& ray, Tape& tape,
                           const Channels& d, RayGradient& d_camera) {
   tape.next_layer();
@@ -243,6 +256,7 @@ DEVICE void layer_adjoint(const Packet& packet, const Job& job, const Ray& ray, 
     const Vec3 point = ray.origin + depth * ray.direction, normal = side * disc.normal;
 
     Vec3 d_albedo = d.albedo + load_ambient(job) * d.colour, d_normal = d.normal, d_point{};
+    float highlights = 0;  // their worth, over the weight
     for (int l = 0; l < job.grid.lamp_count; ++l) {
       const Falloff received = falloff(point, normal, load_lamp(job, l));
       const Vec3 d_reflected = (tape.light(l, kTau) / kPi) * d.colour * load_lamp(job, l).intensity;
@@ -251,6 +265,16 @@ DEVICE void layer_adjoint(const Packet& packet, const Job& job, const Ray& ray, 
       d_normal += d_received * received.by_normal;
       d_point += d_received * received.by_point;
       deposit_falloff(packet, job, l, received, weight * d_received);
+      if (kGeneral && job.gloss.strength > 0) {
+        const Highlight shine =
+            highlight(job.gloss, point, normal, view_along(ray), load_lamp(job, l), received);
+        const float d_shine = sum(d_reflected);
+        highlights += d_shine * shine.mirrored.value;
+        d_normal += d_shine * shine.mirrored.by_normal;
+        d_point += d_shine * shine.mirrored.by_point;
+        d_camera.direction += weight * d_shine * shine.by_direction;
+        deposit_falloff(packet, job, l, shine.mirrored, weight * d_shine);
+      }
     }
     deposit_albedo(packet, job, slot, weight * d_albedo);
     deposit_ambient(packet, job, weight * d.colour * disc.albedo);
@@ -264,7 +288,7 @@ DEVICE void layer_adjoint(const Packet& packet, const Job& job, const Ray& ray, 
                           2 * d.thickness * off_mean -
                           2 * d.distortion * (moment0 * m - moment1) / (depth * depth);
     float* d_normal_rows = &tape.hit(index, kDNormal);
-    tape.hit(index, kWorth) += weight * d_weight;
+    tape.hit(index, kWorth) += weight * (kGeneral ? d_weight + highlights : d_weight);
     tape.hit(index, kDDepth) += weight * d_depth;
     store(d_normal_rows, tape.stride, load(d_normal_rows, tape.stride) + weight * side * d_normal);
   }
@@ -302,6 +326,7 @@ DEVICE void hits_adjoint(const Packet& packet, const Job& job, const Ray& ray, c
   }
 }
 
+template <bool kGeneral>
 DEVICE void trace_direct_adjoint(const Packet& packet, const Job& job, const Pixel& pixel,
                                  Tape& tape) {
   tape.find(packet, job, pixel);
@@ -313,25 +338,29 @@ DEVICE void trace_direct_adjoint(const Packet& packet, const Job& job, const Pix
   }
   RayGradient d_camera{};
   for (int left = packet.first(tape.header(kLayerCount)); left > 0; --left) {
-    layer_adjoint(packet, job, pixel.ray, tape, d, d_camera);
+    layer_adjoint<kGeneral>(packet, job, pixel.ray, tape, d, d_camera);
+  }
+  if (kGeneral && job.room_rows > 0) {
+    shade_room_adjoint(packet, job, pixel.ray, tape, d.colour, d_camera);
   }
   hits_adjoint(packet, job, pixel.ray, tape, d, d_camera);
   deposit_camera(packet, job, pixel, d_camera);
 }
 
-// Kernel. The primal and its adjoint are one kernel because they must have the same packets, and a
+// The primal and its adjoint are one kernel because they must have the same packets, and a
 // device may give two kernels sub-groups of different sizes.
-DEVICE void direct(const Item& item, const Job& job) {
+template <bool kGeneral>
+DEVICE void trace_pixels(const Item& item, const Job& job) {
   const Packet packet{item};
   Tape tape(packet, job);
   if (job.adjoint) {
     for_each_pixel(item, job.grid, [&](const Pixel& pixel) INLINED {
-      trace_direct_adjoint(packet, job, pixel, tape);
+      trace_direct_adjoint<kGeneral>(packet, job, pixel, tape);
     });
   } else {
     for_each_pixel(item, job.grid, [&](const Pixel& pixel) INLINED {
       Channels out;
-      do out = trace_direct(packet, job, pixel, tape);
+      do out = trace_direct<kGeneral>(packet, job, pixel, tape);
       while (tape.claim(packet, job));
       tape.finish(job, pixel);
       if (pixel.exists)
@@ -340,5 +369,9 @@ DEVICE void direct(const Item& item, const Job& job) {
     job.leaves_tested[item.get_global_id(0)] = packet.leaves_tested;
   }
 }
+
+// Kernels.
+DEVICE void direct(const Item& item, const Job& job) { trace_pixels<false>(item, job); }
+DEVICE void direct_general(const Item& item, const Job& job) { trace_pixels<true>(item, job); }
 
 }  // namespace betasurf

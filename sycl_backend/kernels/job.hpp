@@ -37,6 +37,18 @@ struct Light {
   Vec3 beam;  // an LED's axis, with its exponent as the length
 };
 
+// GGX's α, and a strength of which 1 is plastic's and 0 is matte.
+struct Gloss {
+  float width, strength;
+};
+
+// A surfel's irradiance vectors in a room. Along r, it is open by openness + opening · r.
+struct Transfer {
+  Vec3 red, green, blue;
+  float openness;
+  Vec3 opening;
+};
+
 // The rays of one image: pixel (i, j) looks along corner + i·across + j·down, one unit of depth.
 struct RayGrid {
   Vec3 origin, corner, across, down;
@@ -77,11 +89,15 @@ struct Job {
   float *rig_sums, *d_rig;
   float *memory, *motion;
   const int* neighbours;
+  const Transfer* transfers;  // one a surfel
+  const float* reflections;
   int surfel_count, leaf_count, first_leaf, slab_count, group_count;
   uint32_t tape_size;
   int keeps_tape, adjoint, with_rig;
   int first_sample, end_sample;  // of the paths that one launch traces
   float damping;                 // times every gradient but the albedo's
+  int room_rows;                 // of `reflections`, or 0 without a room
+  Gloss gloss;
   RayGrid grid;
   Objective objective;
   Descent descent;

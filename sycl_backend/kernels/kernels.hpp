@@ -12,6 +12,7 @@
   X(fit_leaves)             \
   X(fit_nodes)              \
   X(direct)                 \
+  X(direct_general)         \
   X(sum_rig)                \
   X(compare_normals)        \
   X(score)                  \

@@ -53,6 +53,8 @@ def render(
     camera: Camera,
     lights: Sequence[Light],
     *,
+    roughness: float = 0.5,
+    specular: float = 0.0,
     bounces: int = 0,
     samples: int = 4,
     seed: int | None = None,
@@ -65,11 +67,15 @@ def render(
     For the latter, make tensors of any of `to_world`, `fx`, `fy`, `cx`, `cy`, and of a light's
     `position`, `direction`, `intensity`, `axis` or `exponent`.
 
+    `specular` adds each lamp's GGX highlight, with α = `roughness`²: 1 is plastic, and 0 is matte.
+    These two are plain numbers, and have no gradient.
+
     `bounces` adds interreflection with `samples` paths a pixel; without a `seed`, one is drawn from
     torch's generator. `size` is the object's longest side, which scales the rule that keeps a
     surface from shadowing itself. By default it is measured from the surfels.
     """
     _require_renderable(surfels, camera, lights, bounces, samples)
+    gloss = _gloss(roughness, specular)
     if size and not 0 < size < math.inf:
         raise BetasurfError(f"render: `size` is {size}. Make it positive, or leave it out.")
     frame = frame_around(to_parameters(surfels), size)
@@ -83,6 +89,7 @@ def render(
         [frame.light(light) for light in lights],
         Transport(bounces=bounces, samples=samples),
         seed,
+        gloss,
     )
     planes = {name: image[rows].movedim(0, 2).squeeze(2) for name, rows in CHANNELS.items()}
     return Rendering(
@@ -96,6 +103,19 @@ def render(
         thickness=planes["thickness"] * frame.size**2,
         opacity_prior=planes["opacity_prior"],
     )
+
+
+def _gloss(roughness: float, specular: float) -> tuple[float, float]:
+    for name, field in (("roughness", roughness), ("specular", specular)):
+        if getattr(field, "requires_grad", False) or as_tensor(field).shape:
+            raise BetasurfError(f"render: `{name}` has no gradient or map. Give one plain number.")
+    if not 0 <= roughness <= 1:
+        raise BetasurfError(f"render: `roughness` is {roughness}. Keep it from 0 to 1.")
+    if not 0 <= specular < math.inf:
+        raise BetasurfError(
+            f"render: `specular` is {specular}. Give 0 for matte, or 1 for plastic."
+        )
+    return float(roughness) ** 2, float(specular)
 
 
 def _require_renderable(

@@ -23,6 +23,7 @@ CHANNEL_COUNT = 15
 MOMENTUM = 0.9  # Adam's β₁, which the kernels have built in
 NEIGHBOURS = 8
 STEERING_CELLS = 80  # along each side of a ray grid
+MATTE = 1.0, 0.0  # a gloss: its width and its strength
 
 
 class RayGrid(TypedDict):
@@ -84,6 +85,18 @@ class Descent(TypedDict):
     relative: bool  # the scale's rate is times the scale, and the albedo's times the lightness
 
 
+class RoomTables(NamedTuple):
+    """A room's light as precomputed radiance transfer, for N surfels in the parameters' order.
+
+    A hit adds w · albedo · max(0, n · e) in each colour. A pixel adds coverage × openness × Fresnel
+    × `reflections` along r, which its mean normal mirrors. Its openness is the mean of its hits'.
+    """
+
+    irradiance: np.ndarray  # (9, N): the vector e for red, then for green and for blue
+    reflections: np.ndarray  # (3, rows, 2·rows): by latitude from −z, and by longitude from −π
+    openness: np.ndarray  # (4, N): o, of which clip(o₀ + o₁₂₃ · r, 0, 1) is the share that arrives
+
+
 class RigGradient(NamedTuple):
     """The derivatives by the camera and the lights, in float64."""
 
@@ -100,19 +113,25 @@ class Backend(Protocol):
     dtype: type
 
     def sibling(self) -> "Backend":
-        """Another backend on the same device, with state of its own."""
+        """Another backend on the same device, with state of its own: matte, and in no room."""
 
     def upload(self, values: np.ndarray) -> Any:
         """A copy on the device, for `score`."""
 
     def set_tree(self, order: np.ndarray, leaf_count: int, first_leaf: int) -> None:
-        """Take the shape of the BVH, and with it the number of surfels."""
+        """Take the shape of the BVH, and with it the number of surfels. Clears the room."""
 
     def set_parameters(self, parameters: np.ndarray) -> None:
         """Take the (14, N) parameters, and refit the BVH to them."""
 
     def parameters(self) -> np.ndarray:
         """As they are now."""
+
+    def set_gloss(self, width: float, strength: float) -> None:
+        """Take GGX's α for the lamps' highlights, and a strength: 1 is plastic's, and 0 matte."""
+
+    def set_room(self, room: RoomTables | None) -> None:
+        """Take a room's light, until the next `set_tree`. The adjoint holds the tables constant."""
 
     def trace(self, grid: RayGrid, lights: np.ndarray, keep_tape: bool = True) -> None:
         """Render the image under a table from `pack_lights`. Only `adjoint` needs the tape."""

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from ti_betasurf.rendering.backend import CHANNELS, Backend
+from ti_betasurf.rendering.backend import CHANNELS, MATTE, Backend, RoomTables
 from ti_betasurf.rendering.ray_grid import pack_lights, ray_grid
 from ti_betasurf.rendering.tree import place_surfels
 from ti_betasurf.scene.camera import Camera
@@ -17,7 +17,10 @@ PATHS_PER_PIXEL = 32
 
 
 class Renderer:
-    """Takes over a backend. All that goes in and comes out is in the user's frame and units."""
+    """Takes over a backend. All that goes in and comes out is in the user's frame and units.
+
+    `gloss` and `room` are as the backend takes them. The normalised frame has the user's axes.
+    """
 
     def __init__(
         self,
@@ -27,10 +30,14 @@ class Renderer:
         transport: Transport,
         gain: float = 1.0,
         samples: int = PATHS_PER_PIXEL,
+        gloss: tuple[float, float] = MATTE,
+        room: RoomTables | None = None,
     ) -> None:
         self.backend, self.frame, self.gain = backend, frame, gain
         self.transport = replace(transport, samples=samples)
         place_surfels(backend, frame.parameters(parameters))
+        backend.set_gloss(*gloss)
+        backend.set_room(room)
 
     def look(
         self, camera: Camera, lights: Sequence[Light] = (), direct_only: bool = False

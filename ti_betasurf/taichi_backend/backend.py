@@ -7,7 +7,15 @@ import numpy as np
 import taichi as ti
 
 from ti_betasurf.errors import BetasurfError
-from ti_betasurf.rendering.backend import CHANNEL_COUNT, Descent, Objective, RayGrid, RigGradient
+from ti_betasurf.rendering.backend import (
+    CHANNEL_COUNT,
+    MATTE,
+    Descent,
+    Objective,
+    RayGrid,
+    RigGradient,
+    RoomTables,
+)
 from ti_betasurf.scene.parameters import PARAMETER_COUNT
 from ti_betasurf.taichi_backend import adam, bvh, direct, indirect, job, loss, rig, runtime, surfel
 
@@ -31,6 +39,8 @@ class TaichiBackend:
         self._real = ti.f64 if dtype == np.float64 else ti.f32
         self._arrays: dict[str, Any] = {}
         self._tape_size, self._lanes = 0, 1
+        self.set_gloss(*MATTE)
+        self.set_room(None)
 
     def sibling(self) -> "TaichiBackend":
         return TaichiBackend(self.device, self._runtime.debug, self.dtype)
@@ -44,6 +54,7 @@ class TaichiBackend:
 
     def set_tree(self, order: np.ndarray, leaf_count: int, first_leaf: int) -> None:
         self._count, self._first_leaf = len(order), first_leaf
+        self.set_room(None)
         self._order = ti.ndarray(ti.i32, self._count + 1)
         self._order.from_numpy(np.append(order, np.int32(0)))
         slab_count = 1 if self.is_gpu else self._runtime.threads
@@ -60,6 +71,23 @@ class TaichiBackend:
 
     def parameters(self) -> np.ndarray:
         return self._parameters.to_numpy()[:, : self._count]
+
+    def set_gloss(self, width: float, strength: float) -> None:
+        self._gloss = job.Gloss(float(width), float(strength))
+
+    def set_room(self, room: RoomTables | None) -> None:
+        unread = self._kept("no room", (1, 1))
+        self._room = unread, unread, 0
+        if room is None:
+            return
+        irradiance, reflections, openness = room
+        count, rows = self._count, reflections.shape[1]
+        if (irradiance.shape, openness.shape) != ((9, count), (4, count)):
+            raise ValueError(f"the room's tables are not those of {count} surfels")
+        if not rows or reflections.shape != (3, rows, 2 * rows):
+            raise ValueError("the room's reflections are not (3, rows, 2·rows)")
+        transfers = self.upload(np.vstack([irradiance, openness]).T)
+        self._room = transfers, self.upload(reflections.reshape(3, -1)), rows
 
     def trace(self, grid: RayGrid, lights: np.ndarray, keep_tape: bool = True) -> None:
         self._grid = job.RayGrid(**grid, lamp_count=len(lights) - 1)
@@ -78,7 +106,8 @@ class TaichiBackend:
             rows, run = self._tape_size // tapes, 1 if self.is_gpu else CPU_RUN
             self._layout = job.Layout(self._first_leaf, workers, run, rows, int(keep_tape), 0, 1.0)
             scene = self._discs, self._boxes, self._lights, self._grid, self._layout
-            if self._run(direct.direct, *scene, self._tape, self._lanes, image) != job.OUT_OF_TAPE:
+            outputs = self._tape, self._lanes, image
+            if self._run(direct.direct, *scene, *outputs, *self._shading()) != job.OUT_OF_TAPE:
                 break
             rows *= 2
         for batch in self._sample_batches():
@@ -114,7 +143,8 @@ class TaichiBackend:
             (self._lights, self._slabs, rig_sums, self._grid, self._layout),
             self._arrays["d_image"],
         )
-        self._run(direct.direct_adjoint, self._discs, *shared, self._tape, self._lanes, d_image)
+        taped = self._tape, self._lanes, d_image
+        self._run(direct.direct_adjoint, self._discs, *shared, *taped, *self._shading())
         self._layout.damping = damping
         for batch in self._sample_batches() if seed is not None else ():
             self._run(indirect.indirect_adjoint, self._discs, self._boxes, *shared, d_image, batch)
@@ -150,6 +180,10 @@ class TaichiBackend:
     def _refit(self) -> None:
         self._run(surfel.make_discs, self._parameters, self._order, self._count, self._discs)
         self._run(bvh.fit_boxes, self._discs, self._boxes, self._first_leaf)
+
+    def _shading(self) -> tuple[Any, ...]:
+        """The last arguments of the direct kernels."""
+        return self._gloss.strength > 0 or self._room[2] > 0, self._gloss, *self._room
 
     def _sample_batches(self) -> list[tuple[int, int]]:
         samples = self._grid.samples if self._grid.bounces else 0

@@ -3,6 +3,8 @@
 Hits within `layer_depth` of a layer's first one belong to that layer, and share shadow rays from
 its mean depth; a layer that weighs less than the cutoff gets only ambient light. Hits are never
 sorted: comparing each pair is what lets the SYCL kernels keep a packet of rays in step.
+
+Gloss and a room are compiled only into the general kernels, so a matte scene pays nothing for them.
 """
 
 import math
@@ -11,6 +13,7 @@ import taichi as ti
 
 from ti_betasurf.taichi_backend import tape as rows
 from ti_betasurf.taichi_backend.bvh import advance, begin_walk
+from ti_betasurf.taichi_backend.gloss import highlight, view_along
 from ti_betasurf.taichi_backend.job import (
     ALBEDO_SUM,
     COLOUR,
@@ -24,6 +27,7 @@ from ti_betasurf.taichi_backend.job import (
     OPACITY_PRIOR,
     OUT_OF_TAPE,
     THICKNESS,
+    Gloss,
     Job,
     Layout,
     RayGrid,
@@ -56,6 +60,7 @@ from ti_betasurf.taichi_backend.rig import (
     no_ray_gradient,
     pull,
 )
+from ti_betasurf.taichi_backend.room import shade_room, shade_room_adjoint
 from ti_betasurf.taichi_backend.surfel import (
     Ray,
     deposit,
@@ -236,8 +241,14 @@ def shade_layer(job: Job, ray: Ray, tape: Tape, at: Cursor) -> Vec3:
             if in_layer(job, tape, at, hit):
                 disc = load_disc(job.discs, hit.slot)
                 point = ray.origin + hit.depth * ray.direction
-                received = falloff(point, facing(disc, ray) * disc.normal, light).value
-                reflected += hit.weight * received * disc.albedo / math.pi
+                normal = facing(disc, ray) * disc.normal
+                received = falloff(point, normal, light)
+                reflected += hit.weight * received.value * disc.albedo / math.pi
+                if ti.static(job.is_general):  # noqa: SIM102, as this test is made at compile time
+                    if job.gloss.strength > 0:
+                        view = view_along(ray)
+                        shine = highlight(job.gloss, point, normal, view, light, received)
+                        reflected += hit.weight * shine.mirrored.value / math.pi
                 require_finite(reflected.dot(light.intensity), disc.surfel, "shading")
         tau, first_occluder = 0.0, at.end
         if reflected.sum() > 0 and tape[at.layer + rows.LAYER_WEIGHT] >= job.grid.cutoff:
@@ -256,6 +267,8 @@ def trace_direct(job: Job, tape: Tape, at: Cursor, image: Table, pixel: int) -> 
     weigh_hits(job, tape, at)
     composite(job, ray, tape, at, image, pixel)
     colour, thickness, layers = load_ambient(job) * load3(image, ALBEDO_SUM, pixel), 0.0, 0
+    if ti.static(job.is_general):
+        colour += shade_room(job, ray, tape, at)
     start = tape[at.header + rows.NEAREST]
     while start < FAR and has_room(job, at):
         layer = add_layer(job, tape, at, start)
@@ -309,6 +322,7 @@ def layer_adjoint(
             point, normal = ray.origin + hit.depth * ray.direction, side * disc.normal
 
             d_albedo, d_normal, d_point = d.albedo + load_ambient(job) * d.colour, d.normal, zero3()
+            highlights = 0.0  # their worth, over the weight
             for which in range(job.grid.lamp_count):
                 light, tau = load_lamp(job, which), tape[light_at(at, which) + rows.TAU]
                 received = falloff(point, normal, light)
@@ -318,6 +332,15 @@ def layer_adjoint(
                 d_normal += d_received * received.by_normal
                 d_point += d_received * received.by_point
                 deposit_falloff(job, which, received, hit.weight * d_received)
+                if ti.static(job.is_general):  # noqa: SIM102, as this test is made at compile time
+                    if job.gloss.strength > 0:
+                        view, d_shine = view_along(ray), d_reflected.sum()
+                        shine = highlight(job.gloss, point, normal, view, light, received)
+                        highlights += d_shine * shine.mirrored.value
+                        d_normal += d_shine * shine.mirrored.by_normal
+                        d_point += d_shine * shine.mirrored.by_point
+                        d_camera.direction += hit.weight * d_shine * shine.by_direction
+                        deposit_falloff(job, which, shine.mirrored, hit.weight * d_shine)
             deposit_albedo(job, hit.slot, hit.weight * d_albedo)
             deposit_ambient(job, hit.weight * d.colour * disc.albedo)
             pull(d_camera, hit.depth, hit.weight * d_point)
@@ -327,6 +350,8 @@ def layer_adjoint(
             d_weight += d.depth * hit.depth + d_mean * off_mean
             d_weight += d.thickness * off_mean * off_mean
             d_weight += d.distortion * (m * (moments[0] * m - 2 * moments[1]) + moments[2])
+            if ti.static(job.is_general):
+                d_weight += highlights
             d_depth = d_point.dot(ray.direction) + d.depth + d_mean
             d_depth += 2 * d.thickness * off_mean
             d_depth -= 2 * d.distortion * (moments[0] * m - moments[1]) / hit.depth**2
@@ -373,10 +398,16 @@ def direct(
     floats: Array,
     lanes: Constant,
     image: Array,
+    is_general: Constant,
+    gloss: Gloss,
+    transfers: Array,
+    reflections: Array,
+    room_rows: int,
 ) -> int:
     ending = FINISHED
     for worker in range(layout.workers):
-        job = ti.static(Job(discs, boxes, lights, None, None, grid, layout, worker))
+        shading = ti.static((is_general, gloss, transfers, reflections, room_rows))
+        job = ti.static(Job(discs, boxes, lights, None, None, grid, layout, worker, *shading))
         tape = ti.static(Tape(floats, lanes, worker % lanes))
         at = rows.first_cursor(job, tape)
         for n in range(pixel_count(job)):
@@ -402,10 +433,16 @@ def direct_adjoint(
     floats: Array,
     lanes: Constant,
     d_image: Array,
+    is_general: Constant,
+    gloss: Gloss,
+    transfers: Array,
+    reflections: Array,
+    room_rows: int,
 ) -> int:
     ending = FINISHED
     for worker in range(layout.workers):
-        job = ti.static(Job(discs, None, lights, slabs, rig_sums, grid, layout, worker))
+        shading = ti.static((is_general, gloss, transfers, reflections, room_rows))
+        job = ti.static(Job(discs, None, lights, slabs, rig_sums, grid, layout, worker, *shading))
         tape = ti.static(Tape(floats, lanes, worker % lanes))
         at = rows.first_cursor(job, tape)
         for n in range(pixel_count(job)):
@@ -416,6 +453,8 @@ def direct_adjoint(
                 d_camera = no_ray_gradient()
                 for _ in range(int(tape[at.header + rows.LAYER_COUNT])):
                     layer_adjoint(job, ray, tape, at, d, d_camera)
+                if ti.static(is_general):
+                    shade_room_adjoint(job, ray, tape, at, d.colour, d_camera)
                 hits_adjoint(job, ray, tape, at, d, d_camera)
                 deposit_camera(job, pixel, d_camera)
             rows.next_ray(at)

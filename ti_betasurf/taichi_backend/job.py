@@ -56,6 +56,14 @@ class Layout:
     damping: ti.f32  # times every gradient but the albedo's
 
 
+@argument
+class Gloss:
+    """GGX's α, and a strength of which 1 is plastic's and 0 is matte."""
+
+    width: ti.f32
+    strength: ti.f32
+
+
 @bundle
 class Job:
     """What nearly every function needs. A kernel leaves out the tables that it has no use for."""
@@ -68,6 +76,11 @@ class Job:
     grid: RayGrid
     layout: Layout
     worker: int
+    is_general: Constant = False  # whether what follows is compiled in
+    gloss: Constant = None
+    transfers: Table = None  # a row for each surfel
+    reflections: Table = None
+    room_rows: int = 0  # of `reflections`, or 0 without a room
 
 
 @ti.func

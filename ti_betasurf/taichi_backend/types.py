@@ -52,6 +52,8 @@ def record(fields: type[T]) -> type[T]:
 @dataclass_transform()
 def bundle(fields: type[T]) -> type[T]:
     """One name, at compile time, for several of a kernel's arguments. Make it in `ti.static`."""
-    members = namedtuple(fields.__name__, fields.__annotations__)  # type: ignore[misc]
-    methods = {name: value for name, value in vars(fields).items() if callable(value)}
+    names, given = fields.__annotations__, vars(fields)
+    defaults = [given[name] for name in names if name in given]
+    members = namedtuple(fields.__name__, names, defaults=defaults)  # type: ignore[misc]
+    methods = {name: value for name, value in given.items() if callable(value)}
     return cast(type[T], _ByReference(type(fields.__name__, (members,), methods)))

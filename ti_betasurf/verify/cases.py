@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 import torch
 
-from ti_betasurf.rendering.backend import CHANNEL_COUNT, CHANNELS
+from ti_betasurf.rendering.backend import CHANNEL_COUNT, CHANNELS, MATTE, RoomTables
 from ti_betasurf.scene.camera import Camera, look_at
 from ti_betasurf.scene.lights import AmbientLight, DistantLight, Light, PointLight, SpotLight
 from ti_betasurf.scene.parameters import rotation_to
@@ -40,6 +40,8 @@ class Case:
     lights: tuple[Light, ...] = (SIDE_LIGHT,)
     transport: Transport = EXACT
     camera: Camera = ABOVE
+    gloss: tuple[float, float] = MATTE
+    room: RoomTables | None = None
 
 
 def disc(
@@ -108,6 +110,44 @@ def term_cases() -> list[Case]:
     ]
 
 
+def random_room(count: int, rows: int = 6) -> RoomTables:
+    """Some colours face away from their light, and some openness is clipped at either end."""
+    uniform = np.random.default_rng(count).uniform
+    irradiance = uniform(-1, 1, (9, count)) + np.tile([0, 0, 0.4], 3)[:, None]
+    openness = uniform(-0.6, 0.6, (4, count)) + 0.5 * np.eye(4, 1)
+    return RoomTables(irradiance, uniform(0, 20, (3, rows, 2 * rows)), openness)
+
+
+def shading_cases() -> list[Case]:
+    """Gloss and a room. The albedos are dark wherever diffuse light would hide the term."""
+    dark, weights = (0.02, 0.03, 0.01), _weights(["colour"])
+    mirror = disc((0, 0, 0), (0.45, -0.05, 1), 3.0, albedo=dark)  # turns SIDE_LIGHT to the camera
+    shade = disc((1.0, 0.08, 0.8), (1, 0.2, 0.7), 0.16, 0.7)
+    steep = disc((0.02, 0, 0), (1, 0.05, 0.3), 0.9, albedo=dark)
+    led = SpotLight(np.array([0.5, 0.1, -0.7]), np.ones(3), np.array([-0.3, 0.2, 1.0]), 1.7)
+    pair = [disc((0.02, -0.01, 0), (-0.5, 0, 1), 0.6), disc((0.1, 0, 0.3), (0.8, 0.3, 1), 0.3, 0.6)]
+    irradiance, reflections, _ = random_room(2)
+    unlit, unreflected = 0 * irradiance, 0 * reflections
+    all_open = np.eye(4, 1).repeat(2, axis=1)
+    half_open = np.array([[0.5, 0.4], [1.1, 0.9], [0.8, -0.6], [0.1, 0.2]])
+
+    def glossy(name: str, discs: list[list[float]], light: Light, width: float) -> Case:
+        return Case(name, _matrix(discs), weights, (light,), gloss=(width, 1.3))
+
+    def in_room(name: str, *tables: np.ndarray) -> Case:
+        return Case(name, _matrix(pair), weights, (), room=RoomTables(*tables))
+
+    return [
+        glossy("highlight", [mirror], SIDE_LIGHT, 0.1),
+        glossy("shadowed highlight", [mirror, shade], SUN, 0.25),
+        glossy("grazing highlight", [steep], led, 0.4),
+        in_room("room's irradiance", irradiance, unreflected, all_open),
+        in_room("room's reflection", unlit, reflections, all_open),
+        in_room("room's openness", unlit, np.ones_like(reflections), half_open),
+        replace(random_case(3, 8), name="random room", gloss=(0.3, 2.0), room=random_room(8)),
+    ]
+
+
 def random_case(seed: int, count: int = 12) -> Case:
     """Surfels that cross and shadow each other, under the default cutoff and random weights."""
     uniform = np.random.default_rng(seed).uniform
@@ -122,7 +162,7 @@ def random_case(seed: int, count: int = 12) -> Case:
 
 
 def direct_cases() -> list[Case]:
-    return [*term_cases(), *map(random_case, range(3))]
+    return [*term_cases(), *shading_cases(), *map(random_case, range(3))]
 
 
 def bounce_case() -> Case:

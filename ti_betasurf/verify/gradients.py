@@ -22,9 +22,19 @@ def image_of(backend: Backend | None, case: Case, seed: int = 0) -> torch.Tensor
     """The case's differentiable image on a backend, or from the oracle."""
     if backend is not None:
         return render_channels(
-            backend, case.parameters, case.camera, case.lights, case.transport, seed
+            backend,
+            case.parameters,
+            case.camera,
+            case.lights,
+            case.transport,
+            seed,
+            case.gloss,
+            case.room,
         )
-    planes = Oracle(from_matrix(case.parameters), case.lights, case.transport).render(case.camera)
+    oracle = Oracle(
+        from_matrix(case.parameters), case.lights, case.transport, case.gloss, case.room
+    )
+    planes = oracle.render(case.camera)
     return torch.cat([torch.atleast_3d(planes[name]) for name in CHANNELS], dim=2).movedim(2, 0)
 
 

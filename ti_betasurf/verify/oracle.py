@@ -12,6 +12,7 @@ import numpy as np
 import torch
 from torch import Tensor
 
+from ti_betasurf.rendering.backend import MATTE, RoomTables
 from ti_betasurf.scene.camera import Camera
 from ti_betasurf.scene.lights import AmbientLight, DistantLight, Light, SpotLight, lamps_among
 from ti_betasurf.scene.surfels import Surfels
@@ -26,6 +27,14 @@ def _tensor(field: Any) -> Tensor:
     return torch.as_tensor(field, dtype=torch.float64)
 
 
+def _unit(a: Tensor, softening: float = 1e-30) -> Tensor:
+    return a / (_dot(a, a)[..., None] + softening).sqrt()
+
+
+def _schlick(cosine: Tensor) -> Tensor:
+    return 0.04 + 0.96 * (1 - cosine) ** 5
+
+
 def _camera_rays(camera: Camera) -> tuple[Tensor, Tensor]:
     pose = _tensor(camera.to_world)
     x = (torch.arange(camera.width).double() + 0.5 - camera.cx) / camera.fx
@@ -34,7 +43,15 @@ def _camera_rays(camera: Camera) -> tuple[Tensor, Tensor]:
 
 
 class Oracle:
-    def __init__(self, surfels: Surfels, lights: Sequence[Light], transport: Transport) -> None:
+    def __init__(
+        self,
+        surfels: Surfels,
+        lights: Sequence[Light],
+        transport: Transport,
+        gloss: tuple[float, float] = MATTE,
+        room: RoomTables | None = None,
+    ) -> None:
+        self.gloss, self.room = gloss, room
         self.surfels, self.lamps, self.transport = surfels, lamps_among(lights), transport
         self.ambient = sum(
             _tensor(one.intensity) for one in lights if isinstance(one, AmbientLight)
@@ -72,7 +89,41 @@ class Oracle:
         t, alpha = self.meet(start, end - start, self.transport.clearance)
         return (1 - alpha * ((t > 0) & (t < 0.9999))).prod(-1)
 
-    def irradiance(self, point: Tensor, normal: Tensor, shadowed_at: Tensor) -> Tensor:
+    def specular(self, normal: Tensor, way: Tensor, toward: Tensor) -> Tensor:
+        """The BRDF of the gloss, between unit vectors to a lamp and to the camera."""
+        width, halfway = max(self.gloss[0], 1e-3), _unit(way + toward)
+        ggx = width**2 / (math.pi * (1 + (width**2 - 1) * _dot(normal, halfway) ** 2) ** 2)
+        lit, seen = _dot(normal, way).clamp(min=0), _dot(normal, toward)
+        visibility = 0.5 / torch.lerp(2 * lit * seen, lit + seen, width).clamp(min=1e-12)
+        return self.gloss[1] * ggx * visibility * _schlick(_dot(halfway, toward))
+
+    def room_light(
+        self, room: RoomTables, order: Tensor, weight: Tensor, normal: Tensor, toward: Tensor
+    ) -> Tensor:
+        """A pixel's colour by the room, from the surfel, the weight and the normal of each hit."""
+        vectors = _tensor(room.irradiance).T.reshape(-1, 3, 3)[order]
+        diffuse = self.surfels.albedo[order] * _dot(vectors, normal[..., None, :]).clamp(min=0)
+        coverage, weight = weight.sum(-1), weight[..., None]
+        shares = weight / coverage.clamp(min=1e-100)[..., None, None]
+        openness = (shares * _tensor(room.openness).T[order]).sum(-2)
+        mean_normal = _unit((weight * normal).sum(-2))
+        cosine = _dot(mean_normal, toward)
+        mirrored = 2 * cosine[..., None] * mean_normal - toward
+        arriving = (openness[..., 0] + _dot(openness[..., 1:], mirrored)).clamp(0, 1)
+
+        table, (x, y, z) = _tensor(room.reflections), mirrored.unbind(-1)
+        rows, wrapped = table.shape[1], torch.cat([table[..., -1:], table, table[..., :1]], -1)
+        place = torch.stack([y.atan2(x) * rows / (rows + 1), 2 * z.clamp(-1, 1).asin()], -1)
+        radiance = torch.nn.functional.grid_sample(
+            wrapped[None], place[None] / math.pi, padding_mode="border", align_corners=False
+        )
+        reflection = coverage * arriving * _schlick(cosine) * radiance[0]
+        return (weight * diffuse).sum(-2) + reflection.movedim(0, -1)
+
+    def irradiance(
+        self, point: Tensor, normal: Tensor, shadowed_at: Tensor, toward: Tensor | None = None
+    ) -> Tensor:
+        """From the lamps. Or, `toward` a camera, the radiance of their highlights."""
         total = torch.zeros_like(point)
         for lamp in self.lamps:
             if isinstance(lamp, DistantLight):
@@ -86,6 +137,8 @@ class Oracle:
             if isinstance(lamp, SpotLight):
                 cosine = -torch.cosine_similarity(to_light, _tensor(lamp.axis), dim=-1)
                 falloff = falloff * (cosine > 0) * cosine.abs() ** _tensor(lamp.exponent)
+            if toward is not None:
+                falloff = falloff * self.specular(normal, _unit(to_light, 1e-8), toward)
             tau = self.transmittance(shadowed_at, end)
             tau = tau * (tau >= self.transport.cutoff)
             total = total + (tau * falloff)[..., None] * _tensor(lamp.intensity)
@@ -123,16 +176,21 @@ class Oracle:
         point, receiver = (
             origin + z[..., None] * direction[..., None, :] for z in (depth, layer_depth)
         )
-        light = (
-            self.irradiance(point, normal, receiver)
-            * (layer_weight >= self.transport.cutoff)[..., None]
-        )
+        is_lit, toward = (layer_weight >= self.transport.cutoff)[..., None], -_unit(direction)
+        light = is_lit * self.irradiance(point, normal, receiver)
         if self.transport.bounces:
             light = light + self.indirect_irradiance(point, normal)
+        radiance = albedo * (light / math.pi + self.ambient)
+        if self.gloss[1] > 0:
+            highlights = self.irradiance(point, normal, receiver, toward[..., None, :])
+            radiance = radiance + is_lit * highlights
+        colour = (weight[..., None] * radiance).sum(-2)
+        if self.room is not None:
+            colour = colour + self.room_light(self.room, order, weight, normal, toward)
 
         gaps = 1 / depth[..., :, None] - 1 / depth[..., None, :]
         return {
-            "colour": (weight[..., None] * albedo * (light / math.pi + self.ambient)).sum(-2),
+            "colour": colour,
             "coverage": weight.sum(-1),
             "depth_sum": _dot(weight, depth),
             "median_depth": _dot(depth, (in_front > 0.5) & (behind <= 0.5)),
