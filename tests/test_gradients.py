@@ -12,7 +12,7 @@ from numpy.testing import assert_allclose
 from ti_betasurf.rendering.backend import CHANNELS
 from ti_betasurf.rendering.choice import open_backend
 from ti_betasurf.verify import checks
-from ti_betasurf.verify.cases import bounce_case, direct_cases, random_case
+from ti_betasurf.verify.cases import bounce_case, direct_cases, random_case, random_room
 from ti_betasurf.verify.gradients import gradient_of, gradients_of, image_of
 from ti_betasurf.verify.groups import GROUPS, SURFEL_GROUPS
 
@@ -53,8 +53,10 @@ def test_the_backends_agree(case):
     assert_passed(checks.against(first, second, case))
 
 
-def test_a_deep_tree_matches_the_oracle(backend):
-    case = random_case(7, count=150)
+@pytest.mark.parametrize("shading", [{}, {"gloss": (0.2, 1.0), "room": random_room(150)}])
+def test_a_deep_tree_matches_the_oracle(backend, shading):
+    """Its slots are in another order than the parameters, and than a room's tables."""
+    case = replace(random_case(7, count=150), **shading)
     case.parameters[7:9] /= 3
     weights = case.weights[:, :6, :7]
     small = replace(case, camera=case.camera.cropped(range(3, 10), range(3, 9)), weights=weights)

@@ -129,7 +129,7 @@ def shading_cases() -> list[Case]:
     irradiance, reflections, _ = random_room(2)
     unlit, unreflected = 0 * irradiance, 0 * reflections
     all_open = np.eye(4, 1).repeat(2, axis=1)
-    half_open = np.array([[0.5, 0.4], [1.1, 0.9], [0.8, -0.6], [0.1, 0.2]])
+    half_open = np.array([[1.0, 0.6], [1.1, 0.9], [0.8, -0.6], [0.1, 0.2]])
 
     def glossy(name: str, discs: list[list[float]], light: Light, width: float) -> Case:
         return Case(name, _matrix(discs), weights, (light,), gloss=(width, 1.3))
