@@ -173,7 +173,7 @@ def test_every_weight_that_a_room_changes_is_in_the_plan(fixed_to, factor):
     for name, value in vars(plan.fit.settings).items():
         assert value == pytest.approx(stated.get(name, getattr(settings, name)))
     assert plan.fit.trusts_depth and stated["trusts_depth"] and stated["estimate_lights"]
-    assert plan_refinement(scene, settings).position_prior == (factor > 1)
+    assert plan_refinement(scene, settings).in_room == (factor > 1)
 
 
 def test_one_viewpoint_is_planned_as_a_relief():

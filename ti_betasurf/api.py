@@ -170,7 +170,7 @@ def extract_mesh(
     mesh = mesh_of(renderer, setups, settings.watertight, settings.voxel, scene.on_ground)
     if settings.detail:
         plan = plan_refinement(scene, settings)
-        plan = replace(plan, position_prior=plan.position_prior and is_own)
+        plan = replace(plan, in_room=plan.in_room and is_own)
         mesh = refine(mesh, views, frame, plan, gain)
     return mesh
 

@@ -2,10 +2,12 @@
 
 import ctypes
 import os
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import suppress
+from contextlib import contextmanager, suppress
 from typing import Any, TypeVar
+
+from threadpoolctl import threadpool_limits
 
 from ti_betasurf.progress import report
 
@@ -28,6 +30,13 @@ def each(function: Callable[..., Result], *arguments: Iterable[Any]) -> list[Res
 
 def together(*tasks: Callable[[], Any]) -> list[Any]:
     return each(lambda task: task(), tasks)
+
+
+@contextmanager
+def one_blas_thread() -> Iterator[None]:
+    """For small matrices, on which BLAS's threads only wait for ours and each other."""
+    with threadpool_limits(1, user_api="blas"):
+        yield
 
 
 def share_one_heap() -> None:

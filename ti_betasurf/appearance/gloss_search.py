@@ -70,7 +70,7 @@ class _Excess:
         seen, near, matte = self._seen, self.near, self._matte[self.near]
         others = np.random.default_rng(0).choice(self.far, len(near))
         noise = matte * (self._excess[others] / self._matte[others]).clip(-1, 3)
-        room, faint = seen.ceiling()[near] - matte, FAINT * matte.mean()
+        room, faint = seen.ceilings().mean(axis=0)[near] - matte, FAINT * matte.mean()
 
         def level(excess: np.ndarray) -> np.ndarray:
             return np.log1p(np.minimum(excess, room).clip(0) / faint)

@@ -58,6 +58,12 @@ class Observations:
         )
         shadings, self._beams = zip(*self._shade(), strict=True)
         self.shading = Shading(*joined(shadings))
+        lighting = views[0].lighting
+        self.room = lighting if isinstance(lighting, RoomLighting) else None
+        self.black = lighting.black
+
+    def tone(self, light: np.ndarray) -> np.ndarray:
+        return tone(light, self.black)
 
     def total(self, per_observation: np.ndarray) -> np.ndarray:
         """The sum over each sample's observations."""
@@ -70,20 +76,12 @@ class Observations:
         """What the photographs show that far above the samples."""
         places = {one: one.place(x.points + height * x.normals) for one, x in self._seen.items()}
         photos = (view.photo for view in self.views)
-        return tone(np.hstack([photo.light_at(places[photo.viewpoint]) for photo in photos]))
+        return self.tone(np.hstack([photo.light_at(places[photo.viewpoint]) for photo in photos]))
 
-    def ceiling(self) -> np.ndarray:
-        """The light at which each observation's photograph clips."""
-        levels = np.array([view.photo.clipped.mean() for view in self.views])
-        return levels.repeat([span.stop - span.start for span in self.spans])
-
-    def reflection(self, tilt: tuple[float, float] = (0, 0)) -> np.ndarray:
-        """The room's, if the views are lit by one, on normals that are tilted so."""
-        lighting = self.views[0].lighting
-        assert isinstance(lighting, RoomLighting)
-        normals = np.einsum("k,kin->in", np.array([*tilt, 1], "f4"), self.samples.axes)
-        vertex = self.each(self.samples.corners[0])
-        return lighting.reflection(vertex, self.each(unit(normals)), self.toward)
+    def ceilings(self) -> np.ndarray:
+        """(3, n): the light at which each observation's photograph clips."""
+        levels = np.hstack([view.photo.clipped for view in self.views])
+        return levels.repeat([span.stop - span.start for span in self.spans], axis=1)
 
     @cached_property
     def toward(self) -> np.ndarray:

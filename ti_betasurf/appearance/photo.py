@@ -8,13 +8,14 @@ from ti_betasurf.mesh.vectors import TINY, columns
 from ti_betasurf.scene.views import View
 
 BLACK = 1e-3  # of white. The square root would magnify the noise below it
+ROOM_BLACK = 0.04  # a darker channel holds little but reflections, flare and JPEG's errors
 GAIN_CELLS, GAIN_BLUR = 52, 2.5  # across the object, and in cells: far wider than any relief
 GAIN_PRIOR = 0.05  # of the usual evidence, for a gain of 1
 
 
-def tone(linear: np.ndarray) -> np.ndarray:
+def tone(linear: np.ndarray, black: float = BLACK) -> np.ndarray:
     """Light is compared by its square root, where noise is about even and products stay so."""
-    return np.sqrt(linear + BLACK)
+    return np.sqrt(linear + black)
 
 
 class Photo:

@@ -5,9 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ti_betasurf.appearance.ggx import NORMAL_ERROR, Gloss
+from ti_betasurf.appearance.ggx import Gloss
+from ti_betasurf.appearance.highlights import highlights_in
 from ti_betasurf.appearance.observations import Observations
-from ti_betasurf.appearance.photo import Gains, tone
+from ti_betasurf.appearance.photo import BLACK, Gains
 from ti_betasurf.appearance.visibility import Visibility
 from ti_betasurf.mesh.vectors import TINY, dot, length
 
@@ -18,7 +19,6 @@ PROBE = 0.5  # how far a face is raised and sunk, to see its tone change
 UNLIT = 0.1  # for the sum of two tones. That photographs agree on black proves nothing
 TOLERATED = 0.6  # of its diffuse light: an observation near so bright a highlight counts for half
 MANY = 8  # photographs from one place, among which outliers are worth sifting again
-STEREO = 0.25  # more lets the pixels' aliasing roughen the surface
 STIFFEST = 15.0  # times the smoothing: aliasing limits a normal long before noise does
 FAR_TILT = 0.3  # radians. A pull for more is likelier to come from a shadow that is out of place
 
@@ -27,6 +27,7 @@ class Measurements(NamedTuple):
     """What the photographs say of each sample. Sums are over its observations, by their weights."""
 
     albedo: np.ndarray  # as a tone
+    colour: np.ndarray  # the same, less what a room's black level adds to it
     views: np.ndarray  # the sum of the weights
     light: np.ndarray  # the sum of a white surface's light
     sure_light: np.ndarray  # the same, away from the edges of shadows
@@ -65,29 +66,15 @@ class Diffuse:
     """The observations without their highlights. `gloss` is each vertex's."""
 
     def __init__(self, seen: Observations, gloss: Gloss) -> None:
-        self.weight, self.white = seen.weight * ~seen.is_clipped, tone(seen.shading.white)
-        self._seen, light, here = seen, seen.light, Gloss(*map(seen.samples.mean, gloss))
-        self._gloss = None
-        if here.strength.any():
-            width, strength = seen.each(here.width), seen.each(here.strength) * seen.gain**2
-            light = (light - strength * seen.highlights(width)).clip(0)
-            # The normals that place a highlight are still wrong, so it may be some way off.
-            nearby = strength * seen.highlights(np.hypot(width, NORMAL_ERROR)).mean(axis=0)
-            clear = self.weight / (1 + (nearby / (TOLERATED * (light.mean(axis=0) + 0.01))) ** 2)
-            self.weight = clear * seen.each(
-                (seen.total(self.weight) + 1e-3) / (seen.total(clear) + 1e-3)
-            )
-            self._gloss = Gloss(width, strength)
-        self.tone = tone(light)
-
-    def highlights_by_tilt(self) -> np.ndarray | float:
-        if not self._gloss:
-            return 0.0
-        (width, strength), pairs = (
-            self._gloss,
-            zip(self._seen.lobes, self._seen.spans, strict=True),
-        )
-        return strength * np.hstack([lobes.by_tilt(width[span]) for lobes, span in pairs])
+        self.weight, self.white = seen.weight * ~seen.is_clipped, seen.tone(seen.shading.white)
+        self.highlights, light = highlights_in(seen, gloss), seen.light
+        if self.highlights:
+            light = (light - self.highlights.light).clip(0)
+            glare = self.highlights.nearby / (TOLERATED * (light.mean(axis=0) + 0.01))
+            clear = self.weight / (1 + glare**2)
+            kept = (seen.total(self.weight) + 1e-3) / (seen.total(clear) + 1e-3)
+            self.weight = clear * seen.each(kept)
+        self.tone = seen.tone(light)
 
 
 class Match:
@@ -111,9 +98,11 @@ class Match:
         spread = seen.total(lit * length(agreement.error)) / (3**0.5 * (spare + 1e-3))
         whiteness, sure = seen.total(light), seen.total(light * seen.shading.sure)
         slope = seen.total(weight / 2 * seen.shading.by_tilt) / (whiteness + TINY)
-        return Measurements(
-            agreement.albedo, seen.total(weight), whiteness, sure, slope, spread, spare
-        )
+        albedo, views = agreement.albedo, seen.total(weight)
+        black = seen.black - BLACK
+        share = (black * views / (whiteness + TINY)).clip(max=0.9)
+        colour = np.sqrt((albedo**2 - share).clip(0) / (1 - share)) if black else albedo
+        return Measurements(albedo, colour, views, whiteness, sure, slope, spread, spare)
 
     def gains(self) -> np.ndarray:
         """The evidence of how much brighter each photograph is than the others foretell."""
@@ -123,11 +112,11 @@ class Match:
         pairs = zip(seen.places, seen.spans, strict=True)
         return np.array([Gains.evidence(places, shown[at], expected[at]) for places, at in pairs])
 
-    def stereo(self) -> tuple[np.ndarray, np.ndarray]:
+    def stereo(self, strength: float) -> tuple[np.ndarray, np.ndarray]:
         """The stiffness and pull that raise or sink each sample to where the views agree."""
         seen, agreement = self._seen, self._agreement
         slope = agreement.unexplained(seen.tones_at(PROBE) - seen.tones_at(-PROBE)) / (2 * PROBE)
-        weight = STEREO / 3 * agreement.weight / self._variance
+        weight = strength / 3 * agreement.weight / self._variance
         pull = -seen.total(weight * dot(slope, agreement.error))
         return seen.total(weight * dot(slope, slope)), pull
 
@@ -135,7 +124,9 @@ class Match:
         """The same that tilt it, until it has one albedo under all lights and highlights."""
         seen, agreement, white = self._seen, self._agreement, self._white
         albedo = seen.each(agreement.albedo.mean(axis=0))
-        by_tilt = albedo**2 * seen.shading.by_tilt + self._diffuse.highlights_by_tilt()
+        by_tilt = albedo**2 * seen.shading.by_tilt
+        if self._diffuse.highlights:
+            by_tilt += self._diffuse.highlights.by_tilt()
         slope = by_tilt / (albedo * white + self._shown)  # the secant: light is linear, tone is not
         weight = agreement.weight * white
         slope -= white * seen.each(seen.total(weight * slope) / (seen.total(weight * white) + TINY))

@@ -52,9 +52,14 @@ class Room:
     errors: np.ndarray
 
 
-def estimate_room(transfer: Transfer, seen: Seen, level: float, last: Room | None = None) -> Room:
-    """`level` is what a white surface shows that faces up in the open, which fixes the albedo's
-    scale. A `last` estimate is only improved on, which is quicker."""
+def estimate_room(
+    transfer: Transfer, seen: Seen, level: np.ndarray, last: Room | None = None
+) -> Room:
+    """`level` fixes the albedo's scale. It is the RGB that a white surface shows in the open:
+    facing up if there is a table, and otherwise on average.
+
+    A `last` estimate is only improved on, which is quicker.
+    """
     some = seen.every(1 + len(seen.point) // MOST_OBSERVATIONS)
     problem = _Problem(transfer, some, _leaving(seen, len(transfer.cosines)), level)
     radiance = np.full(DIRECTIONS.shape, level, np.float32) if last is None else last.radiance
@@ -80,7 +85,9 @@ def _leaving(seen: Seen, count: int) -> np.ndarray:
 
 
 class _Problem:
-    def __init__(self, transfer: Transfer, seen: Seen, leaving: np.ndarray, level: float) -> None:
+    def __init__(
+        self, transfer: Transfer, seen: Seen, leaving: np.ndarray, level: np.ndarray
+    ) -> None:
         self._transfer, self._seen, self._leaving, self._level = transfer, seen, leaving, level
         self._cosines = transfer.cosines * np.float32(SOLID_ANGLE / np.pi)
         self._bounced = transfer.bounced(leaving, self._cosines)[seen.point]
@@ -106,9 +113,7 @@ class _Problem:
 
         def equations(channel: int) -> tuple[np.ndarray, np.ndarray]:
             root = np.sqrt(weight[:, channel])
-            rows = (root * albedo[:, channel])[:, None] * diffuse + (root * strength)[
-                :, None
-            ] * glossy
+            rows = root[:, None] * (albedo[:, channel, None] * diffuse + strength * glossy)
             wanted = root * (seen.light - albedo * self._bounced)[:, channel]
             return (rows.T @ rows).astype(float), (wanted @ rows).astype(float)
 
@@ -119,8 +124,9 @@ class _Problem:
         colours = [
             _non_negative(a, b + pull * grey, pull) for a, b in zip(normals, slopes, strict=True)
         ]
-        radiance = np.column_stack(colours).astype(np.float32) + np.float32(1e-4 * self._level)
-        radiance *= self._level / (UPWARD @ radiance)
+        radiance = (np.column_stack(colours) + 1e-4 * self._level).astype(np.float32)
+        shown = radiance.mean(axis=0) if self._transfer.table is None else UPWARD @ radiance
+        radiance *= self._level / shown
 
         white, highlights = diffuse @ radiance + self._bounced, glossy @ radiance
         for _ in range(3):

@@ -3,7 +3,7 @@
 import numpy as np
 
 from ti_betasurf.appearance.ggx import fresnel, prefilter
-from ti_betasurf.appearance.photo import tone
+from ti_betasurf.appearance.photo import ROOM_BLACK, tone
 from ti_betasurf.appearance.room import Room
 from ti_betasurf.appearance.shading import Shading
 from ti_betasurf.appearance.surface_samples import SurfaceSamples
@@ -14,10 +14,12 @@ from ti_betasurf.mesh.vectors import dot
 from ti_betasurf.scene.directions import unit_vectors
 
 ROWS = 48  # of a table by latitude and longitude, which has twice as many columns
-UNCERTAIN = 0.15
+MOST_RINGS = 12  # over which the nearest points' values are blended
+UNCERTAIN = 0.15  # the share by which its shadow may vary nearby before a face counts for half
 
 _LATITUDES, _LONGITUDES = (np.indices((ROWS, 2 * ROWS)) + 0.5) * np.pi / ROWS
 TABLE = unit_vectors(_LONGITUDES - np.pi, -np.cos(_LATITUDES)).reshape(-1, 3).astype(np.float32)
+_VECTORS = DIRECTIONS * np.float32(SOLID_ANGLE / np.pi)
 _NEAREST = (TABLE @ DIRECTIONS.T).argmax(axis=1)
 
 
@@ -33,16 +35,15 @@ def _cell(ways: np.ndarray) -> np.ndarray:
 
 
 def _irradiance_vectors(radiance: np.ndarray) -> np.ndarray:
-    """(n, 3 colours × 3 axes), from (n, directions) times (directions, colours)."""
-    return (radiance[:, :, None] * DIRECTIONS[:, None]).reshape(-1, 9) * np.float32(
-        SOLID_ANGLE / np.pi
-    )
+    """Each direction's part in the irradiance vector: (directions, 3 colours × 3 axes)."""
+    return (radiance[:, :, None] * _VECTORS[:, None]).reshape(-1, 9)
 
 
 class RoomLighting:
-    """A surface shows albedo × n · e, where the irradiance vector e is that of the open room for its
-    own normal n, plus what shadows and bounces change at the transfer's nearest points."""
+    """A surface shows albedo × n · e. The irradiance vector e is that of the open room for the
+    normal n, plus what shadows and bounces change at the transfer's nearest points."""
 
+    black = ROOM_BLACK
     intensities = np.zeros((0, 3), np.float32)  # it has no lamps
 
     def __init__(self, mesh: TriangleMesh, transfer: Transfer, room: Room) -> None:
@@ -50,19 +51,16 @@ class RoomLighting:
         self._open = ((TABLE @ DIRECTIONS.T > 0) @ vectors).T
         facing, arriving = transfer.cosines > 0, transfer.openness(room.radiance)
         change = (facing * (arriving - 1)) @ vectors
-        along = (
-            np.broadcast_to(x * np.float32(SOLID_ANGLE / np.pi), facing.shape) for x in DIRECTIONS.T
-        )
-        change += np.stack([transfer.bounced(room.leaving, x) for x in along], axis=2).reshape(
-            -1, 9
-        )
+        bounced = [
+            transfer.bounced(room.leaving, np.broadcast_to(x, facing.shape)) for x in _VECTORS.T
+        ]
+        change += np.stack(bounced, axis=2).reshape(-1, 9)
         self._nearest = transfer.nearest(mesh.vertices, mesh.vertex_normals)
-        rings = round(len(self._nearest) / len(change) / 2) + 1
-        self._change = mesh.topology.blur_rows(change[self._nearest], min(rings, 12)).T.copy()
+        rings = min(round(len(self._nearest) / len(change) / 2) + 1, MOST_RINGS)
+        self._change = mesh.topology.blur_rows(change[self._nearest], rings).T.copy()
         shadow = dot(self._change.reshape(3, 3, -1).mean(axis=0), mesh.vertex_normals)
-        self._unevenness = np.sqrt(
-            mesh.topology.blur(np.square(shadow - mesh.topology.blur(shadow, 2 * min(rings, 6))), 2)
-        )
+        detail = shadow - mesh.topology.blur(shadow, min(2 * rings, MOST_RINGS))
+        self._unevenness = np.sqrt(mesh.topology.blur(np.square(detail), 2))
 
         reflected = prefilter(TABLE, DIRECTIONS, room.width) @ room.radiance
         self._reflections = np.ascontiguousarray(room.strength * reflected.T).reshape(3, ROWS, -1)
@@ -75,9 +73,8 @@ class RoomLighting:
         vectors = vectors.reshape(3, 3, -1)
         white = np.einsum("cin,in->cn", vectors, samples.normals)
         white = np.maximum(white, 0.02 * self.room.radiance.mean())
-        sure = 1 / (
-            1 + np.square(samples.mean(self._unevenness) / (UNCERTAIN * white.mean(axis=0)))
-        )
+        uncertain = samples.mean(self._unevenness) / white.mean(axis=0)
+        sure = 1 / (1 + np.square(uncertain / UNCERTAIN))
         by_tilt = samples.local(vectors.mean(axis=0))[:2]
         return Shading(white, by_tilt, sure), np.zeros((3, 0, len(samples)), np.float32)
 
@@ -85,7 +82,7 @@ class RoomLighting:
         samples = SurfaceSamples.facing(
             vertices[None], mesh.vertices[:, vertices], mesh.vertex_normals[:, vertices]
         )
-        return tone(self.on(samples)[0].white.mean(axis=0))
+        return tone(self.on(samples)[0].white.mean(axis=0), self.black)
 
     def reflection(self, vertex: np.ndarray, normals: np.ndarray, toward: np.ndarray) -> np.ndarray:
         """(3, n): the room's, as a camera `toward` which points by these vertices look sees it."""

@@ -27,6 +27,8 @@ class Shading:
 class Lighting:
     """A set of lights, with the shadows that they cast on the `wanted` vertices."""
 
+    black = BLACK
+
     def __init__(self, tracer: Tracer, lights: Sequence[Light], wanted: np.ndarray) -> None:
         topology = tracer.mesh.topology
         ambient = [light.intensity for light in lights if isinstance(light, AmbientLight)]

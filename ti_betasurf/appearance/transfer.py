@@ -28,7 +28,7 @@ class Transfer:
     def __init__(
         self, tracer: Tracer, points: np.ndarray, normals: np.ndarray, table: float | None
     ) -> None:
-        self.points, self.normals, self._tracer, self._table = points, normals, tracer, table
+        self.points, self.normals, self._tracer, self.table = points, normals, tracer, table
         self._size = float(np.ptp(tracer.mesh.vertices, axis=1).max())
         self._tree = KDTree(self._keys(points, normals), balanced_tree=False)
         self.cosines = (normals.T @ DIRECTIONS.T).clip(0)
@@ -53,7 +53,7 @@ class Transfer:
         """(n, directions): the share of the room's light that arrives. The table reflects what
         comes from above, so given that `radiance`, it is darker in the object's shadow."""
         share = (self.sees == OPEN).astype(np.float32)
-        if self._table is not None and radiance is not None:
+        if self.table is not None and radiance is not None:
             above = (DIRECTIONS[:, 2].clip(0) * radiance.mean(axis=1)).astype(np.float32)
             cells, is_open = self._table_cells
             lit = np.append(is_open @ above / (above.sum() + 1e-30), np.float32(1))
@@ -70,12 +70,12 @@ class Transfer:
         """The cell that each downward ray meets, or one beyond them; and each cell's open sky."""
         cell, down = 2 * TABLE_REACH * self._size / TABLE_CELLS, DIRECTIONS[DIRECTIONS[:, 2] < 0]
         corner = self.points[:2].mean(axis=1, keepdims=True) - TABLE_REACH * self._size
-        along = (self._table - self.points[2, :, None]) / down[:, 2]
+        along = (self.table - self.points[2, :, None]) / down[:, 2]
         x, y = ((self.points[:2] - corner)[..., None] + along * down.T[:2, None]) // cell
         is_near = (np.minimum(x, y) >= 0) & (np.maximum(x, y) < TABLE_CELLS)
         cells = np.where(is_near, x * TABLE_CELLS + y, TABLE_CELLS**2).astype(np.intp)
         middles = corner + cell * (np.indices((TABLE_CELLS,) * 2).reshape(2, -1) + 0.5)
-        starts = np.vstack([middles, np.full(TABLE_CELLS**2, self._table)])[..., None]
+        starts = np.vstack([middles, np.full(TABLE_CELLS**2, self.table)])[..., None]
         is_up = DIRECTIONS[:, 2] > 0
         starts, ways = np.broadcast_arrays(starts, columns(DIRECTIONS[is_up])[:, None])
         is_open = np.zeros((TABLE_CELLS**2, len(DIRECTIONS)), np.float32)

@@ -25,13 +25,19 @@ def winding_number(
     spacing = max(finest, size / CELLS)
     grid = Grid.around(points, spacing, MARGIN * size + 2 * spacing)
     grid = Grid(grid.origin, spacing, tuple(fft.next_fast_len(n, real=True) for n in grid.shape))
+    return grid, winding_on(grid, points, area_normals, bulk=BULK_SIZE * size)
 
-    source = _divergence(grid, points, area_normals / spacing**2)
+
+def winding_on(
+    grid: Grid, points: np.ndarray, area_normals: np.ndarray, bulk: float | None = None
+) -> np.ndarray:
+    """Parts as large as `bulk` are filled out, for a surface that is only partly there."""
+    source = fft.dstn(_divergence(grid, points, area_normals / grid.spacing**2), workers=-1)
     x, y, z = np.ix_(*(_laplacian_eigenvalues(side) for side in grid.shape))
     frequency = x + y + z
-    # Extra gain at low frequencies fills out bulky parts. A sheet's two sides cancel there.
-    gain = 1 + BULK_GAIN * np.exp(-((BULK_SIZE * size / spacing) ** 2) / 2 * frequency)
-    return grid, fft.idstn(fft.dstn(source, workers=-1) * gain / frequency, workers=-1)
+    if bulk:  # a sheet's two sides cancel at low frequencies
+        source *= 1 + BULK_GAIN * np.exp(-((bulk / grid.spacing) ** 2) / 2 * frequency)
+    return fft.idstn(source / frequency, workers=-1)
 
 
 def _laplacian_eigenvalues(side: int) -> np.ndarray:

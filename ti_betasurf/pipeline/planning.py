@@ -65,11 +65,11 @@ def make_plan(scene: Scene, depths: Sequence[DepthPrior], settings: Settings) ->
     if in_room:
         decide(
             "Under a room's unknown light, a residual is more often glare than a fault of the "
-            "shape. So the fit leans on stereo and smoothness, and refinement keeps its shape.",
+            "shape. So the fit leans on stereo and smoothness, and refinement models the room.",
             **{name: round(x * getattr(settings, name), 9) for name, x in ROOM_FACTORS.items()},
             depth="interpolated",
             depth_weight=ROOM_DEPTH_WEIGHT,
-            position_prior=True,
+            in_room=True,
         )
         common["depth_weight"] = ROOM_DEPTH_WEIGHT
     elif depths:
@@ -119,7 +119,7 @@ def plan_refinement(scene: Scene, settings: Settings) -> RefinementPlan:
         settings.detail_effort,
         is_relief=is_one_viewpoint(scene.views),
         on_ground=scene.on_ground,
-        position_prior=plan_depth(scene, settings) == "interpolated",
+        in_room=plan_depth(scene, settings) == "interpolated",
         add_strands=not scene.on_ground,
     )
 

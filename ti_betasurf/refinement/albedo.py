@@ -12,15 +12,14 @@ from ti_betasurf.appearance.photo_consistency import FIRST_NOISE, Measurements
 from ti_betasurf.mesh.triangle_mesh import TriangleMesh
 from ti_betasurf.mesh.vectors import TINY, dot
 from ti_betasurf.refinement.step import Step, conjugate_gradients
+from ti_betasurf.refinement.weights import Weights
 
 DARK = 0.02  # added to an albedo's tone, so that black albedo has a logarithm
 DIM = 0.2  # the light, summed over the views, at which an albedo is half believed
 FEW_VIEWS = 0.3  # the weight of observations at which a face's shading counts for half
-SHADING = 0.12  # more turns faint albedo into bumps
 SHADING_NOISE = 0.02
 SPREAD_SHARE = 0.7  # of the disagreement around a face is noise; the rest can be mended
-BROAD_RINGS = 12  # an error as broad as this is the lamps' fault, and must not bend the shape
-SMALL_ERROR = 0.05  # larger ones are no part of that broad error
+SMALL_ERROR = 0.05  # larger ones are no part of the broad error that is put down to the light
 
 # For the logarithm of the lightness.
 EVENNESS = 2.0  # against 1 for following the apparent albedo: larger patches are kept
@@ -66,25 +65,28 @@ class AlbedoModel:
         lightness = last.lightness
         for _ in range(1 if last.confidence.any() else 3):
             lightness = self._evened(np.log(grey), confidence, lightness)
-        tone = last.tone + (2 * confidence).clip(max=1) * (apparent - last.tone)
+        colour = mesh.mean_at_vertices(found.colour, found.sure_light)
+        tone = last.tone + (2 * confidence).clip(max=1) * (colour - last.tone)
         noise = SPREAD_SHARE * mesh.mean_at_vertices(found.spread, found.spare, rings=2)
         self.albedo = VertexAlbedo(tone, lightness, confidence, noise)
 
-    def add_shading_term(self, step: Step) -> None:
+    def add_shading_term(self, step: Step, weights: Weights) -> None:
         """Tilt each face until its apparent albedo is the evened one."""
         found, mesh, topology = self._found, self._mesh, self._mesh.topology
         white = np.sqrt(found.light / (found.views + TINY))
         weight = found.sure_light / (found.light + TINY) * found.views / (found.views + FEW_VIEWS)
         even = np.exp(topology.mean_on_faces(self.albedo.lightness))
         error = white * ((found.albedo.mean(axis=0) + DARK) / even - 1)
-        error -= mesh.mean_nearby(error, weight / (1 + (error / SMALL_ERROR) ** 2), BROAD_RINGS)
+        error -= mesh.mean_nearby(
+            error, weight / (1 + (error / SMALL_ERROR) ** 2), weights.broad_rings
+        )
 
         # Shading says little where the albedo changes, or where it has not come true so far.
         changes = self._hue_steps + self._steps_in(self.albedo.lightness) ** 2
         variance = mesh.mean_nearby(changes.take(topology.edge_of_side).mean(axis=0), weight)
         variance += mesh.mean_nearby(np.abs(error), weight) ** 2 + SHADING_NOISE**2
         slope = white * found.slope
-        weighted = SHADING * weight / (variance + error**2) * slope
+        weighted = weights.shading * weight / (variance + error**2) * slope
         step.tilt_faces(weighted[:, None] * slope, weighted * error)
 
     def _steps_in(self, lightness: np.ndarray) -> np.ndarray:

@@ -5,10 +5,14 @@ from collections.abc import Sequence
 import numpy as np
 from trimesh import Trimesh
 
-from ti_betasurf.appearance.image_cache import ImageCache, pixel_sizes
+from ti_betasurf.appearance.illumination import InRoom, UnderLamps
+from ti_betasurf.appearance.image_cache import pixel_sizes
 from ti_betasurf.mesh.solid import without_self_intersections
 from ti_betasurf.meshing.ground import stood_on_the_ground
+from ti_betasurf.meshing.occupancy import remeshed
+from ti_betasurf.progress import part, report
 from ti_betasurf.refinement.depth_search import NARROW, WIDE, Search
+from ti_betasurf.refinement.hollows import with_hollows
 from ti_betasurf.refinement.refiner import MeshRefiner
 from ti_betasurf.refinement.relief import gridded, trimmed
 from ti_betasurf.scene.frame import Frame
@@ -20,6 +24,7 @@ from ti_betasurf.scene.viewpoints import (
     well_spread,
 )
 from ti_betasurf.scene.views import View, brightened
+from ti_betasurf.threads import one_blas_thread
 
 STEPS, FINER_STEPS = 8, 3  # on the given mesh and on each finer one, at an effort of 1
 STEPS_A_LOOK = 4  # casting rays costs as much as two steps
@@ -29,9 +34,13 @@ FINEST_EDGE = 1.8  # pixels. Halving a shorter edge finds little more
 MOST_FACES = 3e5  # that may still be split: this bounds the memory
 RELIEF_FACES = 5e5  # in the end. Each is in every photograph
 RIG_PATIENCE = 3  # times the steps, at most, where photographs share a viewpoint and so show more
+# In a room: the voxels, in object sizes, and the steps of the meshes that come first.
+COARSE_LEVELS = ((0.016, 24), (0.011, 16))
+COARSE_STEPS_A_LOOK, COARSE_SHARE = 8, 0.6
 USUAL = RefinementPlan()
 
 
+@one_blas_thread()
 def refine(
     mesh: Trimesh,
     views: Sequence[View],
@@ -51,21 +60,24 @@ def refine(
     relief = combined(views)[0] if plan.is_relief else None
     if relief:
         mesh = gridded(mesh, relief, frame, pixel, effort * RELIEF_FACES)
-    refiner = MeshRefiner(
-        mesh, ImageCache(views), frame.centre, pixel, relief.camera.position if relief else None
+    illumination = (
+        InRoom(views, frame.centre, plan.on_ground) if plan.in_room else UnderLamps(views)
     )
-    refiner.has_position_prior = plan.position_prior
+    if isinstance(illumination, InRoom) and mesh.is_watertight:
+        with part(0, COARSE_SHARE):
+            mesh = _coarse_to_fine(mesh, illumination, frame, plan)
+    eye = relief.camera.position if relief else None
+    refiner = MeshRefiner(mesh, illumination, frame.centre, pixel, eye)
     effort *= min(1, refiner.edge / pixel)  # a mesh finer than the pixels has little to learn
     patience = min(len(views) / len(viewpoints(views)), RIG_PATIENCE)
 
-    _shape(refiner, max(4, round(effort * patience * STEPS)), None if relief else WIDE)
+    search = None if relief or plan.in_room else WIDE
+    _shape(refiner, max(4, round(effort * patience * STEPS)), search)
     if plan.add_strands and mesh.is_watertight:  # an open mesh leaves parts out on purpose
         refiner.add_strands()
     finest = FINEST_EDGE * pixel / min(effort, 1)
-    has_glare = (
-        refiner.has_position_prior or refiner.gloss.strength.any()
-    )  # which can fill a small patch
-    search = None if relief or has_glare else NARROW
+    # Glare can fill the whole of a narrow window.
+    search = NARROW if search and not refiner.gloss.strength.any() else None
     while refiner.edge > finest and refiner.face_count < effort * MOST_FACES:
         refiner.subdivide()
         patience = float(np.clip(2 * MOST_FACES / refiner.face_count, 1, patience))
@@ -76,6 +88,26 @@ def refine(
     roughness, strength = (round(float(value), 2) for value in refiner.gloss.material())
     mesh.metadata |= {"roughness": roughness, "specular": strength}
     return without_self_intersections(stood_on_the_ground(mesh) if plan.on_ground else mesh)
+
+
+def _coarse_to_fine(mesh: Trimesh, room: InRoom, frame: Frame, plan: RefinementPlan) -> Trimesh:
+    """A room's faint shading moves a fine mesh too slowly, and the surfels are further off."""
+    given = float(np.sqrt(2.9 * mesh.area / len(mesh.faces)))  # the voxel that makes such faces
+    for index, (voxel, steps) in enumerate(COARSE_LEVELS):
+        report(index / len(COARSE_LEVELS))
+        spacing = max(voxel * frame.size, given)
+        refiner = MeshRefiner(remeshed(mesh, spacing), room, frame.centre, spacing / 2, None)
+        refiner.thinnest = 2  # a voxel, or the next mesh would have a hole there
+        steps = max(4, round(plan.effort * steps))
+        for step in range(steps):
+            if step % COARSE_STEPS_A_LOOK == 0:
+                refiner.look()
+            is_due = not index and step % 2 == 0 and step < SEARCH_UNTIL * steps
+            refiner.step(1, WIDE if is_due else None, is_last=step == steps - 1)
+        mesh = stood_on_the_ground(refiner.mesh()) if plan.on_ground else refiner.mesh()
+        if not index:
+            mesh = with_hollows(mesh, room, Frame(frame.centre, spacing / 2), plan.on_ground)
+    return remeshed(mesh, given)
 
 
 def _shape(refiner: MeshRefiner, steps: int, search: Search | None) -> None:

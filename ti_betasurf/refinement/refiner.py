@@ -5,12 +5,11 @@ from dataclasses import replace
 import numpy as np
 from trimesh import Trimesh
 
-from ti_betasurf.appearance.gloss_search import find_gloss
-from ti_betasurf.appearance.image_cache import ImageCache, viewpoints_of
+from ti_betasurf.appearance.illumination import Illumination, InRoom
+from ti_betasurf.appearance.image_cache import viewpoints_of
 from ti_betasurf.appearance.observations import Observations, batches, joined
 from ti_betasurf.appearance.photo_consistency import Match, Measurements, update_gains
 from ti_betasurf.appearance.surface_samples import SurfaceSamples
-from ti_betasurf.appearance.visibility import visibility_in
 from ti_betasurf.mesh.colours import vertex_colours
 from ti_betasurf.mesh.components import submesh
 from ti_betasurf.mesh.rays import Tracer
@@ -19,11 +18,12 @@ from ti_betasurf.mesh.triangle_mesh import TriangleMesh
 from ti_betasurf.mesh.vectors import columns
 from ti_betasurf.refinement.albedo import AlbedoModel, VertexAlbedo
 from ti_betasurf.refinement.depth_search import Search, add_depth_search_term
-from ti_betasurf.refinement.priors import add_damping, add_position_prior, add_smoothness_term
+from ti_betasurf.refinement.priors import add_damping, add_smoothness_term
 from ti_betasurf.refinement.silhouettes import SilhouetteTerm
 from ti_betasurf.refinement.step import Step
 from ti_betasurf.refinement.strands import with_strands
-from ti_betasurf.refinement.thickness import ThicknessConstraint
+from ti_betasurf.refinement.thickness import THINNEST, ThicknessConstraint
+from ti_betasurf.refinement.weights import IN_ROOM, UNDER_LAMPS
 from ti_betasurf.scene.frame import Frame
 from ti_betasurf.scene.srgb import from_srgb8, to_srgb8
 from ti_betasurf.threads import each, together
@@ -31,7 +31,6 @@ from ti_betasurf.threads import each, together
 LONGEST_MOVE, LONGEST_LEAP = 1.0, 3.0  # in a step without a search, and with one
 # Reweighted steps fall short, and go on much as they went before.
 OVERSHOOT, MOMENTUM, WARM_START = 1.3, 0.3, 0.4
-PRIOR_STIFFNESS = 4.0  # in room light, glare and albedo pass for shading
 WELL_SHOWN = 0.3  # the confidence above which an edge is worth splitting
 SHORT = 0.7  # of the usual edge: a shorter one waits for the next level
 
@@ -48,21 +47,22 @@ class MeshRefiner:
     def __init__(
         self,
         given: Trimesh,
-        images: ImageCache,
+        illumination: Illumination,
         centre: np.ndarray,
         pixel: float,
         eye: np.ndarray | None,
     ) -> None:
         used, faces = submesh(given.faces)
-        self._images, self._frame = images, Frame(centre, pixel)
+        self._illumination, self._frame = illumination, Frame(centre, pixel)
+        self._weights = IN_ROOM if isinstance(illumination, InRoom) else UNDER_LAMPS
         self._mesh = TriangleMesh.of(self._frame.points(given.vertices[used]), faces)
         if eye is not None:
             self._mesh = replace(self._mesh, eye=columns(self._frame.points(eye)))
         self._albedo = VertexAlbedo.untested(
             columns(np.sqrt(from_srgb8(vertex_colours(given)[used])))
         )
-        self._moves, self._drift = np.zeros((2, len(used)), np.float32)
-        self.has_position_prior = False  # to the given mesh, from which it has moved by `_drift`
+        self._moves = np.zeros(len(used), np.float32)
+        self.thinnest = THINNEST
         self.edge = pixel * float(np.median(self._mesh.edge_lengths))
         self._least_unit = min(pixel, self.edge)
         self._choose_unit()
@@ -76,48 +76,44 @@ class MeshRefiner:
     def look(self) -> None:
         """Even the triangles out, cast rays to see what is shown and lit, and find the gloss."""
         tracer, photos = together(
-            lambda: Tracer(flipped(self._mesh)), lambda: self._images.photos(self._frame)
+            lambda: Tracer(flipped(self._mesh)),
+            lambda: self._illumination.images.photos(self._frame),
         )
         self._mesh = mesh = tracer.mesh
-        self._views = views = visibility_in(tracer, photos)
+        self._views = views = self._illumination.look(tracer, self._frame)
         viewpoints = viewpoints_of(photos) if mesh.eye is None else []  # a relief is cut to shape
         (self.gloss, self._gloss_at_vertices), self._rims, self._thickness_constraint = together(
-            lambda: find_gloss(mesh, views),
+            lambda: self._illumination.gloss(mesh, views),
             lambda: [SilhouetteTerm(tracer, viewpoint, views) for viewpoint in viewpoints],
-            lambda: ThicknessConstraint(tracer),
+            lambda: ThicknessConstraint(tracer, self.thinnest),
         )
 
     def step(self, stiffness: float, search: Search | None = None, is_last: bool = False) -> None:
         mesh, step = self._mesh, Step(self._mesh)
-        stiffness *= PRIOR_STIFFNESS if self.has_position_prior else 1
         found = self._add_photographs_terms(step)
         if search:
             add_depth_search_term(step, self._views, self._gloss_at_vertices, search)
         model, _ = together(
             lambda: AlbedoModel(mesh, found, self._albedo),
-            lambda: add_smoothness_term(step, stiffness),
+            lambda: add_smoothness_term(step, stiffness, self._weights.crease),
         )
 
         def add_vertex_terms() -> None:  # while the shading asks only of faces
             for rim in self._rims:
                 rim.add_to(step, model.albedo.lightness)
             add_damping(step, model.albedo.confidence)
-            if self.has_position_prior:
-                add_position_prior(step, self._drift / self._frame.size)
 
-        together(lambda: model.add_shading_term(step), add_vertex_terms)
+        together(lambda: model.add_shading_term(step, self._weights), add_vertex_terms)
         moves = step.solve(WARM_START * self._moves)
         moves = moves if is_last else OVERSHOOT * moves + MOMENTUM * self._moves
         limit = LONGEST_LEAP if search else LONGEST_MOVE
         self._moves, self._albedo = moves.clip(-limit, limit), model.albedo
         self._thickness_constraint.keep_apart(self._moves, self._albedo.confidence)
-        self._drift += self._frame.size * self._moves
         self._mesh = relaxed(mesh.moved(mesh.move_directions * self._moves))
 
     def add_strands(self) -> None:
-        self._mesh = with_strands(self._mesh, self._images.photos(self._frame))
+        self._mesh = with_strands(self._mesh, self._illumination.images.photos(self._frame))
         self._albedo = self._albedo.padded(self._mesh.topology.vertex_count)
-        self._drift = np.pad(self._drift, (0, len(self._albedo.confidence) - len(self._drift)))
 
     def subdivide(self) -> None:
         """Halve the edges that the photographs show well. A relief stays a grid."""
@@ -129,7 +125,6 @@ class MeshRefiner:
         self._albedo = VertexAlbedo(
             *(with_midpoints(field, edges[:, chosen]) for field in self._albedo)
         )
-        self._drift = with_midpoints(self._drift, edges[:, chosen])
         self._moves = np.zeros_like(self._albedo.confidence)
         self.edge /= 2
         self._choose_unit()
@@ -150,7 +145,7 @@ class MeshRefiner:
                 Observations(SurfaceSamples.on_faces(mesh, batch), views), gloss, noise[batch]
             )
             if mesh.eye is None:
-                step.raise_faces(*match.stereo(), batch)
+                step.raise_faces(*match.stereo(self._weights.stereo), batch)
             if shows_normals:
                 step.tilt_faces(*match.photometric_stereo(), batch)
             return match.measurements(), match.gains()

@@ -13,7 +13,8 @@ WITHIN = 0.02  # how far below its vertex a ray starts
 class ThicknessConstraint:
     """How thick the mesh is behind each vertex, as that changes with the moves."""
 
-    def __init__(self, tracer: Tracer) -> None:
+    def __init__(self, tracer: Tracer, thinnest: float = THINNEST) -> None:
+        self._thinnest = thinnest
         mesh = tracer.mesh
         face, shares, distance = tracer.first_hits(
             mesh.vertices - WITHIN * mesh.move_directions, -mesh.move_directions
@@ -26,7 +27,7 @@ class ThicknessConstraint:
     def keep_apart(self, moves: np.ndarray, confidence: np.ndarray) -> None:
         """Change the moves that would close a part. The side that is shown worse gives way."""
         thin = self._thin
-        lack = THINNEST - (self._thickness + moves[thin] + self._behind(moves))
+        lack = self._thinnest - (self._thickness + moves[thin] + self._behind(moves))
         own, other = confidence[thin] + 0.05, self._behind(confidence) + 0.05
         moves[thin] += lack.clip(0) * other / (own + other)
         self._thickness += moves[thin] + self._behind(moves)

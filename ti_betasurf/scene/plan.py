@@ -40,13 +40,13 @@ class CalibrationPlan:
 class RefinementPlan:
     """`effort` scales the steps, and the triangles and photographs that can be afforded.
 
-    With a `position_prior`, fine relief may form but the broad shape stays that of the given mesh.
+    `in_room`, the views' lights give way to light from all round, which is estimated on the mesh.
     """
 
     effort: float = 1.0
     is_relief: bool = False
     on_ground: bool = False
-    position_prior: bool = False
+    in_room: bool = False
     add_strands: bool = True
 
 

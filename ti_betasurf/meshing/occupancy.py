@@ -1,0 +1,55 @@
+"""A closed mesh as a field on a grid, and back. The round trip evens the triangles out, and unites
+parts that have grown into each other."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.ndimage import gaussian_filter
+from scipy.spatial import KDTree
+from skimage.measure import marching_cubes
+from trimesh import Trimesh
+
+from ti_betasurf.mesh.colours import vertex_colours
+from ti_betasurf.mesh.components import real_parts, submesh
+from ti_betasurf.meshing.grid import Grid
+from ti_betasurf.meshing.winding import winding_on
+
+SHARPENING = 1.0  # keeps a part or a gap that is thinner than a voxel, and leaves a plane in place
+LARGEST_FACE = 0.2  # in square voxels, to be taken as a point
+OFF_NODE = 0.01  # a surface through a node would have faces of no area
+SMALLEST_PART = 0.01  # of the whole area
+
+
+@dataclass(frozen=True, eq=False)
+class Occupancy:
+    """`values` are 1 inside, 0 outside and ½ on the surface."""
+
+    grid: Grid
+    values: np.ndarray
+
+    @staticmethod
+    def of(mesh: Trimesh, spacing: float) -> "Occupancy":
+        bare = Trimesh(mesh.vertices, mesh.faces, process=False)
+        grid, fine = Grid.around(mesh.vertices, spacing, 3.5 * spacing), bare
+        while fine.area / len(fine.faces) > LARGEST_FACE * spacing**2:
+            fine = fine.subdivide()
+        values = winding_on(grid, fine.triangles_center, fine.triangles_cross / 2)
+        return Occupancy(grid, values + SHARPENING * (values - gaussian_filter(values, 1)))
+
+    def surface(self) -> Trimesh:
+        field = 0.5 - self.values
+        field[np.abs(field) < OFF_NODE] = -OFF_NODE
+        coordinates, faces, _, _ = marching_cubes(field, 0, method="lorensen")
+        is_real = real_parts(coordinates, faces, closed=True, smallest=SMALLEST_PART)
+        used, faces = submesh(faces[is_real])
+        return Trimesh(self.grid.positions(coordinates[used]), faces, process=False)
+
+
+def remeshed(mesh: Trimesh, spacing: float) -> Trimesh:
+    return coloured_like(mesh, Occupancy.of(mesh, spacing).surface())
+
+
+def coloured_like(model: Trimesh, mesh: Trimesh) -> Trimesh:
+    nearest = KDTree(model.vertices, balanced_tree=False).query(mesh.vertices, eps=1)[1]
+    colours = vertex_colours(model)[nearest]
+    return Trimesh(mesh.vertices, mesh.faces, vertex_colors=colours, process=False)

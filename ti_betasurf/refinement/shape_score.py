@@ -1,0 +1,85 @@
+"""Comparing whole shapes in a room, by what each makes of the same pixels."""
+
+import numpy as np
+from scipy.ndimage import binary_erosion
+from trimesh import Trimesh
+
+from ti_betasurf.appearance.illumination import InRoom
+from ti_betasurf.appearance.room import Seen
+from ti_betasurf.appearance.surface_samples import SurfaceSamples
+from ti_betasurf.appearance.viewpoint import look_up
+from ti_betasurf.mesh.rays import LIFT, Tracer
+from ti_betasurf.mesh.triangle_mesh import TriangleMesh
+from ti_betasurf.mesh.vectors import TINY, dot, unit
+from ti_betasurf.scene.frame import Frame
+
+PIXELS = 3500
+WORST = 0.5  # of the mean brightness: a larger error counts no more, nor does a ray that misses
+EDGE_ON = 0.25  # the cosine below which a photograph is not asked
+FEWEST_VIEWS = 3  # for a median
+
+
+class ShapeScore:
+    """Meshes are given in `frame`."""
+
+    def __init__(self, illumination: InRoom, frame: Frame) -> None:
+        self._illumination, self._frame = illumination, frame
+        self._photos = photos = illumination.images.photos(frame)
+        inner = [binary_erosion(x.viewpoint.shown(), iterations=2) for x in photos]
+        self._inner = [x[None].astype(np.float32) for x in inner]
+        share, random = PIXELS / (sum(map(np.sum, inner)) + 1), np.random.default_rng(0)
+        chosen = [x & (random.random(x.shape) < share) for x in inner]
+        pairs = [*zip(photos, chosen, strict=True)]
+        self._photo = np.arange(len(photos)).repeat([*map(np.sum, chosen)])
+        self._eyes = np.hstack([x.viewpoint.eye for x in photos])[:, self._photo]
+        self._ways = unit(np.hstack([x.viewpoint.rays(own) for x, own in pairs]))
+        self._light = np.hstack([x.planes[:, own] for x, own in pairs])
+        self._is_unclipped = self._light < np.hstack([x.clipped for x in photos])[:, self._photo]
+        self._brightness = self._light.sum() / (len(self._photo) + TINY) + TINY
+
+    def errors(self, shape: Trimesh) -> np.ndarray:
+        """For each pixel: what the best room leaves unexplained, plus how far other photographs
+        differ where its ray meets the shape."""
+        tracer = Tracer(mesh := TriangleMesh.of(shape.vertices, shape.faces))
+        face, shares, distance = tracer.first_hits(self._eyes, self._ways)
+        hit = np.flatnonzero(face >= 0)
+        corners, light = mesh.topology.faces[:, face[hit]], self._light[:, hit]
+        normals = unit(np.einsum("ikn,kn->in", mesh.vertex_normals[:, corners], shares[:, hit]))
+        points = self._eyes[:, hit] + distance[hit] * self._ways[:, hit]
+
+        every, weight = np.arange(len(hit)), self._is_unclipped.T[hit].astype(np.float32)
+        seen = Seen(every, light.T, weight, -self._ways.T[hit])
+        samples = SurfaceSamples.facing(corners, points, normals)
+        room = self._illumination.estimate(tracer, self._frame, samples, seen)[1]
+        unexplained = room.errors.clip(max=WORST)
+
+        colours = self._colours(tracer, points, normals)
+        colours[self._photo[hit], :, every] = np.nan
+        differences = (np.abs(colours - light).sum(axis=1) / self._brightness).clip(max=WORST)
+        others = np.isfinite(differences).sum(axis=0)
+        unlike = np.where(others, np.nansum(differences, axis=0) / others.clip(1), unexplained)
+        errors = np.full(len(face), 2 * WORST)
+        errors[hit] = unexplained + unlike
+        return errors
+
+    def disagreement(self, mesh: TriangleMesh) -> np.ndarray:
+        """Between the photographs at each vertex, or 0 if too few show it. As a median, it passes
+        over highlights."""
+        colours = self._colours(Tracer(mesh), mesh.vertices, mesh.vertex_normals)
+        is_shown = np.isfinite(colours[:, 0]).sum(axis=0) >= FEWEST_VIEWS
+        colours[..., ~is_shown] = 0
+        usual = np.nanmedian(colours, axis=0)
+        spread = np.nanmedian(np.abs(colours - usual).sum(axis=1), axis=0)
+        spread /= usual.sum(axis=0) + 0.1 * self._brightness
+        shown = is_shown.astype(np.float32)
+        return mesh.topology.blur(spread * shown, 2) / (mesh.topology.blur(shown, 2) + TINY)
+
+    def _colours(self, tracer: Tracer, points: np.ndarray, normals: np.ndarray) -> np.ndarray:
+        """(photographs, 3, points), and NaN where a point is hidden."""
+        colours = np.full((len(self._photos), *points.shape), np.nan, np.float32)
+        for photo, inner, own in zip(self._photos, self._inner, colours, strict=True):
+            eye, places = photo.viewpoint.eye, photo.viewpoint.place(points)
+            shown = (dot(unit(eye - points), normals) > EDGE_ON) & (look_up(inner, places)[0] > 0.5)
+            shown[shown] = ~tracer.is_blocked((points + 2 * LIFT * normals)[:, shown], eye)
+            own[:, shown] = photo.light_at(places[:, shown])
+        return colours
