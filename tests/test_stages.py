@@ -30,7 +30,7 @@ from ti_betasurf.multiview.carving import PixelLookup, VoteMap, carve, footprint
 from ti_betasurf.multiview.photometric_stereo import find_normals
 from ti_betasurf.multiview.plane_sweep import estimate_depth_maps
 from ti_betasurf.photographs.loader import ImageLoader
-from ti_betasurf.pipeline.planning import make_plan, plan_depth, plan_refinement
+from ti_betasurf.pipeline.planning import make_plan, plan_depth
 from ti_betasurf.pipeline.store import Store
 from ti_betasurf.refinement.step import Step
 from ti_betasurf.rendering.choice import open_backend
@@ -173,7 +173,7 @@ def test_every_weight_that_a_room_changes_is_in_the_plan(fixed_to, factor):
     for name, value in vars(plan.fit.settings).items():
         assert value == pytest.approx(stated.get(name, getattr(settings, name)))
     assert plan.fit.trusts_depth and stated["trusts_depth"] and stated["estimate_lights"]
-    assert plan_refinement(scene, settings).in_room == (factor > 1)
+    assert plan.fit.in_room == (factor > 1)
 
 
 def test_one_viewpoint_is_planned_as_a_relief():

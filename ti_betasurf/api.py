@@ -169,8 +169,8 @@ def extract_mesh(
     setups = [view.setup for view in views]
     mesh = mesh_of(renderer, setups, settings.watertight, settings.voxel, scene.on_ground)
     if settings.detail:
-        plan = plan_refinement(scene, settings)
-        plan = replace(plan, in_room=plan.in_room and is_own)
+        in_room = is_own and isinstance(source, Fit) and source.in_room
+        plan = plan_refinement(scene, settings, in_room)
         mesh = refine(mesh, views, frame, plan, gain)
     return mesh
 

@@ -77,7 +77,9 @@ def command(
     if texture:
         from ti_betasurf.texture.bake import bake
 
-        write_textured(bake(mesh, whole, run.photographs(), texture), out, up, unit)
+        record, views = run.record, run.photographs()
+        baked = bake(mesh, whole, views, texture, record.in_room, record.on_ground)
+        write_textured(baked, out, up, unit)
     else:
         write_mesh(mesh, out, up, unit)
     click.echo(f"{out}: {len(mesh.faces)} faces, {'closed' if mesh.is_watertight else 'open'}")

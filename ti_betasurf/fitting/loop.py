@@ -121,6 +121,10 @@ class Fitting:
         found, total_gain = self.calibration(), self.gain * factor
         if found.lights_fixed_to:  # lights that we estimated need no separate gain
             found, total_gain = found.brightened(total_gain), 1.0
+            if self.scene.ground_light and not self.settings.bounces:
+                rgb = self.scene.ground_light / found.light_from_above(self.frame.centre)
+                parameters[ROWS["albedo"]] /= rgb[:, None]
+                found = found.brightened(rgb)
         return Solution(
             self.frame.inverse().parameters(parameters),
             total_gain,
@@ -130,6 +134,7 @@ class Fitting:
             self.seconds,
             scene=self.scene,
             calibration=found,
+            in_room=self.plan.in_room,
         )
 
     def calibration(self) -> Calibration:

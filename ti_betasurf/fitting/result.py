@@ -29,6 +29,7 @@ class _Result(Generic[Form]):
     warnings: tuple[str, ...] = ()
     scene: Scene | None = None  # as it was given
     calibration: Calibration | None = None
+    in_room: bool = False  # or under lamps alone
 
     @property
     def views(self) -> tuple[View, ...]:

@@ -13,6 +13,7 @@ import numpy as np
 from scipy.interpolate import LinearNDInterpolator
 from scipy.spatial import QhullError
 
+from ti_betasurf.imaging.foreground import foreground
 from ti_betasurf.imaging.resampling import at_pixels, blurred, grown, transferred
 from ti_betasurf.multiview.masks import mask_of
 from ti_betasurf.multiview.visual_hull import carve_box, find_frame
@@ -29,11 +30,12 @@ NOISE = 0.01  # of the object's brightness
 LEAST_MATCH = 0.35  # as a correlation
 LEAST_PEAK = 0.1  # above other depths, at which an edge that runs toward a neighbour matches too
 CONSISTENT_VIEWS, TOLERANCE = 2, 0.01  # other views must find the same point, to within this
+ENOUGH_DEPTH = 0.25  # of the object's pixels, to show that the poses are exact
 INTERPOLATED = 0.3  # the confidence in a depth that was not measured
 
 
 def estimate_depth_maps(scene: Scene, plan: DepthPlan) -> tuple[DepthPrior, ...]:
-    """For each view, unless the plan wants none."""
+    """For each view. There are none if the plan says so, or if the poses prove too rough."""
     if plan == "none":
         return ()
     frame, half_box = find_frame(scene.views, scene.on_ground)
@@ -44,10 +46,16 @@ def estimate_depth_maps(scene: Scene, plan: DepthPlan) -> tuple[DepthPrior, ...]
     if plan == "interpolated":
         filled = _consistent(textures, each(_Texture.interpolated, textures, measured))
     release_memory()
-    return tuple(
+    priors = tuple(
         _prior(view.camera, frame.size * a, frame.size * b)
         for view, a, b in zip(scene.views, measured, filled, strict=True)
     )
+    return priors if scene.on_ground or share_with_depth(scene, priors) > ENOUGH_DEPTH else ()
+
+
+def share_with_depth(scene: Scene, depths: Sequence[DepthPrior]) -> float:
+    found = sum(int(np.count_nonzero(prior.confidence)) for prior in depths)
+    return found and found / sum(int(foreground(view).sum()) for view in scene.views)
 
 
 def _prior(camera: Camera, measured: np.ndarray, filled: np.ndarray) -> DepthPrior:

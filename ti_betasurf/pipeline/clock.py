@@ -26,7 +26,7 @@ def usual_seconds(images: ImageSet, settings: Settings) -> dict[str, float]:
         "start": 0.4,
         "fit": 2.6e-6 * rays * (1 + settings.bounces),
         "surface": 2.0 * (0.007 / settings.voxel) ** 2,
-        "refinement": 5.0 * settings.detail_effort * settings.detail,
+        "refinement": (6.0 if has_lights else 20.0) * settings.detail_effort * settings.detail,
         "export": 2.0,
     }
 

@@ -24,6 +24,7 @@ from ti_betasurf.photographs.loader import ImageLoader
 from ti_betasurf.pipeline.interrupts import deferred_signals
 from ti_betasurf.pipeline.loading import load_test_views, reference_path
 from ti_betasurf.pipeline.workspace import Workspace
+from ti_betasurf.refinement.verdict import warnings_on
 from ti_betasurf.rendering.renderer import Renderer
 from ti_betasurf.report.page import write_report
 from ti_betasurf.report.preview import write_preview
@@ -89,12 +90,17 @@ def export(
             else "their intensity is unknown"
         )
         log.info("gain: the lights were scaled by an estimated %.3g, because %s", fit.gain, cause)
+    if fit.settings.detail and fit.settings.watertight:
+        earlier = diagnostics.warnings
+        diagnostics = replace(diagnostics, warnings=(*earlier, *warnings_on(mesh, views, earlier)))
     setups, renderer = tuple(view.setup for view in views), fit.renderer_on(backend)
     test_views, reference = _held_out(scene, images.color_space, loader.max_size)
     if found.lights_fixed_to:
         test_views = _lit_as_found(test_views, found, fit.frame)
     test_setups = tuple(view.setup for view in test_views)
-    record = RunRecord(fit.frame, fit.gain, setups, test_setups, scene.unit, scene.on_ground)
+    record = RunRecord(
+        fit.frame, fit.gain, setups, test_setups, scene.unit, scene.on_ground, fit.in_room
+    )
 
     work.clock.report()
     with deferred_signals():  # or neither the old mesh nor the new one would be there

@@ -6,8 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from ti_betasurf.imaging.foreground import clipped_samples, foreground
+from ti_betasurf.imaging.foreground import clipped_samples
 from ti_betasurf.multiview.masks import with_shared_masks
+from ti_betasurf.multiview.plane_sweep import ENOUGH_DEPTH, share_with_depth
 from ti_betasurf.multiview.pose_accuracy import judge_poses
 from ti_betasurf.scene.calibration import Calibration
 from ti_betasurf.scene.plan import (
@@ -27,20 +28,22 @@ RELIEF = {"watertight": False, "retreat": 0.0, "even_paint": 0.0}
 RELIEF |= {"refine_poses": False, "refine_lights": False}
 ROOM_FACTORS = {"retreat": 0.2, "normal_weight": 3.0}
 ROOM_DEPTH_WEIGHT, DEPTH_PER_PUSH = 0.6, 4.0
-ENOUGH_DEPTH, MUCH_CLIPPED = 0.25, 0.05  # of the object's pixels
+MUCH_CLIPPED = 0.05  # of the object's pixels
 # These change no step of a fit, so a stored fit outlasts a change to them.
 AFTER_THE_FIT = ("checkpoint_seconds", "watertight", "voxel", "detail", "detail_effort")
 
 
 def plan_depth(scene: Scene, settings: Settings) -> DepthPlan:
-    """A known ground comes with poses that are exact enough for stereo, as a marker sheet's are.
-
-    Under a flash or known lamps the shading tells the shape of plain parts. Otherwise stereo must.
-    """
-    if not scene.on_ground or settings.start != "hull" or is_one_viewpoint(scene.views):
+    """Under a flash or known lamps the shading tells the shape of plain parts. In a room stereo
+    must. A known ground comes with poses that are exact enough for it, as a marker sheet's are."""
+    if settings.start != "hull" or is_one_viewpoint(scene.views):
         return "none"
+    return "interpolated" if _may_be_in_room(scene) else "measured" if scene.on_ground else "none"
+
+
+def _may_be_in_room(scene: Scene) -> bool:
     is_light_known = scene.lights_fixed_to == "camera" or scene.views[0].lights
-    return "measured" if is_light_known else "interpolated"
+    return not is_light_known and (scene.on_ground or all(x.mask is not None for x in scene.views))
 
 
 def settings_for(scene: Scene, settings: Settings) -> Settings:
@@ -61,7 +64,7 @@ def make_plan(scene: Scene, depths: Sequence[DepthPrior], settings: Settings) ->
             "Its many lights tell albedo from shading, so evening the albedo would only blur it.",
             **RELIEF,
         )
-    in_room = plan_depth(scene, settings) == "interpolated"
+    in_room = bool(depths) and _may_be_in_room(scene)
     if in_room:
         decide(
             "Under a room's unknown light, a residual is more often glare than a fault of the "
@@ -69,9 +72,8 @@ def make_plan(scene: Scene, depths: Sequence[DepthPrior], settings: Settings) ->
             **{name: round(x * getattr(settings, name), 9) for name, x in ROOM_FACTORS.items()},
             depth="interpolated",
             depth_weight=ROOM_DEPTH_WEIGHT,
-            in_room=True,
         )
-        common["depth_weight"] = ROOM_DEPTH_WEIGHT
+        common |= {"in_room": True, "depth_weight": ROOM_DEPTH_WEIGHT}
     elif depths:
         decide(
             "The lights are known or a flash, so stereo only guards against the inward push.",
@@ -80,8 +82,8 @@ def make_plan(scene: Scene, depths: Sequence[DepthPrior], settings: Settings) ->
         )
         common["depth_per_push"] = DEPTH_PER_PUSH
     else:
-        decide("Stereo needs a hull start, several viewpoints and a known ground.", depth="none")
-    if (share := _share_with_depth(scene, depths)) > ENOUGH_DEPTH:
+        decide("Stereo needs a hull start, and several viewpoints with exact poses.", depth="none")
+    if (share := share_with_depth(scene, depths)) > ENOUGH_DEPTH:
         common |= decide(
             f"Stereo gave {share:.0%} of the object's pixels a depth, which takes exact poses. So "
             "they are held, since glare would lead them astray.",
@@ -114,12 +116,12 @@ def make_plan(scene: Scene, depths: Sequence[DepthPrior], settings: Settings) ->
     )
 
 
-def plan_refinement(scene: Scene, settings: Settings) -> RefinementPlan:
+def plan_refinement(scene: Scene, settings: Settings, in_room: bool) -> RefinementPlan:
     return RefinementPlan(
         settings.detail_effort,
         is_relief=is_one_viewpoint(scene.views),
         on_ground=scene.on_ground,
-        in_room=plan_depth(scene, settings) == "interpolated",
+        in_room=in_room,
         add_strands=not scene.on_ground,
     )
 
@@ -129,14 +131,11 @@ def described(plan: Plan, scene: Scene, settings: Settings) -> dict[str, Any]:
     fit, prefit = (asdict(one) for one in (plan.fit, plan.calibration.prefit))
     for name in AFTER_THE_FIT:
         del fit["settings"][name], prefit["settings"][name]
-    refinement = asdict(plan_refinement(scene, settings)) if settings.detail else None
+    refinement = (
+        asdict(plan_refinement(scene, settings, plan.fit.in_room)) if settings.detail else None
+    )
     decisions = [*map(asdict, plan.decisions)]
     return {"decisions": decisions, "fit": fit, "prefit": prefit, "refinement": refinement}
-
-
-def _share_with_depth(scene: Scene, depths: Sequence[DepthPrior]) -> float:
-    found = sum(int(np.count_nonzero(prior.confidence)) for prior in depths)
-    return found and found / sum(int(foreground(view).sum()) for view in scene.views)
 
 
 def _as_given(scene: Scene, settings: Settings) -> Calibration:

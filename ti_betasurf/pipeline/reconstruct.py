@@ -47,6 +47,6 @@ def reconstruct(
         "surface", extract_surface, fit, settings.watertight, settings.voxel, work.backend
     )
     if settings.detail:
-        how = plan_refinement(scene, settings)
+        how = plan_refinement(scene, settings, fit.in_room)
         mesh = work.run("refinement", refine, mesh, fit.views, fit.frame, how, fit.gain)
     return export(replace(fit, settings=settings), diagnostics, mesh, images, loader, work)

@@ -25,7 +25,7 @@ def encode(value: Any, leaf: Callable[[Any], Any]) -> Any:
         return ["range", value.start, value.stop, value.step]
     if isinstance(value, Trimesh):
         parts = np.asarray(value.vertices), np.asarray(value.faces), vertex_colours(value)
-        return ["mesh", encode((*parts, value.metadata), leaf)]
+        return ["mesh", encode((*parts, value.metadata, dict(value.vertex_attributes)), leaf)]
     if isinstance(value, dict):
         return ["dict", encode([*value.items()], leaf)]
     if is_dataclass(value):
@@ -47,8 +47,10 @@ def decode(tree: Any, leaf: Callable[[Any], Any]) -> Any:
 
 
 def _mesh(parts: Sequence[Any]) -> Trimesh:
-    vertices, faces, colours, metadata = parts
-    return Trimesh(vertices, faces, vertex_colors=colours, metadata=metadata, process=False)
+    vertices, faces, colours, metadata, attributes = parts
+    mesh = Trimesh(vertices, faces, vertex_colors=colours, metadata=metadata, process=False)
+    mesh.vertex_attributes = attributes
+    return mesh
 
 
 _MAKERS: dict[str, Callable[..., Any]] = {

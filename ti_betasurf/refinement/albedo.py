@@ -21,6 +21,10 @@ SHADING_NOISE = 0.02
 SPREAD_SHARE = 0.7  # of the disagreement around a face is noise; the rest can be mended
 SMALL_ERROR = 0.05  # larger ones are no part of the broad error that is put down to the light
 
+HALF_SEEN = 0.02  # the weight of a vertex's observations
+HALF_LIT = 0.03  # of the light on the object's bright parts
+HALF_AGREED = 0.05  # the photographs' disagreement in tone, where white is 1
+
 # For the logarithm of the lightness.
 EVENNESS = 2.0  # against 1 for following the apparent albedo: larger patches are kept
 LEAST_ERROR, LEAST_STEP = 0.03, 0.004  # round off the two absolute values
@@ -36,11 +40,21 @@ class VertexAlbedo(NamedTuple):
     lightness: np.ndarray  # the logarithm of its grey, evened out
     confidence: np.ndarray  # 0 where no photograph shows it lit, up to 1
     noise: np.ndarray  # how far the photographs disagree about the tone
+    views: np.ndarray  # the weight of those that show it, lit or not
 
     @classmethod
     def untested(cls, tone: np.ndarray) -> "VertexAlbedo":
         confidence, noise = np.zeros_like(tone[0]), np.full_like(tone[0], FIRST_NOISE)
-        return cls(tone, np.log(tone.mean(axis=0) + DARK), confidence, noise)
+        return cls(tone, np.log(tone.mean(axis=0) + DARK), confidence, noise, confidence)
+
+    def evidence(self) -> dict[str, np.ndarray]:
+        """As `mesh.evidence` has it."""
+        light = (DIM * self.confidence / (1 - self.confidence + 1e-6) + 1e-4) / (self.views + 1e-4)
+        return {
+            "seen": self.views / (self.views + HALF_SEEN),
+            "lit": light / (light + HALF_LIT),
+            "agreed": 1 / (1 + (self.noise / HALF_AGREED) ** 4),
+        }
 
     def padded(self, count: int) -> "VertexAlbedo":
         """With more vertices, of the mean colour."""
@@ -68,7 +82,8 @@ class AlbedoModel:
         colour = mesh.mean_at_vertices(found.colour, found.sure_light)
         tone = last.tone + (2 * confidence).clip(max=1) * (colour - last.tone)
         noise = SPREAD_SHARE * mesh.mean_at_vertices(found.spread, found.spare, rings=2)
-        self.albedo = VertexAlbedo(tone, lightness, confidence, noise)
+        views = mesh.mean_at_vertices(found.views, np.ones_like(mesh.areas))
+        self.albedo = VertexAlbedo(tone, lightness, confidence, noise, views)
 
     def add_shading_term(self, step: Step, weights: Weights) -> None:
         """Tilt each face until its apparent albedo is the evened one."""

@@ -32,6 +32,7 @@ SEARCH_UNTIL = 0.7  # of the first steps: the rest polish what the search has fo
 SOFTEST = 0.5  # the first step's stiffness. A soft surface gets further, but comes out rough
 FINEST_EDGE = 1.8  # pixels. Halving a shorter edge finds little more
 MOST_FACES = 3e5  # that may still be split: this bounds the memory
+MOST_ROOM_FACES = 1.5e5  # soft light shows less
 RELIEF_FACES = 5e5  # in the end. Each is in every photograph
 RIG_PATIENCE = 3  # times the steps, at most, where photographs share a viewpoint and so show more
 # In a room: the voxels, in object sizes, and the steps of the meshes that come first.
@@ -78,7 +79,8 @@ def refine(
     finest = FINEST_EDGE * pixel / min(effort, 1)
     # Glare can fill the whole of a narrow window.
     search = NARROW if search and not refiner.gloss.strength.any() else None
-    while refiner.edge > finest and refiner.face_count < effort * MOST_FACES:
+    most_faces = effort * (MOST_ROOM_FACES if plan.in_room else MOST_FACES)
+    while refiner.edge > finest and refiner.face_count < most_faces:
         refiner.subdivide()
         patience = float(np.clip(2 * MOST_FACES / refiner.face_count, 1, patience))
         _polish(refiner, max(2, round(effort * patience * FINER_STEPS)), search)

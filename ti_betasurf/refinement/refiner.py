@@ -132,7 +132,9 @@ class MeshRefiner:
     def mesh(self) -> Trimesh:
         vertices = self._frame.inverse().points(self._mesh.vertices.T.astype(float))
         colours = to_srgb8(np.square(self._albedo.tone.T))
-        return Trimesh(vertices, self._mesh.topology.faces.T, vertex_colors=colours, process=False)
+        mesh = Trimesh(vertices, self._mesh.topology.faces.T, vertex_colors=colours, process=False)
+        mesh.vertex_attributes.update(self._albedo.evidence())
+        return mesh
 
     def _add_photographs_terms(self, step: Step) -> Measurements:
         """Add the terms that each face's own observations make."""

@@ -7,6 +7,7 @@ from trimesh import Trimesh
 from ti_betasurf.imaging.foreground import foreground
 from ti_betasurf.mesh.colours import vertex_colours
 from ti_betasurf.mesh.components import no_surface, submesh
+from ti_betasurf.mesh.evidence import evidence_in
 from ti_betasurf.mesh.rays import Tracer
 from ti_betasurf.mesh.triangle_mesh import TriangleMesh
 from ti_betasurf.mesh.vectors import columns
@@ -54,4 +55,6 @@ def trimmed(mesh: Trimesh, view: View) -> Trimesh:
     pixels = sums[bottom, right] - sums[top, right] - sums[bottom, left] + sums[top, left]
     used, faces = submesh(mesh.faces[pixels > 0])
     colours = vertex_colours(mesh)[used]
-    return Trimesh(mesh.vertices[used], faces, vertex_colors=colours, process=False)
+    kept = Trimesh(mesh.vertices[used], faces, vertex_colors=colours, process=False)
+    kept.vertex_attributes = {name: x[used] for name, x in evidence_in(mesh).items()}
+    return kept

@@ -12,6 +12,7 @@ from trimesh.sample import sample_surface
 
 from ti_betasurf.fitting.result import Solution
 from ti_betasurf.mesh.colours import vertex_colours
+from ti_betasurf.mesh.evidence import confidence_of
 from ti_betasurf.rendering.ray_grid import INTENSITY, pack_lights
 from ti_betasurf.scene.camera import up_axis
 from ti_betasurf.scene.parameters import ROWS, axes
@@ -123,6 +124,8 @@ def scene_figure(
         "up": up_axis([view.camera for view in views]).tolist(),
         "eye": (-views[len(views) // 3].camera.forward).tolist(),
     }
+    if (confidence := confidence_of(mesh)) is not None:
+        figure["confidence"] = _typed(np.rint(100 * confidence), "u1")
     if reference is not None:
         samples = KDTree(
             sample_surface(reference, REFERENCE_SAMPLES, seed=0)[0], balanced_tree=False

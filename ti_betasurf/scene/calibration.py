@@ -7,7 +7,15 @@ import numpy as np
 
 from ti_betasurf.scene.camera import Camera
 from ti_betasurf.scene.frame import Frame
-from ti_betasurf.scene.lights import DistantLight, Light, PointLight, SpotLight, moved, scaled
+from ti_betasurf.scene.lights import (
+    DistantLight,
+    Light,
+    PointLight,
+    SpotLight,
+    moved,
+    scaled,
+    shading_at,
+)
 from ti_betasurf.scene.views import FixedTo, View
 
 SAME_LAMP = 0.03  # the share by which its place or intensity may differ between two views
@@ -59,7 +67,12 @@ class Calibration:
             return "camera", on_camera
         return "nothing", ()
 
-    def brightened(self, gain: float) -> "Calibration":
+    def light_from_above(self, centre: np.ndarray) -> np.ndarray:
+        """The RGB of a white surface that faces along z there, in the median photograph."""
+        shown = [shading_at(own, centre, np.eye(3)[2]) for own in self.lights]
+        return np.median((shown * self.exposures)[self.used], axis=0) + 1e-9
+
+    def brightened(self, gain: float | np.ndarray) -> "Calibration":
         lights = tuple(tuple(scaled(light, gain) for light in own) for own in self.lights)
         return replace(self, lights=lights)
 

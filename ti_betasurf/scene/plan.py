@@ -20,6 +20,7 @@ class FitPlan:
 
     settings: Settings
     is_relief: bool = False
+    in_room: bool = False
     trusts_depth: bool = False
     depth_weight: float = 0.0
     depth_per_push: float = 0.0

@@ -131,7 +131,8 @@ class Scene:
     "in" where it is known. `on_ground` says that the object stands on the plane z = 0, with z up.
     `is_mirrored` says that x was negated, because the files' frame is left-handed. `warnings` are
     reasons to distrust any fit of the scene. `distance` is how far the relief that a single
-    viewpoint shows is from its camera, if that is known.
+    viewpoint shows is from its camera, if that is known. `ground_light` is what a white surface
+    on the ground shows, if that is known; it gives estimated lights their brightness and colour.
     """
 
     views: tuple[View, ...]
@@ -145,3 +146,4 @@ class Scene:
     is_mirrored: bool = False
     warnings: tuple[str, ...] = ()
     distance: float | None = None
+    ground_light: float | None = None

@@ -9,6 +9,7 @@ from ti_betasurf.errors import BetasurfError
 from ti_betasurf.io.scenes.capture import Capture
 from ti_betasurf.io.scenes.lights import KINDS
 from ti_betasurf.photographs.loader import ImageLoader, notes_on
+from ti_betasurf.photographs.sharpness import blur_warnings
 from ti_betasurf.scene.views import Scene
 from ti_betasurf.segmentation.result import FoundMask, Segmentation, masked
 
@@ -30,14 +31,15 @@ def prepare_scene(
     intensity_known, folder = _intensity_known(capture), capture.folder.resolve()
     notes = [*found.cameras.notes, *notes_on(decoded), _light_note(capture, intensity_known)]
     notes += [*found.notes, *(f"mask of {name}: as you corrected it" for name in edits or ())]
-    stated = ("lights_fixed_to", "unit", "on_ground", "is_mirrored", "distance")
+    cut = tuple(masked(views, masks))
+    stated = ("lights_fixed_to", "unit", "on_ground", "is_mirrored", "distance", "ground_light")
     return Scene(
-        tuple(masked(views, masks)),
+        cut,
         folder.name,
         intensity_known,
         folder,
         tuple(notes),
-        warnings=(*found.warnings, *found.cameras.warnings),
+        warnings=(*found.warnings, *found.cameras.warnings, *blur_warnings(views, cut)),
         **{name: getattr(capture, name) for name in stated},
     )
 

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 from scipy.spatial import KDTree
 
-from ti_betasurf.appearance.gloss_search import find_gloss
+from ti_betasurf.appearance.ggx import Gloss
 from ti_betasurf.appearance.observations import Observations, batches, joined
 from ti_betasurf.appearance.photo_consistency import FIRST_NOISE, Match, Measurements, update_gains
 from ti_betasurf.appearance.surface_samples import SurfaceSamples
@@ -22,8 +22,8 @@ SPREADING = 150  # iterations, which even that colour out over about as many edg
 class Albedo:
     """Where no photograph shows the mesh lit, the colours around are continued smoothly."""
 
-    def __init__(self, mesh: TriangleMesh, views: Sequence[Visibility]) -> None:
-        self._views, self.gloss = views, find_gloss(mesh, views)[1]
+    def __init__(self, mesh: TriangleMesh, views: Sequence[Visibility], gloss: Gloss) -> None:
+        self._views, self.gloss = views, gloss
         every = np.arange(mesh.topology.vertex_count)[None]
         vertices = SurfaceSamples.facing(every, mesh.vertices, mesh.vertex_normals)
 
@@ -35,12 +35,12 @@ class Albedo:
             parts, evidence = zip(*each(measure, batches(len(vertices), views)), strict=True)
             update_gains(views, evidence)
         found = Measurements(*joined(parts))
-        self._around = _continued(mesh, found.albedo, _belief(found) > WELL_LIT)
+        self._around = _continued(mesh, found.colour, _belief(found) > WELL_LIT)
 
     def at(self, samples: SurfaceSamples) -> np.ndarray:
         """Linear, (3, samples)."""
         found, around = self._match(samples).measurements(), samples.mean(self._around)
-        return np.square(around + _belief(found) * (found.albedo - around))
+        return np.square(around + _belief(found) * (found.colour - around))
 
     def _match(self, samples: SurfaceSamples) -> Match:
         noise = np.full(len(samples), FIRST_NOISE, np.float32)

@@ -6,10 +6,10 @@ import numpy as np
 from trimesh import Trimesh
 
 from ti_betasurf.appearance.ggx import Gloss
-from ti_betasurf.appearance.image_cache import ImageCache, pixel_sizes
+from ti_betasurf.appearance.illumination import InRoom, UnderLamps
+from ti_betasurf.appearance.image_cache import pixel_sizes
 from ti_betasurf.appearance.observations import batches, joined
 from ti_betasurf.appearance.surface_samples import SurfaceSamples
-from ti_betasurf.appearance.visibility import visibility_in
 from ti_betasurf.mesh.colours import vertex_colours
 from ti_betasurf.mesh.rays import Tracer
 from ti_betasurf.mesh.textured import Textured
@@ -21,10 +21,18 @@ from ti_betasurf.scene.views import View
 from ti_betasurf.texture.albedo import Albedo
 from ti_betasurf.texture.atlas import Texels, unwrap
 from ti_betasurf.texture.transfer import Projector, in_tangent_space, tangents_of
-from ti_betasurf.threads import each
+from ti_betasurf.threads import each, one_blas_thread
 
 
-def bake(mesh: Trimesh, detailed: Trimesh, views: Sequence[View], size: int) -> Textured:
+@one_blas_thread()
+def bake(
+    mesh: Trimesh,
+    detailed: Trimesh,
+    views: Sequence[View],
+    size: int,
+    in_room: bool = False,
+    on_ground: bool = False,
+) -> Textured:
     """Maps of `size` texels a side for `mesh`, which is `detailed` or a simplification of it.
 
     Without `views`, the albedo is the vertex colours, and the surface is matte.
@@ -38,8 +46,11 @@ def bake(mesh: Trimesh, detailed: Trimesh, views: Sequence[View], size: int) -> 
     tangents = tangents_of(atlas, coarse, normals).astype(np.float32)
     projector = None if mesh is detailed else Projector(tracer)
 
-    seen = visibility_in(tracer, ImageCache(views).photos(frame)) if views else []
-    albedo = Albedo(fine, seen) if seen else None
+    seen, albedo = [], None
+    if views:
+        illumination = InRoom(views, centre, on_ground) if in_room else UnderLamps(views)
+        seen = illumination.look(tracer, frame)
+        albedo = Albedo(fine, seen, illumination.gloss(fine, seen)[1])
     colours = columns(from_srgb8(vertex_colours(detailed)))
     roughness, strength = (albedo.gloss if albedo else Gloss(*0 * colours[:2])).material()
     strongest = float(strength.max())

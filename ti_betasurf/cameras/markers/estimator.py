@@ -1,11 +1,12 @@
 """The cameras of photographs that show a sheet of markers."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
 from ti_betasurf.cameras.markers.bundle_adjustment import PosedCamera
-from ti_betasurf.cameras.markers.photometry import measure_responses
+from ti_betasurf.cameras.markers.photometry import PAPER, PAPER_ALBEDO, measure_responses
 from ti_betasurf.cameras.markers.solve import MarkerSolution, solve_cameras
 from ti_betasurf.cameras.solution import CameraSolution
 from ti_betasurf.errors import BetasurfError
@@ -59,8 +60,9 @@ def cameras_on_sheet(images: ImageSet, loader: ImageLoader) -> CameraSolution:
         "Tape the sheet flat, keep to one lens and zoom, and do not crop the photographs."
     )
     fixed_to: FixedTo | None = "camera" if flash > MOSTLY_FLASH else None
+    capture = Capture(folder, folder, records, notes, fixed_to, markers.unit, on_ground=True)
     return CameraSolution(
-        Capture(folder, folder, records, notes, fixed_to, markers.unit, on_ground=True),
+        replace(capture, ground_light=PAPER / PAPER_ALBEDO),
         "photographs on a marker sheet",
         unread | {markers.paths[index].name: why for index, why in markers.skipped.items()},
         (warning,) if is_poor else (),

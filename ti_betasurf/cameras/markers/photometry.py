@@ -14,6 +14,7 @@ from ti_betasurf.scene.camera import Camera
 from ti_betasurf.scene.srgb import srgb_to_linear
 
 PAPER = 0.7  # the linear value that white paper is given, beside the object
+PAPER_ALBEDO = 0.8  # of office paper
 CODE_ERROR = (0.008, 0.025)  # on white, and on black, which has glare
 EXIF_ERROR = 0.03
 CLIPPED = 0.97

@@ -8,6 +8,7 @@ from trimesh import Trimesh
 from ti_betasurf.errors import BetasurfError
 from ti_betasurf.io.npz_file import load_arrays, save_arrays
 from ti_betasurf.mesh.colours import vertex_colours
+from ti_betasurf.mesh.evidence import KINDS, evidence_in
 
 VERSION = 1
 _DAMAGED = "is not a readable mesh. Restore it, or add --no-detail to mesh the surfels alone."
@@ -16,6 +17,7 @@ _DAMAGED = "is not a readable mesh. Restore it, or add --no-detail to mesh the s
 def save_detail(mesh: Trimesh, path: Path) -> None:
     faces = mesh.faces.astype(np.int32)
     arrays = {"vertices": mesh.vertices, "faces": faces, "colours": vertex_colours(mesh)}
+    arrays |= {name: x.astype(np.float16) for name, x in evidence_in(mesh).items()}
     save_arrays(arrays, VERSION, path)
 
 
@@ -24,4 +26,6 @@ def load_detail(path: Path) -> Trimesh:
     if not {"vertices", "faces", "colours"} <= set(arrays):
         raise BetasurfError(f"{path}: {_DAMAGED}")
     vertices, faces, colours = arrays["vertices"], arrays["faces"], arrays["colours"]
-    return Trimesh(vertices, faces, vertex_colors=colours, process=False)
+    mesh = Trimesh(vertices, faces, vertex_colors=colours, process=False)
+    mesh.vertex_attributes = {name: arrays[name].astype("f4") for name in KINDS if name in arrays}
+    return mesh

@@ -27,6 +27,7 @@ class RunRecord:
     test_views: tuple[Setup, ...]
     unit: str | None = None  # a key of `METRES`
     on_ground: bool = False
+    in_room: bool = False
 
     @property
     def cameras(self) -> list[Camera]:
@@ -58,7 +59,8 @@ def write_record(record: RunRecord, path: Path) -> None:
         for key, views in (("views", record.views), ("test_views", record.test_views))
     }
     world = {"frame": _plain(record.frame), "unit": record.unit, "on_ground": record.on_ground}
-    write_json({"version": VERSION, **world, "gain": record.gain, **setups}, path)
+    light = {"gain": record.gain, "in_room": record.in_room}
+    write_json({"version": VERSION, **world, **light, **setups}, path)
 
 
 def read_record(path: Path) -> RunRecord:
@@ -77,8 +79,8 @@ def read_record(path: Path) -> RunRecord:
         frame, unit = Frame(**_with_arrays(stored["frame"])), stored.get("unit")
         if unit is not None and unit not in METRES:
             raise ValueError(f"unknown unit {unit}")
-        on_ground = bool(stored.get("on_ground"))
-        return RunRecord(frame, float(stored["gain"]), views, test_views, unit, on_ground)
+        flags = (bool(stored.get(name)) for name in ("on_ground", "in_room"))
+        return RunRecord(frame, float(stored["gain"]), views, test_views, unit, *flags)
     except (KeyError, TypeError, ValueError, AttributeError) as error:
         raise BetasurfError(
             f"{path}: is damaged ({error!r}). Restore it, or repeat the fit."

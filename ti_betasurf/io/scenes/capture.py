@@ -55,6 +55,7 @@ class Capture:
     exif_is_settled: bool = True
     is_mirrored: bool = False
     distance: float | None = None
+    ground_light: float | None = None
 
     def with_all(self, **changes: Any) -> "Capture":
         return replace(self, records=tuple(replace(one, **changes) for one in self.records))

@@ -1,0 +1,115 @@
+"""What a user should know of a refined mesh: which parts are guesses, and how to cure that."""
+
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+from scipy.ndimage import binary_dilation
+from trimesh import Trimesh
+
+from ti_betasurf.imaging.foreground import foreground
+from ti_betasurf.mesh.evidence import evidence_in
+from ti_betasurf.mesh.rays import Tracer
+from ti_betasurf.mesh.triangle_mesh import TriangleMesh
+from ti_betasurf.mesh.vectors import columns, dot, unit
+from ti_betasurf.scene.camera import up_axis
+from ti_betasurf.scene.frame import Frame
+from ti_betasurf.scene.viewpoints import combined, well_spread
+from ti_betasurf.scene.views import View
+
+SIZE = 300  # of the object, in the unit that a tracer works in
+SIDE, SLACK = 160, 2  # pixels, at which outlines are compared
+# Shares of the surface, or of the object's pixels.
+MOST_UNSEEN_ABOVE, MOST_UNSEEN_SIDE = 0.03, 0.1
+MOST_DISAGREED, MOST_UNLIT = 0.15, 0.3
+MOST_LOST, MOST_LOST_UNLIT = 0.08, 0.015
+DARK = 0.04  # of the object's bright parts
+ONE_SIDED = "Part of the shape is a guess"
+
+
+def warnings_on(mesh: Trimesh, views: Sequence[View], earlier: Sequence[str] = ()) -> Iterator[str]:
+    """For a closed mesh. What an `earlier` warning has said is not said again."""
+    frame = Frame(mesh.bounds.mean(axis=0), mesh.extents.max() / SIZE)
+    tracer = Tracer(TriangleMesh.of(frame.points(mesh.vertices), mesh.faces))
+    areas = tracer.mesh.vertex_areas / tracer.mesh.vertex_areas.sum()
+    seen, lit, agreed = (x > 0.5 for x in evidence_in(mesh).values())
+    inside, top, side = _openings(tracer, ~seen, columns(up_axis([x.camera for x in views])))
+    chosen = combined([views[k] for k in well_spread(views, frame.centre)])
+    lost, lost_unlit = np.mean([_lost(tracer, frame.view(view)) for view in chosen], axis=0)
+    unlit, disagreed = (areas[seen & ~x].sum() / (areas[seen].sum() + 1e-9) for x in (lit, agreed))
+    print(
+        "VERDICT",
+        np.round(
+            [
+                areas[inside].sum(),
+                areas[top].sum(),
+                areas[side].sum(),
+                lost,
+                lost_unlit,
+                unlit,
+                disagreed,
+            ],
+            3,
+        ),
+        np.quantile(evidence_in(mesh)["agreed"][seen], [0.5, 0.25, 0.1]),
+    )
+
+    if areas[inside].sum() > MOST_UNSEEN_ABOVE:
+        yield "The inside was not seen, so its depth is a guess. Add photographs from above."
+    if areas[top].sum() > MOST_UNSEEN_ABOVE:
+        yield "The top was not seen, and may hide a hollow. Add photographs from above."
+    if areas[side].sum() > MOST_UNSEEN_SIDE and not any(x.startswith(ONE_SIDED) for x in earlier):
+        yield f"{ONE_SIDED}: one side was not seen. Add photographs from all round."
+    if lost_unlit > MOST_LOST_UNLIT:
+        yield (
+            "A part that the photographs show is missing from the mesh, because it lies in the "
+            "dark. Light it, and photograph it again."
+        )
+    elif lost > MOST_LOST:
+        yield (
+            f"The shape has collapsed: the mesh lacks {lost:.0%} of what the photographs show. "
+            "Check that the object did not move, and that the run's masks hold nothing else."
+        )
+    if unlit > MOST_UNLIT:
+        yield (
+            f"{unlit:.0%} of the surface is in the dark in every photograph, so only outlines "
+            "shape it. Add a light on that side."
+        )
+    if disagreed > MOST_DISAGREED:
+        yield (
+            f"The photographs disagree about {disagreed:.0%} of the surface, which may be wrong "
+            "there; the report shows where. If it is a mirror or glass, dust it with chalk. If it "
+            "is hollow or deeply folded, add photographs that look into it."
+        )
+
+
+def _openings(tracer: Tracer, unseen: np.ndarray, up: np.ndarray) -> list[np.ndarray]:
+    """The unseen vertices that a camera could see: in a vessel, on top, and on a side.
+
+    An underside is never seen, nor are the depths of an intricate object, so those are left out.
+    """
+    mesh, vertices = tracer.mesh, np.flatnonzero(unseen)
+    normals = mesh.vertex_normals[:, vertices]
+    points, rise = mesh.vertices[:, vertices] + 2 * normals, dot(normals, up)
+
+    def is_open(ways: np.ndarray) -> np.ndarray:
+        return ~tracer.is_blocked(points, points + ways, reach=np.inf)
+
+    levels = [sign * np.roll(up, shift, axis=0) for sign in (1, -1) for shift in (1, 2)]
+    is_walled, has_sky = ~np.any([*map(is_open, levels)], axis=0), is_open(unit(up + 0.1 * normals))
+    is_top = has_sky & ~is_walled & (rise > 0.7)
+    is_side = is_open(normals) & (np.abs(rise) < 0.7)
+    return [vertices[x] for x in (has_sky & is_walled, is_top, is_side)]
+
+
+def _lost(tracer: Tracer, view: View) -> tuple[float, float]:
+    """The share of the object's pixels that the mesh misses, and of those that are dark too."""
+    stride = max(1, max(view.image.shape) // SIDE)
+    shown, grey = foreground(view)[::stride, ::stride], view.image[::stride, ::stride].mean(axis=2)
+    if not shown.any():
+        return 0.0, 0.0
+    y, x = np.nonzero(shown)
+    ways, is_hit = columns(view.camera.directions(stride * x + 0.5, stride * y + 0.5)), shown.copy()
+    is_hit[shown] = tracer.first_faces(columns(view.camera.position), ways) >= 0
+    is_lost = ~binary_dilation(is_hit, iterations=SLACK)[shown]
+    is_dark = grey[shown] < DARK * np.quantile(grey[shown], 0.9)
+    return float(is_lost.mean()), float((is_lost & is_dark).mean())
