@@ -10,18 +10,16 @@ import click
 import cv2
 import numpy as np
 import trimesh
-from matplotlib.backends.backend_agg import FigureCanvasAgg
-from PIL import ExifTags, Image
 
-from ti_betasurf.cameras.markers.design import DESIGNS, Design
-from ti_betasurf.cameras.markers.page import draw_page, page_bounds
+from ti_betasurf.cameras.markers.design import DESIGNS
+from ti_betasurf.cameras.markers.page import page_bounds
 from ti_betasurf.mesh.colours import vertex_colours
 from ti_betasurf.mesh.open3d_library import load_open3d
-from ti_betasurf.scene.camera import Camera, look_at
-from ti_betasurf.scene.srgb import from_srgb8, to_srgb8
+from ti_betasurf.scene.camera import Camera
+from ti_betasurf.scene.srgb import from_srgb8
+from ti_betasurf.synth.phone import develop, through_the_lens, walk_round
+from ti_betasurf.synth.table import albedo_of, printed, wood
 
-PAPER, INK = 0.8, 0.04  # albedos
-FOCAL, BARREL, VIGNETTING, CONTRAST = 0.85, -0.06, 0.4, 0.3
 FLASH_OFFSET = (12, 4, 0)  # from the lens
 AMBIENT = 0.15  # against 1 from the flash or the lamps
 RAYS = 2  # along each side of a pixel
@@ -33,30 +31,6 @@ def teapot(length: float = 120) -> trimesh.Trimesh:
     mesh.apply_scale(length / mesh.extents.max())
     mesh.apply_transform(trimesh.transformations.rotation_matrix(1.2, [0, 0, 1]))
     return mesh.apply_translation([3, -5, -mesh.bounds[0, 2]])
-
-
-def printed(design: Design) -> np.ndarray:
-    """The page as 8-bit sRGB."""
-    figure = draw_page(design)
-    figure.set_dpi(200)
-    canvas = FigureCanvasAgg(figure)
-    canvas.draw()
-    return np.array(canvas.buffer_rgba())[..., :3]
-
-
-def walk_round(target: np.ndarray, count: int, side: int, distance: float) -> list[Camera]:
-    """By hand, high and low in turn, and now and then in portrait."""
-    rng, cameras = np.random.default_rng(0), []
-    for index in range(count):
-        around, above = np.radians(rng.normal([360 * index / count, (28, 45, 60)[index % 3]], 3))
-        way = np.append(np.cos(above) * np.array([np.sin(around), -np.cos(around)]), np.sin(above))
-        eye = target + distance * rng.uniform(0.93, 1.07) * way
-        pose = look_at(eye, rng.normal(target, 6), rng.normal([0, 0, 1], 0.04))
-        width, height = (side, side * 3 // 4)[:: -1 if index % 5 == 2 else 1]
-        cameras.append(
-            Camera(width, height, FOCAL * side, FOCAL * side, width / 2, height / 2, pose)
-        )
-    return cameras
 
 
 @dataclass(frozen=True, eq=False)
@@ -72,11 +46,8 @@ class Desk:
         tracer = load_open3d().t.geometry.RaycastingScene()
         tracer.add_triangles(np.array(self.mesh.vertices, "f4"), np.array(self.mesh.faces, "u4"))
         fine = camera.resized(RAYS * camera.width, RAYS * camera.height)
-        x, y = np.meshgrid(np.arange(fine.width) + 0.5, np.arange(fine.height) + 0.5)
-        x, y = x - fine.cx, y - fine.cy
-        tangents = (x * x + y * y) / fine.fx**2
-        stretch = 1 - BARREL * tangents
-        rays = fine.directions(fine.cx + stretch * x, fine.cy + stretch * y).astype("f4")
+        x, y, share = through_the_lens(fine)
+        rays = fine.directions(x, y).astype("f4")
         eyes = np.broadcast_to(camera.position.astype("f4"), rays.shape)
 
         hits = {key: x.numpy() for key, x in tracer.cast_rays(np.dstack([eyes, rays])).items()}
@@ -103,40 +74,26 @@ class Desk:
             ways = place + 20 * bool(self.lamps) * scatter - points
             falloff = (place @ place) / len(places) / np.linalg.norm(ways, axis=2) ** 3
             light += is_open(ways) * (ways * normals).sum(axis=2).clip(0) * falloff
-        image = albedo * (light * np.exp(-VIGNETTING * tangents).astype("f4"))[..., None]
+        image = albedo * (light * share)[..., None]
         return cv2.resize(image, (camera.width, camera.height), interpolation=cv2.INTER_AREA)
 
     def _ground_at(self, points: np.ndarray) -> np.ndarray:
         x, y = points[..., 0], points[..., 1]
-        grain = 1 + 0.15 * np.sin(0.35 * y + 2 * np.sin(0.02 * x) + 3 * np.sin(0.05 * y))
-        table = grain[..., None] * np.array([0.4, 0.25, 0.13], "f4")
         (left, bottom), (right, top) = self.bounds.tolist()
         columns = (x - left) / (right - left) * self.page.shape[1] - 0.5
         rows = (top - y) / (top - bottom) * self.page.shape[0] - 0.5
-        page = (INK + (PAPER - INK) * from_srgb8(np.arange(256))).astype("f4")[self.page]
+        page, table = albedo_of(self.page), wood(x, y)
         return cv2.remap(
             page, columns, rows, cv2.INTER_LINEAR, dst=table, borderMode=cv2.BORDER_TRANSPARENT
         )
 
 
 def photograph(desk: Desk, cameras: list[Camera], folder: Path) -> None:
-    """With automatic exposure and white balance, noise, a contrast curve, and EXIF."""
     rng = np.random.default_rng(1)
     folder.mkdir(parents=True, exist_ok=True)
     for index, camera in enumerate(cameras, 1):
-        light = cv2.GaussianBlur(desk.light_seen_by(camera, rng), (0, 0), 0.5)
-        exposure = rng.uniform(0.6, 0.8) / float(np.quantile(light, 0.99))
-        light = light * exposure * rng.normal(1, 0.03, 3)
-        codes = to_srgb8(rng.normal(light, 0.006 * np.sqrt(light))) / 255
-        codes += CONTRAST * (codes * codes * (3 - 2 * codes) - codes)
-        pixels, exif = np.rint(255 * codes).astype(np.uint8), Image.Exif()
-        if camera.height > camera.width:
-            pixels, exif[ExifTags.Base.Orientation] = np.rot90(pixels), 6
-        exif[ExifTags.IFD.Exif] = {
-            ExifTags.Base.ExposureTime: exposure / 60,
-            ExifTags.Base.Flash: int(not desk.lamps),
-        }
-        Image.fromarray(pixels).save(folder / f"IMG_{index:04}.JPG", quality=88, exif=exif)
+        light, path = desk.light_seen_by(camera, rng), folder / f"IMG_{index:04}.JPG"
+        develop(light, path, rng, flash=not desk.lamps, metered=0.99)
 
 
 def sample_cameras() -> list[Camera]:

@@ -14,18 +14,20 @@ from ti_betasurf.synth.faults import NO_FAULTS, Faults
 from ti_betasurf.synth.model import Part
 from ti_betasurf.synth.rig import Studio
 from ti_betasurf.synth.room import DARK_ROOM, Room
+from ti_betasurf.synth.room_capture import BOUNCES, RoomCapture, photograph_in_room
 
 
 @dataclass(frozen=True)
 class Recipe:
     build: Callable[[], list[Part]]
-    rig: Studio
+    rig: Studio | RoomCapture
     cycles: CyclesSettings = field(default_factory=CyclesSettings)
     room: Room = DARK_ROOM
     faults: Faults = NO_FAULTS
 
 
 QUICK = CyclesSettings(samples=4)
+BOUNCED = CyclesSettings(BOUNCES)
 CASUAL_RIG = Studio(12, test_views=0, size=400)
 UNMEASURED = Faults(omit_lights=True, noise=0.01, image_format="png")
 DIM = (0.08, 0.08, 0.08)
@@ -72,6 +74,8 @@ RECIPES = {
             pose_error=0.3, light_error=0.05, exposure_error=0.1, noise=0.01, image_format="jpg"
         ),
     ),
+    "mug-room": Recipe(stress.mug, RoomCapture("interior", roughness=0.25), BOUNCED),
+    "bowl-room": Recipe(stress.bowl, RoomCapture("courtyard", roughness=0.2), BOUNCED),
 }
 
 
@@ -90,9 +94,12 @@ def main(
         rig = replace(recipe.rig, size=size or recipe.rig.size)
         cycles = replace(recipe.cycles, python=bpy_python or recipe.cycles.python)
         try:
-            synthesize(
-                recipe.build(), out / name, rig, cycles, overwrite, recipe.room, recipe.faults
-            )
+            if isinstance(rig, RoomCapture):
+                photograph_in_room(recipe.build(), out / name, rig, cycles, overwrite)
+            else:
+                synthesize(
+                    recipe.build(), out / name, rig, cycles, overwrite, recipe.room, recipe.faults
+                )
         except BetasurfError as error:
             raise click.ClickException(str(error)) from None
         click.echo(out / name)

@@ -9,7 +9,6 @@ import pytest
 from commands import refusal, run
 from PIL import Image
 
-from scenes.desk import printed, walk_round
 from ti_betasurf.cameras import coverage
 from ti_betasurf.cameras.markers.design import DESIGNS
 from ti_betasurf.cameras.markers.page import page_bounds
@@ -21,6 +20,8 @@ from ti_betasurf.photographs.previews import IntrinsicsGroup, Preview
 from ti_betasurf.pipeline.loading import load_scene
 from ti_betasurf.segmentation.sheet.estimate import MaskEstimate
 from ti_betasurf.segmentation.sheet.picture import on_the_plane
+from ti_betasurf.synth.phone import walk_round
+from ti_betasurf.synth.table import printed
 
 CAMERAS = walk_round(np.zeros(3), 6, 800, 330)
 DESK = np.array([[-250, -250], [250, 250]])

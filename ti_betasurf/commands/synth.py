@@ -7,8 +7,14 @@ from pathlib import Path
 from typing import Any, Literal
 
 import click
+from click.core import ParameterSource
 
 from ti_betasurf.commands.options import PATH
+
+ENVIRONMENTS = ("city", "courtyard", "forest", "interior", "night", "studio", "sunrise", "sunset")
+# A room brings its own lights, cameras and faults, so it takes only these parameters.
+IN_A_ROOM = {"mesh", "out", "environment", "roughness", "views", "size", "bounces", "samples"}
+IN_A_ROOM |= {"albedo", "up", "seed", "overwrite", "bpy_python"}
 
 
 def parse_colour(
@@ -31,18 +37,46 @@ def colour_option(name: str, meaning: str, default: str | None = None) -> Callab
     )
 
 
-def fault_option(name: str, unit: str, most: float, meaning: str) -> Callable[..., Any]:
-    def within_range(_context: click.Context, _option: click.Parameter, value: float) -> float:
-        if not 0 <= value <= most:  # unlike click's FloatRange, this refuses NaN
+def fault_option(
+    name: str, unit: str, most: float, meaning: str, default: float | None = 0.0
+) -> Callable[..., Any]:
+    def within_range(
+        _context: click.Context, _option: click.Parameter, value: float | None
+    ) -> float | None:
+        if (
+            value is not None and not 0 <= value <= most
+        ):  # unlike click's FloatRange, this refuses NaN
             raise click.BadParameter(f"give a number from 0 to {most}.")
         return value
 
-    return click.option(name, default=0.0, callback=within_range, metavar=unit, help=meaning)
+    return click.option(
+        name, type=float, default=default, callback=within_range, metavar=unit, help=meaning
+    )
+
+
+def given_options() -> dict[str, str]:
+    """The flags that the user gave, by their parameters' names."""
+    context = click.get_current_context()
+    return {
+        one.name: one.opts[0]
+        for one in context.command.params
+        if one.name and context.get_parameter_source(one.name) is not ParameterSource.DEFAULT
+    }
 
 
 @click.command("synth", context_settings={"show_default": True})
 @click.argument("mesh", type=PATH)
 @click.option("--out", type=PATH, required=True, help="The scene folder to write.")
+@click.option(
+    "--room",
+    "environment",
+    type=click.Choice(ENVIRONMENTS),
+    help="Photograph it by phone on the marker sheet, lit by this environment map of Blender's. "
+    "The defaults are then --views 16 --size 1024 --bounces 3 --samples 8.",
+)
+@fault_option(
+    "--roughness", "0..1", 1, "In a --room, make it glossy: 0.2 is a glaze.  [default: matte]", None
+)
 @click.option("--views", type=click.IntRange(min=1), default=10, help="Views to fit.")
 @click.option("--test-views", type=click.IntRange(min=0), default=3, help="Views to score on.")
 @click.option("--size", type=click.IntRange(min=4), default=500, help="Image side, in pixels.")
@@ -81,9 +115,7 @@ def fault_option(name: str, unit: str, most: float, meaning: str) -> Callable[..
     1,
     "Vary each photograph's exposure by about this share, and its white balance by a third of it.",
 )
-@fault_option(
-    "--noise", "SHARE", 1, "IntrinsicsGroup noise at white; it falls with the root of brightness."
-)
+@fault_option("--noise", "SHARE", 1, "Sensor noise at white; it falls with the root of brightness.")
 @click.option(
     "--format",
     "image_format",
@@ -110,6 +142,8 @@ def fault_option(name: str, unit: str, most: float, meaning: str) -> Callable[..
 def command(
     mesh: Path,
     out: Path,
+    environment: str | None,
+    roughness: float | None,
     views: int,
     test_views: int,
     size: int,
@@ -135,9 +169,16 @@ def command(
     textures become a Lambertian albedo. It is centred, scaled to a longest side of 1 and turned so
     that z is up; what can be seen of it is saved as reference.ply. Where the scene's file omits or
     misstates something, truth.json has it right.
+
+    In a --room it is 100 mm long, and the scene is only photographs, as a phone would take them.
     """
     if light_per_view and lights not in (None, 1):
         raise click.UsageError("--light-per-view uses one moving light: leave out --lights.")
+    given = given_options()
+    if environment and (unused := [flag for name, flag in given.items() if name not in IN_A_ROOM]):
+        raise click.UsageError(f"--room has its own light and camera: leave out {unused[0]}.")
+    if roughness is not None and not environment:
+        raise click.UsageError("Only an object in a room can be glossy: give --room too.")
 
     from ti_betasurf.synth.cycles import CyclesSettings
     from ti_betasurf.synth.dataset import synthesize
@@ -145,13 +186,23 @@ def command(
     from ti_betasurf.synth.model import load_model
     from ti_betasurf.synth.rig import Studio
     from ti_betasurf.synth.room import Room
+    from ti_betasurf.synth.room_capture import BOUNCES, RoomCapture, photograph_in_room
 
-    rig = Studio(
-        views, test_views, size, lights or Studio.lights, light_per_view, cameras, seed, turntable
-    )
-    room = Room(ambient, backdrop, cloth)
-    faults = Faults(**fault_options)
+    if environment:
+        views = views if "views" in given else RoomCapture.views
+        size = size if "size" in given else RoomCapture.size
+        bounces = bounces if "bounces" in given else BOUNCES
     settings = CyclesSettings(bounces, samples, seed, bpy_python or sys.executable)
-    synthesize(load_model(mesh, up, albedo), out, rig, settings, overwrite, room, faults)
-    click.echo(f"Wrote {views} + {test_views} views of {size}×{size} and reference.ply to {out}")
+    if environment:
+        capture = RoomCapture(environment, roughness, views, size)
+        photograph_in_room(load_model(mesh, up, albedo), out, capture, settings, overwrite)
+        click.echo(f"Wrote {views} photographs, reference.ply and truth.json to {out}")
+    else:
+        lights = lights or Studio.lights
+        rig = Studio(views, test_views, size, lights, light_per_view, cameras, seed, turntable)
+        room, faults = Room(ambient, backdrop, cloth), Faults(**fault_options)
+        synthesize(load_model(mesh, up, albedo), out, rig, settings, overwrite, room, faults)
+        click.echo(
+            f"Wrote {views} + {test_views} views of {size}×{size} and reference.ply to {out}"
+        )
     click.echo(f"Fit them with: betasurf fit {out}")

@@ -46,6 +46,24 @@ def configure(bounces: int) -> None:
     scene.world.use_nodes = False
 
 
+def surround_with(environment: str) -> None:
+    """Light and backdrop from an environment map, with gloss. It trades some bias for speed."""
+    scene, maps = bpy.context.scene, bpy.utils.system_resource("DATAFILES", path="studiolights")
+    scene.world.use_nodes = True
+    tree = scene.world.node_tree
+    texture = tree.nodes.new("ShaderNodeTexEnvironment")
+    texture.image = bpy.data.images.load(f"{maps}/world/{environment}.exr")
+    tree.links.new(texture.outputs["Color"], tree.nodes["Background"].inputs["Color"])
+    scene.render.use_border = scene.render.film_transparent = False
+    scene.camera.data.clip_start, scene.camera.data.clip_end = 1, 1e4  # millimetres
+
+    cycles = scene.cycles
+    cycles.glossy_bounces, cycles.min_light_bounces = cycles.max_bounces, 0
+    cycles.caustics_reflective = False  # which few samples would leave as fireflies
+    cycles.use_denoising = True
+    cycles.denoising_quality, cycles.denoising_prefilter = "FAST", "NONE"
+
+
 def add_object(name: str, data: Any) -> Any:
     added = bpy.data.objects.new(name, data)
     bpy.context.scene.collection.objects.link(added)
@@ -71,11 +89,11 @@ def add_part(part: dict[str, Any]) -> None:
         if name in part:
             attribute = mesh.attributes.new(name, "FLOAT_VECTOR", "POINT")
             attribute.data.foreach_set("vector", floats(part[name]))
-    mesh.materials.append(lambertian(part))
+    mesh.materials.append(material_of(part))
     add_object("part", mesh).shadow_terminator_geometry_offset = 0
 
 
-def lambertian(part: dict[str, Any]) -> Any:
+def material_of(part: dict[str, Any]) -> Any:
     material = bpy.data.materials.new("part")
     material.use_nodes = True
     tree = material.node_tree
@@ -95,7 +113,12 @@ def lambertian(part: dict[str, Any]) -> Any:
         image.pixels.foreach_set(floats(part["texture"]))
         texel = node("TexImage", node("Attribute", attribute_name="texture_uv"), image=image)
         albedo = node("VectorMath", albedo, texel, operation="MULTIPLY")
-    node("OutputMaterial", node("BsdfDiffuse", albedo))
+    if part["roughness"] is None:
+        surface = node("BsdfDiffuse", albedo)
+    else:
+        surface = node("BsdfPrincipled", albedo)
+        surface.inputs["Roughness"].default_value = part["roughness"]
+    node("OutputMaterial", surface)
     return material
 
 
@@ -109,7 +132,8 @@ def render_image(job: dict[str, Any]) -> None:
     camera.data.lens = camera.data.sensor_width * job["focal"] / render.resolution_x
     lamp.location = job["lamp"] or (0, 0, 0)
     lamp.data.energy = 4 * math.pi if job["lamp"] else 0  # A radiant intensity of 1.
-    scene.world.color = (0, 0, 0) if job["lamp"] else (1, 1, 1)
+    if not scene.world.use_nodes:  # any change to a map's world has it sampled anew
+        scene.world.color = (0, 0, 0) if job["lamp"] else (1, 1, 1)
     scene.cycles.samples, scene.cycles.seed = job["samples"], job["seed"]
     render.filepath = job["path"]
     bpy.ops.render.render(write_still=True)
@@ -121,6 +145,8 @@ def serve() -> None:
     os.dup2(2, 1)
     setup = pickle.load(sys.stdin.buffer)
     configure(setup["bounces"])
+    if setup["environment"]:
+        surround_with(setup["environment"])
     for part in setup["parts"]:
         add_part(part)
     while True:

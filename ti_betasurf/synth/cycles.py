@@ -59,7 +59,7 @@ class Cycles:
         self._points = all_corners(parts).reshape(-1, 3)
         self._random = np.random.default_rng(settings.seed)
         packed = [_packed(part) for part in parts]
-        self._ask(bounces=settings.bounces, parts=packed)
+        self._ask(bounces=settings.bounces, parts=packed, environment=room.environment)
 
     def render(self, view: SyntheticView) -> np.ndarray:
         """Linear RGB, (height, width, 3). The camera must have square pixels and be centred.
@@ -71,6 +71,8 @@ class Cycles:
         exposures = [(one.intensity, one.position.tolist(), samples) for one in view.lights]
         if room.ambient is not None:
             exposures.append((np.array(room.ambient), None, AMBIENT_SAMPLES * samples))
+        if room.environment:
+            exposures.append((np.ones(3), None, samples))
         image = np.zeros((camera.height, camera.width, 3), np.float32)
         for intensity, lamp, count in exposures:
             pixels = self._expose(camera, lamp, count)
@@ -80,7 +82,7 @@ class Cycles:
         return image
 
     def _expose(self, camera: Camera, lamp: list[float] | None, samples: int) -> np.ndarray:
-        """RGBA under a lamp of intensity 1 at `lamp`, or else under a radiance of 1 all round."""
+        """RGBA under a lamp of intensity 1 at `lamp`, or else under the light from all round."""
         path = self._scratch / "image.exr"
         self._ask(
             size=(camera.width, camera.height),
@@ -157,6 +159,7 @@ def _packed(part: Part) -> dict[str, Any]:
         return np.pad(values.astype(np.float32), padding, constant_values=1).tobytes()
 
     packed: dict[str, Any] = {"corners": raw(part.corners, 3), "colours": raw(part.colours, 3)}
+    packed["roughness"] = part.roughness
     if part.texture is not None and part.uv is not None:
         packed["texture_uv"] = raw(part.uv, 3)  # Cycles reserves the name "uv".
         packed["texture"] = raw(part.texture, 4)

@@ -1,7 +1,8 @@
 """Rendering a model into a scene folder of the native format."""
 
 import tempfile
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from pathlib import Path
 
 import numpy as np
@@ -26,6 +27,7 @@ SCENE_FILES = (
     "transforms_test.json",
     "reference.ply",
     "truth.json",
+    *(f"room_{'[0-9]' * digits}.jpg" for digits in (3, 4)),
     *(
         f"{split}/{number}.{suffix}"
         for split in ("train", "test")
@@ -51,13 +53,19 @@ def synthesize(
             "--cloth would hide the object from the cameras below it. Use --cameras above, or a "
             "plain --backdrop."
         )
-    parts = normalised(parts)
+    with staged_scene(folder, overwrite) as staging:
+        _write_scene(normalised(parts), staging, rig, settings, room, faults)
+
+
+@contextmanager
+def staged_scene(folder: Path, overwrite: bool) -> Iterator[Path]:
+    """A folder to write a scene in, whose files move to `folder` once all are written."""
     try:
         _require_vacant(folder, overwrite)
         folder.parent.mkdir(parents=True, exist_ok=True)
         beside = folder if folder.is_dir() else folder.parent
         with tempfile.TemporaryDirectory(prefix=".partial-", dir=beside) as staging:
-            _write_scene(parts, Path(staging), rig, settings, room, faults)
+            yield Path(staging)
             _move_scene(Path(staging), folder)
     except OSError as error:
         raise BetasurfError(

@@ -29,13 +29,15 @@ class Part:
     """Flat, two-sided triangles. Their albedo is `colours` times the texture, if there is one.
 
     `corners` and `colours` are (faces, 3, 3), `uv` is (faces, 3, 2), and `texture` is
-    (height, width, 3) with row 0 at v = 0. Colours are linear.
+    (height, width, 3) with row 0 at v = 0. Colours are linear. With a `roughness` they
+    are glossy, like plastic, and otherwise Lambertian.
     """
 
     corners: np.ndarray
     colours: np.ndarray
     uv: np.ndarray | None = None
     texture: np.ndarray | None = None
+    roughness: float | None = None
 
 
 def painted(corners: np.ndarray, colours: np.ndarray | Sequence[float]) -> Part:

@@ -17,16 +17,18 @@ UNEVENNESS = 0.15  # of the cloth's tone
 
 @dataclass(frozen=True)
 class Room:
-    """By default black and empty. All three are linear RGB.
+    """By default black and empty. Colours are linear RGB.
 
     `ambient` is radiance from all round, which the object and the cloth do shade. `backdrop` is the
     colour of pixels that show nothing, and gives no light. `cloth` is the albedo of a cloth that
-    the object stands on.
+    the object stands on. `environment` names one of the environment maps that ship with Blender,
+    which then gives the light and the backdrop.
     """
 
     ambient: Sequence[float] | None = None
     backdrop: Sequence[float] | None = None
     cloth: Sequence[float] | None = None
+    environment: str | None = None
 
     def __post_init__(self) -> None:
         if self.backdrop is not None and self.cloth is not None:

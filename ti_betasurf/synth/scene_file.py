@@ -67,6 +67,12 @@ def describe_truth(
     return _header(next(iter(views.values())).camera) | {"frames": frames}
 
 
+def describe_poses(cameras: Mapping[str, Camera]) -> Json:
+    """Each frame has its own pinhole, as a phone may be held either way up."""
+    frames = [_frame(name, one) | describe_intrinsics(one) for name, one in cameras.items()]
+    return {"version": 1, "frames": frames}
+
+
 def _header(camera: Camera) -> Json:
     angle = 2 * np.arctan(camera.cx / camera.fx)
     return {"version": 1, "camera_angle_x": angle, **describe_intrinsics(camera)}
