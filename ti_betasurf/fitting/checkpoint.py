@@ -17,6 +17,10 @@ PROGRESS = {"step", "gain", "seconds", "history", "fingerprint"}
 # Checkpoints of version 1 lack these, and start from the scene's own calibration.
 START = {"frame", "half_box", "poses", "poses_moved", "used"}
 START |= {"lights", "light_rows", "lights_fixed_to", "exposures"}
+# The fingerprint's columns. The first 16 are the pose.
+HEIGHT_ABOVE_GROUND, WIDTH, HEIGHT, FOCAL, BRIGHTNESS = 11, 16, 17, 18, 19
+MOST_LIFT = 0.01  # of the cameras' height
+MOST_RESCALING, MOST_RELIGHTING = 1.5, 1.4  # factors
 
 
 class OtherViews(BetasurfError):
@@ -40,11 +44,37 @@ def require_resumable(
     if missing := (needed | START if START & set(state) else needed) - set(state):
         raise BetasurfError(f"{source}: lacks {min(missing)}. Start again with --overwrite.")
     saved, own = state["fingerprint"], fingerprint(views)
-    if saved.shape != own.shape or not np.allclose(saved, own, atol=1e-4):
+    # Only a sheet gives a view both a mask and an outline.
+    on_sheet = any(view.mask is not None and view.outline is not None for view in views)
+    if saved.shape != own.shape or not (
+        np.allclose(saved, own, atol=1e-4) or (on_sheet and differ_only_by_masks(saved, own))
+    ):
         raise OtherViews(
             f"{source}: was saved for other cameras or images. Give the scene, --color-space "
             "and --max-size that the run began with, or start again with --overwrite."
         )
+
+
+def differ_only_by_masks(saved: np.ndarray, own: np.ndarray) -> bool:
+    """Whether two fingerprints may be of the same photographs on a sheet, segmented otherwise.
+
+    The masks decide the crop, and with it the scale, and where on the bent paper z is 0.
+    """
+
+    def log_of_flux(rows: np.ndarray) -> np.ndarray:
+        """Unlike the mean brightness, it does not depend on how much black is in the crop."""
+        return rows[:, BRIGHTNESS] + np.log(rows[:, WIDTH] * rows[:, HEIGHT] / rows[:, FOCAL] ** 2)
+
+    moves = (own - saved)[:, :WIDTH]
+    lift = moves[:, HEIGHT_ABOVE_GROUND].mean()
+    moves[:, HEIGHT_ABOVE_GROUND] -= lift
+    rescaling = np.median(np.log(own[:, FOCAL] / saved[:, FOCAL]))
+    return bool(
+        np.allclose(saved[:, :WIDTH] + moves, saved[:, :WIDTH], atol=1e-4)
+        and abs(lift) <= MOST_LIFT * own[:, HEIGHT_ABOVE_GROUND].mean()
+        and abs(rescaling) <= np.log(MOST_RESCALING)
+        and abs(np.median(log_of_flux(own) - log_of_flux(saved))) <= np.log(MOST_RELIGHTING)
+    )
 
 
 def pack_start(start: Start) -> dict[str, np.ndarray]:
