@@ -14,18 +14,20 @@ from scipy.spatial.transform import Rotation
 from trimesh.visual import TextureVisuals
 from trimesh.visual.material import PBRMaterial
 
+from ti_betasurf.cameras.markers.design import DESIGNS
 from ti_betasurf.commands.main import main
 from ti_betasurf.errors import BetasurfError
 from ti_betasurf.pipeline.loading import load_scene
 from ti_betasurf.scene.camera import Camera
 from ti_betasurf.scene.lights import PointLight
 from ti_betasurf.scene.srgb import from_srgb8
-from ti_betasurf.synth import cycles, dataset
+from ti_betasurf.synth import cycles, dataset, room_capture
 from ti_betasurf.synth.cycles import CyclesSettings, running_cycles
 from ti_betasurf.synth.model import all_corners, load_model, normalised, painted
 from ti_betasurf.synth.reference import reference_mesh
 from ti_betasurf.synth.rig import Studio, SyntheticView
 from ti_betasurf.synth.room import Room
+from ti_betasurf.synth.table import sheet_on_table
 
 needs_bpy = pytest.mark.skipif(not find_spec("bpy"), reason="bpy is not installed")
 
@@ -380,3 +382,37 @@ def test_each_bounce_inside_a_sphere_adds_one_power_of_the_albedo():
     with running_cycles([sphere], CyclesSettings(bounces=2, samples=4)) as blender:
         image = blender.render(view)
     assert np.allclose(image, (albedo + albedo**2 + albedo**3) / np.pi, rtol=0.005)
+
+
+def test_a_room_is_photographs_with_the_truth_in_millimetres(tmp_path, mesh_file, monkeypatch):
+    rendered = []
+
+    @contextmanager
+    def blender(parts, settings, room):
+        rendered.append((parts[0].roughness, settings.bounces, room.environment))
+        yield SimpleNamespace(render=lambda x: np.ones((x.camera.height, x.camera.width, 3), "f4"))
+
+    monkeypatch.setattr(room_capture, "running_cycles", blender)
+    out, options = tmp_path / "scene", ["--room", "city", "--roughness", 0.2, "--size", 40]
+    assert synth(mesh_file, "--out", out, *options).exit_code == 0
+    assert rendered == [(0.2, 3, "city")] and len([*out.glob("*.jpg")]) == 16
+    bounds = trimesh.load(out / "reference.ply").bounds
+    assert np.allclose(bounds, [[-50, -20 / 3, 0], [50, 20 / 3, 20 / 3]], atol=1e-3)
+    for frame in json.loads((out / "truth.json").read_text())["frames"]:
+        assert Image.open(out / frame["file_path"]).size == (40, 30)  # portraits are turned by EXIF
+        assert 260 < np.linalg.norm(np.array(frame["transform_matrix"])[:3, 3]) < 320
+
+
+def test_the_sheet_lies_on_the_table_at_its_true_size():
+    sheet, table = sheet_on_table(DESIGNS["A4"])
+    assert np.allclose(np.ptp(sheet.corners, axis=(0, 1)), [210, 297, 0], atol=0.5)
+    assert table.corners[..., 2].max() < 0 == sheet.corners[..., 2].min()
+
+
+@pytest.mark.parametrize(
+    ("options", "phrase"),
+    [(["--room", "city", "--lights", 2], "leave out --lights"), (["--roughness", 0.2], "--room")],
+)
+def test_a_room_and_the_studio_do_not_mix(tmp_path, mesh_file, options, phrase):
+    result = synth(mesh_file, "--out", tmp_path / "scene", *options)
+    assert result.exit_code == 2 and phrase in result.output
