@@ -14,11 +14,16 @@ from ti_betasurf.cameras.markers.design import DESIGNS
 from ti_betasurf.cameras.markers.page import page_bounds
 from ti_betasurf.cameras.markers.solve import solve_cameras
 from ti_betasurf.errors import BetasurfError
+from ti_betasurf.fitting.checkpoint import differ_only_by_masks
+from ti_betasurf.imaging.colour_model import to_bins
 from ti_betasurf.imaging.resampling import shrunk
 from ti_betasurf.meshing.ground import shave
 from ti_betasurf.photographs.previews import IntrinsicsGroup, Preview
 from ti_betasurf.pipeline.loading import load_scene
+from ti_betasurf.segmentation.sheet.colours import Colours, density
 from ti_betasurf.segmentation.sheet.estimate import MaskEstimate
+from ti_betasurf.segmentation.sheet.evidence import Comparison
+from ti_betasurf.segmentation.sheet.ground import Prediction
 from ti_betasurf.segmentation.sheet.picture import on_the_plane
 from ti_betasurf.synth.phone import walk_round
 from ti_betasurf.synth.table import printed
@@ -148,3 +153,39 @@ def test_a_cut_knows_when_the_other_views_contradict_it():
     assert cut.clipped == 0 and not cut.lacks_object
     cut.reach[:10], cut.within[20:25, 5:25] = False, 1
     assert cut.clipped == pytest.approx(0.25) and cut.lacks_object
+
+
+def test_against_the_room_a_colour_is_weighed_against_what_lies_beside_it():
+    brown, blue = np.array([[0.5, 0.4, 0.2], [0.2, 0.3, 0.7]], "f4")
+    cut = MaskEstimate.blank(CAMERAS[0].at_most(80))
+    cut.near[20:40, 30:50] = cut.blind[:] = True
+    codes = np.where(cut.near[..., None], brown, blue)
+    comparison = Comparison(codes, Prediction(0 * codes, 0 * cut.within), ~cut.near)
+    both = density([to_bins(brown[None])]) + 0.3  # the table is as brown as the object
+    evidence = comparison.evidence(Colours(both, 2 * both), cut, off_sheet=cut.blind)
+    assert evidence[cut.near].min() > 2 and evidence[~cut.near].max() < -2
+
+
+def test_what_may_be_the_room_is_uncertain_and_stays_in_the_crop():
+    frame = CAMERAS[0].at_most(200)
+    cut = MaskEstimate.blank(frame)
+    cut.evidence = np.full(cut.shown.shape, -1.5, "f4")
+    cut.shown[90:120, 80:120] = cut.reach[30:125, 75:125] = True
+    assert cut.window_in(frame)[1].start > 60
+    cut.blind[:90] = True
+    uncertainty = cut.found_in(frame).uncertainty
+    assert (uncertainty[31:89, 76:124] > 0.1).all() and (uncertainty > 0.1).sum() <= 60 * 50
+    assert cut.window_in(frame)[1].start < 30
+
+
+def test_a_checkpoint_outlives_other_masks_but_not_other_cameras():
+    saved = np.array([[*one.to_world.ravel(), 400, 300, 900, -2] for one in CAMERAS])
+    recropped = saved.copy()
+    recropped[:, 11] += 0.05
+    recropped[:, 17], recropped[:, 19] = 450, -2 - np.log(1.5)
+    assert differ_only_by_masks(saved, recropped)
+    for place, change in ((0, 3), 0.1), ((0, 11), 0.1), (np.s_[:, 11], 9), (np.s_[:, 19], 1):
+        other = recropped.copy()
+        other[place] += change
+        assert not differ_only_by_masks(saved, other)
+    assert not differ_only_by_masks(saved, saved * np.r_[np.ones(16), 0.5, 0.5, 0.5, 1])

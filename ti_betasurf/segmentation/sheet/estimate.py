@@ -15,16 +15,18 @@ RIM = 0.07  # of a region's size: how far inside its outline may really be
 SURE = 2.5  # the evidence at which a view's vote against a voxel counts in full
 LEAST_VOTE = 0.25
 IF_WITHIN, IF_BEYOND = 1.3, -2.5  # the volume's evidence
+IF_BLIND = 0.4  # in place of IF_WITHIN: no more than breaks a tie
 UNCERTAINTY = 0.2
 
 
 @dataclass(eq=False)
 class MaskEstimate:
-    """Planes of one size, of which all but the first two come from the volume."""
+    """Planes of one size, of which all but the first three come from the volume."""
 
     camera: Camera
     shown: np.ndarray  # the object's pixels
     evidence: np.ndarray  # for the object, as a log of odds
+    blind: np.ndarray  # pixels off the sheet, whose backdrop no other view predicts
     within: np.ndarray  # from 0 at the outline of the volume to 1 well inside it
     reach: np.ndarray  # pixels that may show the object
     near: np.ndarray  # and those that may show what is under it
@@ -33,7 +35,7 @@ class MaskEstimate:
     @staticmethod
     def blank(camera: Camera) -> "MaskEstimate":
         zero = np.zeros((camera.height, camera.width), np.float32)
-        return MaskEstimate(camera, zero > 0, zero, zero, zero > 0, zero > 0, zero > 0)
+        return MaskEstimate(camera, zero > 0, zero, zero > 0, zero, zero > 0, zero > 0, zero > 0)
 
     def seen_by(self, camera: Camera) -> "MaskEstimate":
         def moved(plane: np.ndarray) -> np.ndarray:
@@ -44,7 +46,9 @@ class MaskEstimate:
         return MaskEstimate(camera, *map(moved, planes))
 
     def prior(self) -> np.ndarray:
-        return IF_WITHIN * self.within + np.float32(IF_BEYOND) * ~self.reach
+        """Against the room, the volume may be only what no view could carve, so it says little."""
+        if_within = np.where(self.blind, np.float32(IF_BLIND), np.float32(IF_WITHIN))
+        return if_within * self.within + np.float32(IF_BEYOND) * ~self.reach
 
     def emptiness(self) -> np.ndarray:
         """Each pixel's vote against the voxels that it looks at."""
@@ -58,6 +62,11 @@ class MaskEstimate:
         """
         free = np.exp(-np.square(depth_in(self.shown))) * (2 * chance_of_ground).clip(max=1)
         return np.maximum(grown(self.shown, 1) * (1 - free), 0.9 * self.within)
+
+    @property
+    def core(self) -> np.ndarray:
+        """The pixels that this view and the volume both put well inside the object."""
+        return (depth_in(self.shown) > 1) & (self.within > 0.5) & (self.evidence > 0)
 
     @property
     def lacks_object(self) -> bool:
@@ -75,18 +84,27 @@ class MaskEstimate:
         """The share of the outline that the other views drew, where the object seems to go on."""
         return float(np.mean(~self.reach[grown(self.shown, 1) & ~self.shown]))
 
+    def unsure(self, shown: np.ndarray) -> np.ndarray:
+        """The pixels for the fit to decide, which the volume allows and the evidence leaves open.
+
+        Against the room there is only colour to go by, and a part that shows nowhere else may have
+        colours of its own. So there it takes more to rule a pixel out, and some to rule it in.
+        """
+        evidence = blurred(self.evidence, 2)
+        left_out = ~shown & (self.within > 0) & (evidence > -SURE / 2)
+        return self.reach & (left_out | (self.blind & (evidence > -SURE) & (evidence < SURE / 2)))
+
     def window_in(self, frame: Camera) -> Window:
         """The part of the whole photograph that may show the object."""
-        rows, columns = np.nonzero(self.shown | (self.within > 0))
+        rows, columns = np.nonzero(self.shown | (self.within > 0) | self.unsure(self.shown))
         points = self.camera.position + self.camera.directions(columns + 0.5, rows + 0.5)
         return window_around(frame, None, points)
 
     def found_in(self, camera: Camera) -> FoundMask:
         smooth = blurred(self.shown.astype(np.float32), 0.6)
         shown, own = transferred(smooth, self.camera, camera) > 0.45, self.seen_by(camera)
-        unsure = own.reach & ~shown & (own.within > 0) & (blurred(own.evidence, 2) > -SURE / 2)
-        uncertainty = np.where(unsure, UNCERTAINTY, LEAST_UNCERTAINTY).astype(np.float32)
-        return FoundMask("sheet", shown, uncertainty)
+        uncertainty = np.where(own.unsure(shown), UNCERTAINTY, LEAST_UNCERTAINTY)
+        return FoundMask("sheet", shown, uncertainty.astype(np.float32))
 
 
 def depth_in(region: np.ndarray) -> np.ndarray:

@@ -4,8 +4,9 @@ import cv2
 import numpy as np
 
 from ti_betasurf.imaging import colour_model
-from ti_betasurf.imaging.resampling import blurred
+from ti_betasurf.imaging.resampling import blurred, widened
 from ti_betasurf.segmentation.sheet.colours import Colours, density
+from ti_betasurf.segmentation.sheet.estimate import MaskEstimate
 from ti_betasurf.segmentation.sheet.ground import Prediction, spread
 
 # Brightness and two kinds of hue. The rows are orthonormal, so densities carry over.
@@ -17,6 +18,10 @@ SHADOW_SHARE, SHADOW_HUE = 0.04, 0.015  # of a shadow that only this view has
 BEST_MATCH = 40.0  # times as likely as the ground in general is to have a colour
 USUAL = 5.0  # the density above which a colour is one of the object's
 STRONGEST = 4.0
+TRUSTED = 0.85  # a prediction by one or two distant views falls short of this
+FEWEST_SAMPLES = 200  # below which a sample of colours counts for less
+BESIDE = 0.1  # of the picture's side: how far from the object its backdrop is sampled
+OWN_BACKDROP, OWN_COLOURS = 0.9, 0.3  # the shares of a view's own samples in the two models
 PATTERN, FAINT_EDGE = 2.5, 0.03  # what the ground's edges say by being there or missing
 
 
@@ -40,12 +45,23 @@ class Comparison:
         by_colour = (self._distance / 5 - 1.2).clip(-1, 2.5)
         return self._known * (by_colour + PATTERN * self._missing_pattern() - 0.3) + 0.3
 
-    def evidence(self, colours: Colours, foot: np.ndarray) -> np.ndarray:
-        """At the object's `foot`, a match may be that of the object with itself in other views."""
-        of_object, of_ground = colours.of_object[self.bins], colours.of_ground[self.bins]
-        of_room = density([self.bins[self._room]])[self.bins]
-        matched, trust = np.minimum(self._density, BEST_MATCH * of_ground), self._trust
-        backdrop = trust * matched + (1 - trust) * (of_ground + of_room) / 2
+    @property
+    def is_unpredicted(self) -> np.ndarray:
+        return self._trust < TRUSTED
+
+    def evidence(self, colours: Colours, mask: MaskEstimate, off_sheet: np.ndarray) -> np.ndarray:
+        """At the object's foot, a match may be that of the object with itself in other views."""
+        foot, trust, of_ground = mask.foot, self._trust, colours.of_ground[self.bins]
+        # Gloss and a room's light give each view colours of its own, which the others do not share.
+        # They are learned only where known ground is hidden, or a mistake could vouch for itself.
+        sample = mask.core & ~mask.blind & ~self.is_explained
+        of_object = self._mixed(colours.of_object[self.bins], sample, OWN_COLOURS)
+        unpredicted = self._mixed(of_ground, self._room, 0.5)
+        # What no other view sees behind the object is like what lies beside it, not like the sheet.
+        beside = widened(mask.near, BESIDE * max(foot.shape)) & ~mask.near
+        local = self._mixed(unpredicted, beside & mask.blind, OWN_BACKDROP)
+        matched = np.minimum(self._density, BEST_MATCH * of_ground)
+        backdrop = trust * matched + (1 - trust) * np.where(off_sheet, local, unpredicted)
         by_colour = np.log(of_object / (backdrop + 1e-4)).clip(-STRONGEST, STRONGEST)
         # A colour that the object has too says little by matching. At the foot, edges must decide.
         least = np.where(foot, -0.1, -0.4 - 0.6 * trust) - np.log1p(USUAL / of_object)
@@ -58,6 +74,11 @@ class Comparison:
         """How sharply the colour changes, where the ground's own does not account for that."""
         own, left = (_steepness(x) for x in (self._seen, self._seen - self._wanted))
         return own + ~foot * self._trust * np.minimum(left - own, 0)
+
+    def _mixed(self, general: np.ndarray, sample: np.ndarray, share: float) -> np.ndarray:
+        """Each pixel's density, with a share from the colours of a sample if there is one."""
+        share *= min(1, sample.sum() / FEWEST_SAMPLES)
+        return (1 - share) * general + share * density([self.bins[sample]])[self.bins]
 
     def _missing_pattern(self) -> np.ndarray:
         """From −1 where the ground's edges show, even in shadow, to 1 where they do not."""

@@ -53,16 +53,15 @@ def estimate_masks(
 
     side, cells, rounds = WHOLE_FRAMES
     masks = [MaskEstimate.blank(camera.at_most(side)) for camera in cameras]
-    first = _Rounds(
-        pictures, masks, Ground(pictures, paper, aim, 0.4 * paper.size, cells), box, where
-    )
-    first.suspect(paper)
+    ground = Ground(pictures, paper, aim, 0.4 * paper.size, cells)
+    first = _Rounds(pictures, masks, paper, ground, box, where)
+    first.suspect()
     box = first.refine(rounds)
     for side, cells, rounds in CLOSE_UPS:
         windows = [camera.cropped(*_window_on(box, camera)).at_most(side) for camera in cameras]
         masks = [*map(MaskEstimate.seen_by, masks, windows)]
         ground = Ground(pictures, paper, box.mean(axis=0), 0.8 * np.ptp(box, axis=0).max(), cells)
-        box = _Rounds(pictures, masks, ground, _widened(box), where).refine(rounds)
+        box = _Rounds(pictures, masks, paper, ground, _widened(box), where).refine(rounds)
     for mask in masks:
         mask.shown &= mask.reach
     return masks, box
@@ -86,6 +85,7 @@ class _Rounds:
         self,
         pictures: Sequence[Picture],
         masks: Sequence[MaskEstimate],
+        paper: Paper,
         ground: Ground,
         box: np.ndarray,
         where: object,
@@ -94,16 +94,17 @@ class _Rounds:
         self._cameras = [mask.camera for mask in masks]
         self._codes = each(Picture.codes_for, pictures, self._cameras)
         self._given = [*map(Picture.mask_for, pictures, self._cameras)]
+        self._places = [paper.outwardness(*on_the_plane(camera)) for camera in self._cameras]
         self._tolerated = max(1.0, DISSENT * len(masks)) + 0.2
 
-    def suspect(self, paper: Paper) -> None:
+    def suspect(self) -> None:
         """Begin with what the ground does not explain, and with colours that the sheet's rim lacks.
 
         The room explains nothing either, so only what shows against the sheet is believed.
         """
         predictions = self._ground.predict(self._cameras, None)
         comparisons = each(Comparison, self._codes, predictions, (~x.near for x in self._masks))
-        places = [paper.outwardness(*on_the_plane(camera)) for camera in self._cameras]
+        places = self._places
         rims = zip(comparisons, places, strict=True)
         of_sheet = density([x.bins[x.is_explained & (at > SHEET_RIM) & (at < 1)] for x, at in rims])
 
@@ -133,7 +134,9 @@ class _Rounds:
     def _weigh(self, index: int, prediction: Prediction, colours: Colours) -> np.ndarray:
         mask = self._masks[index]
         comparison = Comparison(self._codes[index], prediction, ~mask.near)
-        self._decide(index, comparison.evidence(colours, mask.foot), comparison)
+        off_sheet = self._places[index] > SHEET_EDGE
+        mask.blind = off_sheet & comparison.is_unpredicted
+        self._decide(index, comparison.evidence(colours, mask, off_sheet), comparison)
         return mask.emptiness()
 
     def _decide(self, index: int, evidence: np.ndarray, comparison: Comparison) -> None:
