@@ -18,6 +18,8 @@ TOO_BRIGHT = 3.0  # an observation that errs this way is likelier to be an outli
 PROBE = 0.5  # how far a face is raised and sunk, to see its tone change
 UNLIT = 0.1  # for the sum of two tones. That photographs agree on black proves nothing
 TOLERATED = 0.6  # of its diffuse light: an observation near so bright a highlight counts for half
+SHEEN = 0.08  # of white: the usual error of a room's reflection
+LEAST_SHEEN, GLOSSY = 0.15, 0.3  # the share of that on a matte surface; the strength for all of it
 MANY = 8  # photographs from one place, among which outliers are worth sifting again
 STIFFEST = 15.0  # times the smoothing: aliasing limits a normal long before noise does
 FAR_TILT = 0.3  # radians. A pull for more is likelier to come from a shadow that is out of place
@@ -74,7 +76,20 @@ class Diffuse:
             clear = self.weight / (1 + glare**2)
             kept = (seen.total(self.weight) + 1e-3) / (seen.total(clear) + 1e-3)
             self.weight = clear * seen.each(kept)
-        self.tone = seen.tone(light)
+        self.tone, self._seen = seen.tone(light), seen
+
+    def without_sheen(self, change: np.ndarray, variance: np.ndarray | float) -> np.ndarray:
+        """A change in the tones, less the part that a reflection would explain better than noise.
+
+        A room is never known well enough to foretell its reflections, which match below the surface.
+        But they add the same light to each channel, which shows most in a dark one.
+        """
+        seen = self._seen
+        if not seen.room:
+            return change
+        error = SHEEN * min(LEAST_SHEEN + seen.room.strength / GLOSSY, 1)
+        sheen = error / (2 * seen.tone(seen.light))
+        return change - sheen * (dot(sheen, change) / (dot(sheen, sheen) + variance))
 
 
 class Match:
@@ -117,8 +132,8 @@ class Match:
         seen, agreement = self._seen, self._agreement
         slope = agreement.unexplained(seen.tones_at(PROBE) - seen.tones_at(-PROBE)) / (2 * PROBE)
         weight = strength / 3 * agreement.weight / self._variance
-        pull = -seen.total(weight * dot(slope, agreement.error))
-        return seen.total(weight * dot(slope, slope)), pull
+        weighted = weight * self._diffuse.without_sheen(slope, self._variance)
+        return seen.total(dot(weighted, slope)), -seen.total(dot(weighted, agreement.error))
 
     def photometric_stereo(self) -> tuple[np.ndarray, np.ndarray]:
         """The same that tilt it, until it has one albedo under all lights and highlights."""

@@ -12,6 +12,7 @@ from scipy.linalg import cholesky, solve_triangular
 from scipy.optimize import nnls
 
 from ti_betasurf.appearance.ggx import fresnel, prefilter
+from ti_betasurf.appearance.hues import albedo_by_class, hue_classes
 from ti_betasurf.appearance.transfer import DIRECTIONS, SOLID_ANGLE, Transfer
 from ti_betasurf.mesh.vectors import TINY
 
@@ -19,7 +20,6 @@ WIDTHS = (0.07, 0.14, 0.3)  # GGX's α. The directions are too few for a narrowe
 STRONGEST = 2.0  # times plastic's
 MOST_OBSERVATIONS = 7000
 ROUNDS = 3
-HUE_STEP = 0.08  # between albedos, in a channel's share of the sum
 LEAST_ERROR = 0.03  # of the mean brightness: smaller errors are squared, and larger ones not
 RIDGE, WHITENESS = 1e-4, 2e-3  # the pulls to no light, and to white light
 UPWARD = DIRECTIONS[:, 2].clip(0) * np.float32(SOLID_ANGLE / np.pi)
@@ -63,16 +63,12 @@ def estimate_room(
     some = seen.every(1 + len(seen.point) // MOST_OBSERVATIONS)
     problem = _Problem(transfer, some, _leaving(seen, len(transfer.cosines)), level)
     radiance = np.full(DIRECTIONS.shape, level, np.float32) if last is None else last.radiance
-    room = problem.solved(radiance, *((WIDTHS[1], 1.0) if last is None else _gloss(last)))
+    room = problem.solved(radiance, *((last.width, last.strength) if last else (WIDTHS[1], 1.0)))
     for index in range(0 if last else ROUNDS - 1):
         trials = WIDTHS if index == ROUNDS - 2 else (room.width,)
         rooms = [problem.solved(room.radiance, width, room.strength) for width in trials]
         room = min(rooms, key=lambda one: one.errors @ some.weight.max(axis=1))
     return room
-
-
-def _gloss(room: Room) -> tuple[float, float]:
-    return room.width, room.strength
 
 
 def _leaving(seen: Seen, count: int) -> np.ndarray:
@@ -94,66 +90,51 @@ class _Problem:
         normals = transfer.normals.T[seen.point]
         facing = np.sum(normals * seen.toward, axis=1, keepdims=True)
         self._mirrored, self._fresnel = 2 * facing * normals - seen.toward, fresnel(facing)
-        padded = leaving + 0.1 * np.median(leaving, axis=0) + TINY  # a shadow has the usual hue
-        hues = padded / padded.sum(axis=1, keepdims=True)
-        cells = np.rint((hues - np.median(hues, axis=0)) / HUE_STEP) @ [1, 64, 4096]
-        self._hue = np.unique(cells[seen.point], return_inverse=True)[1]
+        self._hue = hue_classes(leaving)[seen.point]
 
     def solved(self, radiance: np.ndarray, width: float, strength: float) -> Room:
         """One round: the albedos for this light, the light for those, and then the strength."""
         seen, arriving = self._seen, self._transfer.openness(radiance)
         diffuse = (self._cosines * arriving)[seen.point]
         glossy = prefilter(self._mirrored, DIRECTIONS, width) * self._fresnel * arriving[seen.point]
+        white, highlights = diffuse @ radiance + self._bounced, strength * (glossy @ radiance)
         weight = seen.weight
         for _ in range(2):
-            white, highlights = diffuse @ radiance + self._bounced, glossy @ radiance
-            albedo = self._albedo(white, strength * highlights, weight)
-            errors = self._errors(albedo * white + strength * highlights)
+            albedo = albedo_by_class(self._hue, seen.light - highlights, white, weight)
+            errors = self._errors(albedo * white + highlights)
             weight = seen.weight / np.maximum(errors, LEAST_ERROR)[:, None]
+
+        radiance = self._radiance(albedo, diffuse, strength * glossy, weight)
+        white, highlights = diffuse @ radiance + self._bounced, glossy @ radiance
+        # What no albedo explains of the light is fitted with what none explains of the highlights.
+        excess, unlike = (
+            x - albedo_by_class(self._hue, x, white, weight) * white
+            for x in (seen.light, highlights)
+        )
+        strength = np.sum(weight * unlike * excess) / (np.sum(weight * unlike**2) + TINY)
+        strength = min(max(float(strength), 0.0), STRONGEST)
+        errors = self._errors(seen.light - excess + strength * unlike)
+        return Room(radiance, self._leaving, width, strength, errors)
+
+    def _radiance(
+        self, albedo: np.ndarray, diffuse: np.ndarray, glossy: np.ndarray, weight: np.ndarray
+    ) -> np.ndarray:
+        """Grey light is found first, and then each colour near it."""
+        wanted = self._seen.light - albedo * self._bounced
 
         def equations(channel: int) -> tuple[np.ndarray, np.ndarray]:
             root = np.sqrt(weight[:, channel])
-            rows = root[:, None] * (albedo[:, channel, None] * diffuse + strength * glossy)
-            wanted = root * (seen.light - albedo * self._bounced)[:, channel]
-            return (rows.T @ rows).astype(float), (wanted @ rows).astype(float)
+            rows = root[:, None] * (albedo[:, channel, None] * diffuse + glossy)
+            return (rows.T @ rows).astype(float), (root * wanted[:, channel] @ rows).astype(float)
 
         normals, slopes = (np.array(x) for x in zip(*map(equations, range(3)), strict=True))
         size = np.trace(normals.sum(axis=0)) / len(DIRECTIONS) + 1e-30
         grey = _non_negative(normals.sum(axis=0), slopes.sum(axis=0), RIDGE * size)
-        pull = WHITENESS * size
-        colours = [
-            _non_negative(a, b + pull * grey, pull) for a, b in zip(normals, slopes, strict=True)
-        ]
+        pull, pairs = WHITENESS * size, zip(normals, slopes, strict=True)
+        colours = [_non_negative(normal, slope + pull * grey, pull) for normal, slope in pairs]
         radiance = (np.column_stack(colours) + 1e-4 * self._level).astype(np.float32)
         shown = radiance.mean(axis=0) if self._transfer.table is None else UPWARD @ radiance
-        radiance *= self._level / shown
-
-        white, highlights = diffuse @ radiance + self._bounced, glossy @ radiance
-        for _ in range(3):
-            albedo = self._albedo(white, strength * highlights, weight)
-            unlike = highlights - self._albedo(white, 0, weight, highlights) * white
-            excess = np.sum(weight * unlike * (seen.light - albedo * white - strength * highlights))
-            strength += float(excess / (np.sum(weight * unlike**2) + TINY))
-            strength = min(max(strength, 0.0), STRONGEST)
-        errors = self._errors(
-            self._albedo(white, strength * highlights, weight) * white + strength * highlights
-        )
-        return Room(radiance, self._leaving, width, strength, errors)
-
-    def _albedo(
-        self,
-        white: np.ndarray,
-        highlights: np.ndarray | float,
-        weight: np.ndarray,
-        light: np.ndarray | None = None,
-    ) -> np.ndarray:
-        """For each observation: the best for all of its hue."""
-        light = (self._seen.light if light is None else light) - highlights
-        above, below = (
-            np.column_stack([np.bincount(self._hue, x) for x in (weight * white * each).T])
-            for each in (light, white)
-        )
-        return (above / (below + TINY)).clip(0).astype(np.float32)[self._hue]
+        return radiance * (self._level / shown).astype(np.float32)
 
     def _errors(self, explained: np.ndarray) -> np.ndarray:
         light = self._seen.light

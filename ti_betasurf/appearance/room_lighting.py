@@ -47,7 +47,8 @@ class RoomLighting:
     intensities = np.zeros((0, 3), np.float32)  # it has no lamps
 
     def __init__(self, mesh: TriangleMesh, transfer: Transfer, room: Room) -> None:
-        self.room, vectors = room, _irradiance_vectors(room.radiance)
+        self.strength, vectors = room.strength, _irradiance_vectors(room.radiance)
+        self._darkest = 0.02 * room.radiance.mean()
         self._open = ((TABLE @ DIRECTIONS.T > 0) @ vectors).T
         facing, arriving = transfer.cosines > 0, transfer.openness(room.radiance)
         change = (facing * (arriving - 1)) @ vectors
@@ -72,7 +73,7 @@ class RoomLighting:
         vectors = self._open.take(_cell(samples.normals), axis=1) + samples.mean(self._change)
         vectors = vectors.reshape(3, 3, -1)
         white = np.einsum("cin,in->cn", vectors, samples.normals)
-        white = np.maximum(white, 0.02 * self.room.radiance.mean())
+        white = np.maximum(white, self._darkest)
         uncertain = samples.mean(self._unevenness) / white.mean(axis=0)
         sure = 1 / (1 + np.square(uncertain / UNCERTAIN))
         by_tilt = samples.local(vectors.mean(axis=0))[:2]

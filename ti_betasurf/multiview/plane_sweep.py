@@ -27,6 +27,7 @@ OFFSETS = 0.006 * np.arange(-3, 50, dtype=np.float32)  # behind the hull
 NEIGHBOURS, LEAST_ANGLE = 4, np.radians(8)
 WINDOW, BROAD = (7, 7), 2.5  # pixels
 NOISE = 0.01  # of the object's brightness
+WHITE_TAKEN = 0.85
 LEAST_MATCH = 0.35  # as a correlation
 LEAST_PEAK = 0.1  # above other depths, at which an edge that runs toward a neighbour matches too
 CONSISTENT_VIEWS, TOLERANCE = 2, 0.01  # other views must find the same point, to within this
@@ -73,8 +74,11 @@ class _Texture:
         self.camera = own.at_most(round(max(own.width, own.height) * PIXELS * distance / own.fx))
         self.direction = own.position / distance
         self.shown = transferred(mask_of(view).coverage, own, self.camera) > 0.5
-        grey = np.sqrt(transferred(view.image, own, self.camera).clip(0)).mean(axis=2)
-        inner = (~grown(~self.shown, 1)).astype(np.float32)
+        light = transferred(view.image, own, self.camera).clip(0)
+        # A highlight adds white, and matches below the surface. On grey, it hardly shows.
+        grey = np.sqrt(light.mean(axis=2) - WHITE_TAKEN * light.min(axis=2))
+        is_clipped = light.max(axis=2) >= 0.98 * view.white_level
+        inner = (~grown(~self.shown | is_clipped, 1)).astype(np.float32)
         broad = blurred(grey * inner, BROAD) / (blurred(inner, BROAD) + 1e-6)
         self.fine = inner * (grey - broad) * self.shown.sum() / (grey[self.shown].sum() + 1e-9)
         self.fine = self.fine.astype(np.float32)
@@ -129,6 +133,7 @@ class _Texture:
         own, scores = cv2.blur(self.fine**2, WINDOW) + NOISE**2, []
         for offset in OFFSETS:
             x, y, depth = starts + offset * ways
+            depth = np.maximum(depth, 1e-6)
             seen = cv2.remap(other.fine, x / depth, y / depth, cv2.INTER_LINEAR)
             spread = np.sqrt(own * (cv2.blur(seen * seen, WINDOW) + NOISE**2))
             scores.append(cv2.blur(self.fine * seen, WINDOW) / spread)

@@ -12,14 +12,14 @@ from ti_betasurf.appearance.photo_consistency import FIRST_NOISE, Measurements
 from ti_betasurf.mesh.triangle_mesh import TriangleMesh
 from ti_betasurf.mesh.vectors import TINY, dot
 from ti_betasurf.refinement.step import Step, conjugate_gradients
-from ti_betasurf.refinement.weights import Weights
 
 DARK = 0.02  # added to an albedo's tone, so that black albedo has a logarithm
 DIM = 0.2  # the light, summed over the views, at which an albedo is half believed
 FEW_VIEWS = 0.3  # the weight of observations at which a face's shading counts for half
 SHADING_NOISE = 0.02
 SPREAD_SHARE = 0.7  # of the disagreement around a face is noise; the rest can be mended
-SMALL_ERROR = 0.05  # larger ones are no part of the broad error that is put down to the light
+BROAD_RINGS = 12  # an error as broad as this is the light's fault, and must not bend the shape
+SMALL_ERROR = 0.05  # larger ones are no part of that broad error
 
 HALF_SEEN = 0.02  # the weight of a vertex's observations
 HALF_LIT = 0.03  # of the light on the object's bright parts
@@ -45,7 +45,7 @@ class VertexAlbedo(NamedTuple):
     @classmethod
     def untested(cls, tone: np.ndarray) -> "VertexAlbedo":
         confidence, noise = np.zeros_like(tone[0]), np.full_like(tone[0], FIRST_NOISE)
-        return cls(tone, np.log(tone.mean(axis=0) + DARK), confidence, noise, confidence)
+        return cls(tone, np.log(_grey(tone) + DARK), confidence, noise, confidence)
 
     def evidence(self) -> dict[str, np.ndarray]:
         """As `mesh.evidence` has it."""
@@ -64,12 +64,17 @@ class VertexAlbedo(NamedTuple):
         return VertexAlbedo(*map(np.hstack, zip(self, more, strict=True)))
 
 
+def _grey(tone: np.ndarray) -> np.ndarray:
+    """A dark channel counts for little, since a highlight changes it most."""
+    return np.sqrt(np.square(tone).mean(axis=0))
+
+
 class AlbedoModel:
     def __init__(self, mesh: TriangleMesh, found: Measurements, last: VertexAlbedo) -> None:
         self._mesh, self._found = mesh, found
         apparent = mesh.mean_at_vertices(found.albedo, found.sure_light)
         light = mesh.mean_at_vertices(found.sure_light, np.ones_like(mesh.areas))
-        confidence, grey = light / (light + DIM), apparent.mean(axis=0) + DARK
+        confidence, grey = light / (light + DIM), _grey(apparent) + DARK
         hues = (apparent / grey).take(mesh.topology.edges, axis=1)
         hue_steps = hues[:, 0] - hues[:, 1]
         self._hue_steps = dot(hue_steps, hue_steps) * confidence.take(mesh.topology.edges).min(
@@ -85,23 +90,21 @@ class AlbedoModel:
         views = mesh.mean_at_vertices(found.views, np.ones_like(mesh.areas))
         self.albedo = VertexAlbedo(tone, lightness, confidence, noise, views)
 
-    def add_shading_term(self, step: Step, weights: Weights) -> None:
+    def add_shading_term(self, step: Step, strength: float) -> None:
         """Tilt each face until its apparent albedo is the evened one."""
         found, mesh, topology = self._found, self._mesh, self._mesh.topology
         white = np.sqrt(found.light / (found.views + TINY))
         weight = found.sure_light / (found.light + TINY) * found.views / (found.views + FEW_VIEWS)
         even = np.exp(topology.mean_on_faces(self.albedo.lightness))
-        error = white * ((found.albedo.mean(axis=0) + DARK) / even - 1)
-        error -= mesh.mean_nearby(
-            error, weight / (1 + (error / SMALL_ERROR) ** 2), weights.broad_rings
-        )
+        error = white * ((_grey(found.albedo) + DARK) / even - 1)
+        error -= mesh.mean_nearby(error, weight / (1 + (error / SMALL_ERROR) ** 2), BROAD_RINGS)
 
         # Shading says little where the albedo changes, or where it has not come true so far.
         changes = self._hue_steps + self._steps_in(self.albedo.lightness) ** 2
         variance = mesh.mean_nearby(changes.take(topology.edge_of_side).mean(axis=0), weight)
         variance += mesh.mean_nearby(np.abs(error), weight) ** 2 + SHADING_NOISE**2
         slope = white * found.slope
-        weighted = weights.shading * weight / (variance + error**2) * slope
+        weighted = strength * weight / (variance + error**2) * slope
         step.tilt_faces(weighted[:, None] * slope, weighted * error)
 
     def _steps_in(self, lightness: np.ndarray) -> np.ndarray:

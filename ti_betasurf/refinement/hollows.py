@@ -14,8 +14,9 @@ from scipy.sparse.csgraph import connected_components
 from scipy.spatial import KDTree
 from trimesh import Trimesh
 
-from ti_betasurf.appearance.illumination import InRoom
+from ti_betasurf.appearance.illumination import Illumination, InRoom
 from ti_betasurf.mesh.components import adjacency
+from ti_betasurf.mesh.rays import Tracer
 from ti_betasurf.mesh.triangle_mesh import TriangleMesh
 from ti_betasurf.meshing.occupancy import Occupancy, coloured_like
 from ti_betasurf.refinement.shape_score import ShapeScore
@@ -25,9 +26,11 @@ MOST_LIDS = 3
 SUSPECT, USUAL = 2.5, 0.3  # times that quantile of the disagreement, for a part of a lid
 SMALLEST_LID = 0.005  # of the area
 FACING = 0.3  # the cosine to a lid's axis, above which a vertex faces the same way
-UPRIGHT = 0.9  # the same to z, above which a vessel is taken to stand upright
+UPRIGHT = 0.9  # the same between that axis and up, above which they are taken to be one
+LEVEL = 0.6  # the same between a normal and up, for a part of the top
 WALLS = (2.5, 1.7, 4.0)  # voxels, in the order in which they are tried
 FIRST_DEPTHS = (0.2, 0.5, 1.0)
+PROMISING = 0.003  # of the whole error, which the first of those must remove
 LEAST_GAIN, LEAST_SIGNIFICANCE = 0.15, 3.0  # on the pixels that change; in standard errors
 
 
@@ -37,13 +40,18 @@ class Hollow(NamedTuple):
     is_round: bool = False  # or its floor is flat
 
 
-def with_hollows(given: Trimesh, room: InRoom, frame: Frame, on_ground: bool) -> Trimesh:
-    """The mesh itself, if it has none. The frame's unit is half a voxel."""
+def with_hollows(given: Trimesh, illumination: Illumination, frame: Frame, voxel: float) -> Trimesh:
+    """The mesh itself, if it has none."""
+    frame = Frame(frame.centre, voxel / 2)
     solid = whole = Occupancy.of(Trimesh(frame.points(given.vertices), given.faces), 2)
-    score, shape = ShapeScore(room, frame), solid.surface()
-    mesh, errors = TriangleMesh.of(shape.vertices, shape.faces), score.errors(shape)
-    for lid in _lids(mesh, score.disagreement(mesh)):
-        column = Column.under(lid, mesh, solid, on_ground)
+    shape = solid.surface()
+    mesh = TriangleMesh.of(shape.vertices, shape.faces)
+    if isinstance(illumination, InRoom):
+        illumination.look(Tracer(mesh), frame)  # for a room that each trial starts from
+    score, up = ShapeScore(illumination, frame), illumination.images.up
+    errors = score.errors(shape)
+    for lid in _lids(mesh, score.disagreement(mesh), up):
+        column = Column.under(lid, mesh, solid, up)
         if found := column and _best_hollow(column, score, errors):
             solid, errors = found
     if solid is whole:
@@ -53,18 +61,22 @@ def with_hollows(given: Trimesh, room: InRoom, frame: Frame, on_ground: bool) ->
     return coloured_like(given, shape)
 
 
-def _lids(mesh: TriangleMesh, disagreement: np.ndarray) -> Iterator[np.ndarray]:
-    """The connected parts on which the photographs disagree most, each as a mask of vertices."""
-    if not disagreement.any():
-        return
-    excess = disagreement - SUSPECT * np.quantile(disagreement[disagreement > 0], USUAL)
-    is_suspect, labels = excess > 0, np.full(len(excess), -1)
-    links = adjacency(mesh.topology.faces.T, len(excess))[is_suspect][:, is_suspect]
-    labels[is_suspect] = connected_components(links, directed=False)[1]
-    totals = np.bincount(labels[is_suspect], (mesh.vertex_areas * excess)[is_suspect])
-    for label in np.argsort(-totals)[:MOST_LIDS]:
-        if mesh.vertex_areas[labels == label].sum() > SMALLEST_LID * mesh.areas.sum():
-            yield labels == label
+def _lids(mesh: TriangleMesh, disagreement: np.ndarray, up: np.ndarray) -> Iterator[np.ndarray]:
+    """As masks of vertices: the largest part that faces up, and those that are least agreed on."""
+    links = adjacency(mesh.topology.faces.T, len(disagreement))
+
+    def parts(weight: np.ndarray, count: int) -> Iterator[np.ndarray]:
+        is_in, labels = weight > 0, np.full(len(weight), -1)
+        labels[is_in] = connected_components(links[is_in][:, is_in], directed=False)[1]
+        totals = np.bincount(labels[is_in], (mesh.vertex_areas * weight)[is_in])
+        for label in np.argsort(-totals)[:count]:
+            if mesh.vertex_areas[labels == label].sum() > SMALLEST_LID * mesh.areas.sum():
+                yield labels == label
+
+    yield from parts(up @ mesh.vertex_normals - LEVEL, 1)
+    if disagreement.any():
+        usual = np.quantile(disagreement[disagreement > 0], USUAL)
+        yield from parts(disagreement - SUSPECT * usual, MOST_LIDS - 1)
 
 
 class Column:
@@ -78,11 +90,11 @@ class Column:
 
     @staticmethod
     def under(
-        lid: np.ndarray, mesh: TriangleMesh, solid: Occupancy, on_ground: bool
+        lid: np.ndarray, mesh: TriangleMesh, solid: Occupancy, up: np.ndarray
     ) -> "Column | None":
         axis = mesh.vertex_normals[:, lid] @ mesh.vertex_areas[lid]
         axis /= np.linalg.norm(axis) + 1e-9
-        axis = np.eye(3)[2] if on_ground and axis[2] > UPRIGHT else axis
+        axis = up if axis @ up > UPRIGHT else axis
         vertices, is_facing = (
             solid.grid.coordinates(mesh.vertices.T),
             axis @ mesh.vertex_normals > FACING,
@@ -96,11 +108,13 @@ class Column:
             np.linalg.svd([axis])[2][1:].T,
         )
         within = _depth_in_outline(vertices[lid & is_facing] @ plane, nodes @ plane)
-        farthest, asked = max(WALLS) + 2, (solid.values > 0.1) & (within > -2)
+        farthest, asked = max(WALLS) + 3, within > -6
         away = np.full(solid.grid.shape, farthest)
         distances = KDTree(sides).query(nodes[asked], eps=0.1, distance_upper_bound=farthest)[0]
         away[asked] = distances.clip(max=farthest)
-        return Column(solid, top - nodes @ axis, within, away)
+        away = np.where((solid.values > 0.5) | (nodes @ axis > top - 1), away, -away)
+        smooth = ndimage.gaussian_filter(away, 2)  # or the inside would copy each bump outside
+        return Column(solid, top - nodes @ axis, within, np.minimum(smooth, away + 1))
 
     def hollowed(self, hollow: Hollow) -> Occupancy:
         inside = np.minimum(self._within, self._away - hollow.wall)
@@ -136,14 +150,16 @@ def _best_hollow(
     def best_of(*hollows: Hollow) -> Hollow:
         return min(hollows, key=lambda one: errors(one).sum())
 
-    best = best_of(*map(Hollow, FIRST_DEPTHS))
-    if errors(best).sum() >= before.sum():
+    print(errors(Hollow(FIRST_DEPTHS[0])).sum() / before.sum())
+    if errors(Hollow(FIRST_DEPTHS[0])).sum() >= (1 - PROMISING) * before.sum():
         return None
+    best = best_of(*map(Hollow, FIRST_DEPTHS))
     best = best_of(best, best._replace(depth=min(1.4 * best.depth, 1), is_round=True))
     for ratio in (1.35, 1.15):
         depths = (best.depth / ratio, min(best.depth * ratio, 1))
         best = best_of(best, *(best._replace(depth=depth) for depth in depths))
     best = best_of(*(best._replace(wall=wall) for wall in WALLS))
+    print(best)
     return (column.hollowed(best), errors(best)) if _is_clear_gain(before, errors(best)) else None
 
 

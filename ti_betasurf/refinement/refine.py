@@ -7,12 +7,12 @@ from trimesh import Trimesh
 
 from ti_betasurf.appearance.illumination import InRoom, UnderLamps
 from ti_betasurf.appearance.image_cache import pixel_sizes
+from ti_betasurf.mesh.components import is_closed
 from ti_betasurf.mesh.solid import without_self_intersections
 from ti_betasurf.meshing.ground import stood_on_the_ground
-from ti_betasurf.meshing.occupancy import remeshed
-from ti_betasurf.progress import part, report
+from ti_betasurf.progress import part
+from ti_betasurf.refinement.coarse import coarse_to_fine
 from ti_betasurf.refinement.depth_search import NARROW, WIDE, Search
-from ti_betasurf.refinement.hollows import with_hollows
 from ti_betasurf.refinement.refiner import MeshRefiner
 from ti_betasurf.refinement.relief import gridded, trimmed
 from ti_betasurf.scene.frame import Frame
@@ -35,9 +35,7 @@ MOST_FACES = 3e5  # that may still be split: this bounds the memory
 MOST_ROOM_FACES = 1.5e5  # soft light shows less
 RELIEF_FACES = 5e5  # in the end. Each is in every photograph
 RIG_PATIENCE = 3  # times the steps, at most, where photographs share a viewpoint and so show more
-# In a room: the voxels, in object sizes, and the steps of the meshes that come first.
-COARSE_LEVELS = ((0.016, 24), (0.011, 16))
-COARSE_STEPS_A_LOOK, COARSE_SHARE = 8, 0.6
+COARSE_SHARE = 0.6  # of the time, in a room
 USUAL = RefinementPlan()
 
 
@@ -64,9 +62,9 @@ def refine(
     illumination = (
         InRoom(views, frame.centre, plan.on_ground) if plan.in_room else UnderLamps(views)
     )
-    if isinstance(illumination, InRoom) and mesh.is_watertight:
-        with part(0, COARSE_SHARE):
-            mesh = _coarse_to_fine(mesh, illumination, frame, plan)
+    if is_closed(mesh.faces, len(mesh.vertices)):
+        with part(0, COARSE_SHARE if plan.in_room else 0.1):
+            mesh = coarse_to_fine(mesh, illumination, frame, plan)
     eye = relief.camera.position if relief else None
     refiner = MeshRefiner(mesh, illumination, frame.centre, pixel, eye)
     effort *= min(1, refiner.edge / pixel)  # a mesh finer than the pixels has little to learn
@@ -90,26 +88,6 @@ def refine(
     roughness, strength = (round(float(value), 2) for value in refiner.gloss.material())
     mesh.metadata |= {"roughness": roughness, "specular": strength}
     return without_self_intersections(stood_on_the_ground(mesh) if plan.on_ground else mesh)
-
-
-def _coarse_to_fine(mesh: Trimesh, room: InRoom, frame: Frame, plan: RefinementPlan) -> Trimesh:
-    """A room's faint shading moves a fine mesh too slowly, and the surfels are further off."""
-    given = float(np.sqrt(2.9 * mesh.area / len(mesh.faces)))  # the voxel that makes such faces
-    for index, (voxel, steps) in enumerate(COARSE_LEVELS):
-        report(index / len(COARSE_LEVELS))
-        spacing = max(voxel * frame.size, given)
-        refiner = MeshRefiner(remeshed(mesh, spacing), room, frame.centre, spacing / 2, None)
-        refiner.thinnest = 2  # a voxel, or the next mesh would have a hole there
-        steps = max(4, round(plan.effort * steps))
-        for step in range(steps):
-            if step % COARSE_STEPS_A_LOOK == 0:
-                refiner.look()
-            is_due = not index and step % 2 == 0 and step < SEARCH_UNTIL * steps
-            refiner.step(1, WIDE if is_due else None, is_last=step == steps - 1)
-        mesh = stood_on_the_ground(refiner.mesh()) if plan.on_ground else refiner.mesh()
-        if not index:
-            mesh = with_hollows(mesh, room, Frame(frame.centre, spacing / 2), plan.on_ground)
-    return remeshed(mesh, given)
 
 
 def _shape(refiner: MeshRefiner, steps: int, search: Search | None) -> None:

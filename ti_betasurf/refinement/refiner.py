@@ -1,6 +1,7 @@
 """The mesh while it is being refined."""
 
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 from trimesh import Trimesh
@@ -23,7 +24,6 @@ from ti_betasurf.refinement.silhouettes import SilhouetteTerm
 from ti_betasurf.refinement.step import Step
 from ti_betasurf.refinement.strands import with_strands
 from ti_betasurf.refinement.thickness import THINNEST, ThicknessConstraint
-from ti_betasurf.refinement.weights import IN_ROOM, UNDER_LAMPS
 from ti_betasurf.scene.frame import Frame
 from ti_betasurf.scene.srgb import from_srgb8, to_srgb8
 from ti_betasurf.threads import each, together
@@ -33,6 +33,17 @@ LONGEST_MOVE, LONGEST_LEAP = 1.0, 3.0  # in a step without a search, and with on
 OVERSHOOT, MOMENTUM, WARM_START = 1.3, 0.3, 0.4
 WELL_SHOWN = 0.3  # the confidence above which an edge is worth splitting
 SHORT = 0.7  # of the usual edge: a shorter one waits for the next level
+
+
+class Weights(NamedTuple):
+    """How far each cue is believed, against the smoothness term."""
+
+    stereo: float  # more lets the pixels' aliasing roughen the surface
+    shading: float  # more turns faint albedo into bumps
+
+
+UNDER_LAMPS = Weights(stereo=0.25, shading=0.12)
+IN_ROOM = Weights(stereo=0.7, shading=0.3)  # whose higher black level makes the cues fainter
 
 
 class MeshRefiner:
@@ -95,7 +106,7 @@ class MeshRefiner:
             add_depth_search_term(step, self._views, self._gloss_at_vertices, search)
         model, _ = together(
             lambda: AlbedoModel(mesh, found, self._albedo),
-            lambda: add_smoothness_term(step, stiffness, self._weights.crease),
+            lambda: add_smoothness_term(step, stiffness),
         )
 
         def add_vertex_terms() -> None:  # while the shading asks only of faces
@@ -103,7 +114,7 @@ class MeshRefiner:
                 rim.add_to(step, model.albedo.lightness)
             add_damping(step, model.albedo.confidence)
 
-        together(lambda: model.add_shading_term(step, self._weights), add_vertex_terms)
+        together(lambda: model.add_shading_term(step, self._weights.shading), add_vertex_terms)
         moves = step.solve(WARM_START * self._moves)
         moves = moves if is_last else OVERSHOOT * moves + MOMENTUM * self._moves
         limit = LONGEST_LEAP if search else LONGEST_MOVE

@@ -1,31 +1,42 @@
-"""Comparing whole shapes in a room, by what each makes of the same pixels."""
+"""Comparing whole shapes, by what each makes of the same pixels."""
 
 import numpy as np
-from scipy.ndimage import binary_erosion
+from scipy.ndimage import binary_erosion, binary_fill_holes
 from trimesh import Trimesh
 
-from ti_betasurf.appearance.illumination import InRoom
+from ti_betasurf.appearance.exposure import numbers_of
+from ti_betasurf.appearance.hues import albedo_by_class, hue_classes
+from ti_betasurf.appearance.illumination import Illumination, InRoom
 from ti_betasurf.appearance.room import Seen
+from ti_betasurf.appearance.shading import place_of
 from ti_betasurf.appearance.surface_samples import SurfaceSamples
-from ti_betasurf.appearance.viewpoint import look_up
+from ti_betasurf.appearance.viewpoint import Viewpoint, look_up
 from ti_betasurf.mesh.rays import LIFT, Tracer
 from ti_betasurf.mesh.triangle_mesh import TriangleMesh
 from ti_betasurf.mesh.vectors import TINY, dot, unit
 from ti_betasurf.scene.frame import Frame
+from ti_betasurf.scene.lights import AmbientLight, Light, shading_at
 
 PIXELS = 3500
 WORST = 0.5  # of the mean brightness: a larger error counts no more, nor does a ray that misses
 EDGE_ON = 0.25  # the cosine below which a photograph is not asked
+DIM = 0.05  # of white: the light below which a colour is not scaled to other lamps
 FEWEST_VIEWS = 3  # for a median
+
+
+def _inner_pixels(viewpoint: Viewpoint) -> np.ndarray:
+    """With no mask, a hole in the object may be a shadow, which tells much of a hollow."""
+    shown = viewpoint.shown()
+    return binary_erosion(shown if viewpoint.masked else binary_fill_holes(shown), iterations=2)
 
 
 class ShapeScore:
     """Meshes are given in `frame`."""
 
-    def __init__(self, illumination: InRoom, frame: Frame) -> None:
+    def __init__(self, illumination: Illumination, frame: Frame) -> None:
         self._illumination, self._frame = illumination, frame
         self._photos = photos = illumination.images.photos(frame)
-        inner = [binary_erosion(x.viewpoint.shown(), iterations=2) for x in photos]
+        inner = [_inner_pixels(photo.viewpoint) for photo in photos]
         self._inner = [x[None].astype(np.float32) for x in inner]
         share, random = PIXELS / (sum(map(np.sum, inner)) + 1), np.random.default_rng(0)
         chosen = [x & (random.random(x.shape) < share) for x in inner]
@@ -38,7 +49,7 @@ class ShapeScore:
         self._brightness = self._light.sum() / (len(self._photo) + TINY) + TINY
 
     def errors(self, shape: Trimesh) -> np.ndarray:
-        """For each pixel: what the best room leaves unexplained, plus how far other photographs
+        """For each pixel: what the best light and albedo leave unexplained, plus how far other photographs
         differ where its ray meets the shape."""
         tracer = Tracer(mesh := TriangleMesh.of(shape.vertices, shape.faces))
         face, shares, distance = tracer.first_hits(self._eyes, self._ways)
@@ -48,13 +59,23 @@ class ShapeScore:
         points = self._eyes[:, hit] + distance[hit] * self._ways[:, hit]
 
         every, weight = np.arange(len(hit)), self._is_unclipped.T[hit].astype(np.float32)
-        seen = Seen(every, light.T, weight, -self._ways.T[hit])
-        samples = SurfaceSamples.facing(corners, points, normals)
-        room = self._illumination.estimate(tracer, self._frame, samples, seen)[1]
-        unexplained = room.errors.clip(max=WORST)
-
-        colours = self._colours(tracer, points, normals)
-        colours[self._photo[hit], :, every] = np.nan
+        photo, colours = self._photo[hit], self._colours(tracer, points, normals)
+        colours[photo, :, every] = np.nan
+        if isinstance(self._illumination, InRoom):
+            seen = Seen(every, light.T, weight, -self._ways.T[hit])
+            samples = SurfaceSamples.facing(corners, points, normals)
+            unexplained = self._illumination.estimate(tracer, self._frame, samples, seen)[1].errors
+        else:
+            whites = self._whites(tracer, points, normals)
+            white = whites[photo, :, every]
+            albedo = albedo_by_class(hue_classes(light.T), light.T, white, weight)
+            unexplained = (
+                np.sum(weight * np.abs(albedo * white - light.T), axis=1) / self._brightness
+            )
+            colours *= (white.T + DIM) / (
+                whites + DIM
+            )  # as this photograph's lamps would show them
+        unexplained = unexplained.clip(max=WORST)
         differences = (np.abs(colours - light).sum(axis=1) / self._brightness).clip(max=WORST)
         others = np.isfinite(differences).sum(axis=0)
         unlike = np.where(others, np.nansum(differences, axis=0) / others.clip(1), unexplained)
@@ -73,6 +94,19 @@ class ShapeScore:
         spread /= usual.sum(axis=0) + 0.1 * self._brightness
         shown = is_shown.astype(np.float32)
         return mesh.topology.blur(spread * shown, 2) / (mesh.topology.blur(shown, 2) + TINY)
+
+    def _whites(self, tracer: Tracer, points: np.ndarray, normals: np.ndarray) -> np.ndarray:
+        """(photographs, 3, points): what a white surface shows under each one's lamps."""
+
+        def lit_by(light: Light) -> np.ndarray:
+            white = shading_at([light], points.T, normals.T).T
+            if isinstance(light, AmbientLight):
+                return white
+            return white * ~tracer.is_blocked(points + 2 * LIFT * normals, place_of(light))
+
+        lights = {numbers_of(photo.lights).tobytes(): photo.lights for photo in self._photos}
+        whites = {key: sum(map(lit_by, own)) for key, own in lights.items()}
+        return np.array([whites[numbers_of(photo.lights).tobytes()] for photo in self._photos])
 
     def _colours(self, tracer: Tracer, points: np.ndarray, normals: np.ndarray) -> np.ndarray:
         """(photographs, 3, points), and NaN where a point is hidden."""

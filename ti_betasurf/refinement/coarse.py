@@ -1,0 +1,54 @@
+"""Large changes of shape, on coarse meshes that are made anew."""
+
+from typing import NamedTuple
+
+import numpy as np
+from trimesh import Trimesh
+
+from ti_betasurf.appearance.illumination import Illumination
+from ti_betasurf.meshing.ground import stood_on_the_ground
+from ti_betasurf.meshing.occupancy import remeshed
+from ti_betasurf.progress import report
+from ti_betasurf.refinement.hollows import with_hollows
+from ti_betasurf.refinement.refiner import MeshRefiner
+from ti_betasurf.scene.frame import Frame
+from ti_betasurf.scene.plan import RefinementPlan
+
+
+class Level(NamedTuple):
+    voxel: float  # in object sizes
+    steps: int
+    first_stiffness: float
+
+
+LEVELS = (Level(0.016, 24, 8.0), Level(0.011, 16, 2.0))
+LAST_STIFFNESS = 1.5
+STEPS_A_LOOK = 8
+FACES_A_CELL = 2.9  # that marching cubes makes of a surface, for each square voxel of it
+
+
+def coarse_to_fine(
+    given: Trimesh, illumination: Illumination, frame: Frame, plan: RefinementPlan
+) -> Trimesh:
+    """As fine as the `given` closed mesh, which comes back as it is if it needs no large change.
+
+    One does if it hides a hollow, or was fitted in a room, where surfels come less near.
+    """
+    finest = float(np.sqrt(FACES_A_CELL * given.area / len(given.faces)))
+    voxels = [max(level.voxel * frame.size, finest) for level in LEVELS]
+    mesh = with_hollows(given, illumination, frame, voxels[0])
+    if mesh is given and not plan.in_room:
+        return given
+    for index, (level, voxel) in enumerate(zip(LEVELS, voxels, strict=True), start=1):
+        report(index / (len(LEVELS) + 1))
+        refiner = MeshRefiner(remeshed(mesh, voxel), illumination, frame.centre, voxel / 2, None)
+        refiner.thinnest = 2  # a voxel, or the next mesh would have a hole there
+        steps = max(4, round(plan.effort * level.steps))
+        for step, stiffness in enumerate(
+            np.geomspace(level.first_stiffness, LAST_STIFFNESS, steps)
+        ):
+            if step % STEPS_A_LOOK == 0:
+                refiner.look()
+            refiner.step(float(stiffness), is_last=step == steps - 1)
+        mesh = stood_on_the_ground(refiner.mesh()) if plan.on_ground else refiner.mesh()
+    return remeshed(mesh, finest)
