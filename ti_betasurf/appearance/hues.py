@@ -18,7 +18,7 @@ def hue_classes(light: np.ndarray) -> np.ndarray:
 def albedo_by_class(
     classes: np.ndarray, light: np.ndarray, white: np.ndarray, weight: np.ndarray
 ) -> np.ndarray:
-    """For each row: the multiple of `white` that comes nearest to `light`, over all of its class."""
+    """For each row: the multiple of `white` that is nearest to `light`, over its whole class."""
     above, below = (
         np.column_stack([np.bincount(classes, x) for x in (weight * white * each).T])
         for each in (light, white)

@@ -81,8 +81,8 @@ class Diffuse:
     def without_sheen(self, change: np.ndarray, variance: np.ndarray | float) -> np.ndarray:
         """A change in the tones, less the part that a reflection would explain better than noise.
 
-        A room is never known well enough to foretell its reflections, which match below the surface.
-        But they add the same light to each channel, which shows most in a dark one.
+        A room is never known well enough to foretell its reflections, which match below the
+        surface. But they add the same light to each channel, which shows most in a dark one.
         """
         seen = self._seen
         if not seen.room:

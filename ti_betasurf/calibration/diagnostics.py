@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ti_betasurf.calibration.outlier_views import FAR, is_outlier
+from ti_betasurf.calibration.outlier_views import FAR, LENIENCE, is_outlier
 from ti_betasurf.fitting.loop import Fitting
 from ti_betasurf.fitting.residuals import Residual, residuals_of
 from ti_betasurf.fitting.rig.poses import distance_moved
@@ -42,7 +42,7 @@ def diagnose(fitting: Fitting) -> Diagnostics:
         *scene.warnings,
         *_on_the_whole(fitting, colour, outline, float(np.median(moves))),
         *_on_the_outlines(fitting),
-        *_on_the_views(scene, found, residuals, moves),
+        *_on_the_views(scene, found, residuals, moves, fitting.plan.in_room),
     )
     pixels = [camera.fx / np.linalg.norm(camera.position) for camera in given]
     return Diagnostics(colour, outline, moves * pixels, warnings)
@@ -92,10 +92,15 @@ def _on_the_outlines(fitting: Fitting) -> Iterator[str]:
 
 
 def _on_the_views(
-    scene: Scene, found: Calibration, residuals: Sequence[Residual], moves: np.ndarray
+    scene: Scene,
+    found: Calibration,
+    residuals: Sequence[Residual],
+    moves: np.ndarray,
+    in_room: bool,
 ) -> Iterator[str]:
     names = np.array([view.name or f"view {index}" for index, view in enumerate(scene.views)])
-    outliers = [is_outlier(one, residuals) for one in residuals]
+    lenience = LENIENCE if in_room else 1  # where glare alone can spoil a sound view
+    outliers = [is_outlier(one, residuals, lenience) for one in residuals]
     faults = {
         "Left out, for fitting none of the other photographs: {}. Check for a wrong pose, or a "
         "picture of something else.": names[~found.used],

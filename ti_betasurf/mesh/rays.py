@@ -44,6 +44,11 @@ class Tracer:
         shares = np.stack([1 - hits["u"] - hits["v"], hits["u"], hits["v"]])
         return Hits(hits["primID"], shares, hits["tfar"])
 
+    def is_enclosed(self, points: np.ndarray, up: np.ndarray) -> np.ndarray:
+        """Whether the mesh lies on all four sides of each point. `up` is a world axis."""
+        ways = (sign * np.roll(up, shift)[:, None] for sign in (1, -1) for shift in (1, 2))
+        return np.all([self.is_blocked(points, points + way, np.inf) for way in ways], axis=0)
+
     def open_to(self, point: np.ndarray, wanted: np.ndarray, least_cosine: float) -> np.ndarray:
         """Which of the `wanted` vertices face `point`, and have a clear line to it."""
         vertices, normals = self.mesh.vertices, self.mesh.vertex_normals

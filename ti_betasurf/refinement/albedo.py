@@ -21,7 +21,7 @@ SPREAD_SHARE = 0.7  # of the disagreement around a face is noise; the rest can b
 BROAD_RINGS = 12  # an error as broad as this is the light's fault, and must not bend the shape
 SMALL_ERROR = 0.05  # larger ones are no part of that broad error
 
-HALF_SEEN = 0.02  # the weight of a vertex's observations
+HALF_SEEN = 0.004  # the weight of a vertex's observations
 HALF_LIT = 0.03  # of the light on the object's bright parts
 HALF_AGREED = 0.05  # the photographs' disagreement in tone, where white is 1
 

@@ -18,19 +18,21 @@ from ti_betasurf.appearance.illumination import Illumination, InRoom
 from ti_betasurf.mesh.components import adjacency
 from ti_betasurf.mesh.rays import Tracer
 from ti_betasurf.mesh.triangle_mesh import TriangleMesh
+from ti_betasurf.mesh.vectors import unit
 from ti_betasurf.meshing.occupancy import Occupancy, coloured_like
 from ti_betasurf.refinement.shape_score import ShapeScore
 from ti_betasurf.scene.frame import Frame
 
-MOST_LIDS = 3
+MOST_SUSPECTS = 2
 SUSPECT, USUAL = 2.5, 0.3  # times that quantile of the disagreement, for a part of a lid
 SMALLEST_LID = 0.005  # of the area
 FACING = 0.3  # the cosine to a lid's axis, above which a vertex faces the same way
 UPRIGHT = 0.9  # the same between that axis and up, above which they are taken to be one
 LEVEL = 0.6  # the same between a normal and up, for a part of the top
 WALLS = (2.5, 1.7, 4.0)  # voxels, in the order in which they are tried
-FIRST_DEPTHS = (0.2, 0.5, 1.0)
-PROMISING = 0.003  # of the whole error, which the first of those must remove
+REACH = max(WALLS) + 3
+DEEPER = 0.02  # of the error: where the photographs cannot tell, a vessel has a thin floor
+PROMISING = 0.01  # of the whole error, which a first, rough trial must remove
 LEAST_GAIN, LEAST_SIGNIFICANCE = 0.15, 3.0  # on the pixels that change; in standard errors
 
 
@@ -45,14 +47,13 @@ def with_hollows(given: Trimesh, illumination: Illumination, frame: Frame, voxel
     frame = Frame(frame.centre, voxel / 2)
     solid = whole = Occupancy.of(Trimesh(frame.points(given.vertices), given.faces), 2)
     shape = solid.surface()
-    mesh = TriangleMesh.of(shape.vertices, shape.faces)
+    tracer = Tracer(mesh := TriangleMesh.of(shape.vertices, shape.faces))
     if isinstance(illumination, InRoom):
-        illumination.look(Tracer(mesh), frame)  # for a room that each trial starts from
+        illumination.look(tracer, frame)  # for a room that each trial starts from
     score, up = ShapeScore(illumination, frame), illumination.images.up
     errors = score.errors(shape)
-    for lid in _lids(mesh, score.disagreement(mesh), up):
-        column = Column.under(lid, mesh, solid, up)
-        if found := column and _best_hollow(column, score, errors):
+    for lid in _lids(tracer, score.disagreement(tracer), up):
+        if found := _best_hollow(Column(lid, mesh, solid, up), score, errors):
             solid, errors = found
     if solid is whole:
         return given
@@ -61,8 +62,10 @@ def with_hollows(given: Trimesh, illumination: Illumination, frame: Frame, voxel
     return coloured_like(given, shape)
 
 
-def _lids(mesh: TriangleMesh, disagreement: np.ndarray, up: np.ndarray) -> Iterator[np.ndarray]:
-    """As masks of vertices: the largest part that faces up, and those that are least agreed on."""
+def _lids(tracer: Tracer, disagreement: np.ndarray, up: np.ndarray) -> Iterator[np.ndarray]:
+    """As masks of vertices: the largest part that faces up, the largest dent in the top, and the
+    parts that are least agreed on."""
+    mesh = tracer.mesh
     links = adjacency(mesh.topology.faces.T, len(disagreement))
 
     def parts(weight: np.ndarray, count: int) -> Iterator[np.ndarray]:
@@ -74,56 +77,55 @@ def _lids(mesh: TriangleMesh, disagreement: np.ndarray, up: np.ndarray) -> Itera
                 yield labels == label
 
     yield from parts(up @ mesh.vertex_normals - LEVEL, 1)
+    is_dent = tracer.is_enclosed(mesh.vertices + mesh.vertex_normals, up)
+    yield from parts(is_dent * (1 + up @ mesh.vertex_normals), 1)
     if disagreement.any():
         usual = np.quantile(disagreement[disagreement > 0], USUAL)
-        yield from parts(disagreement - SUSPECT * usual, MOST_LIDS - 1)
+        yield from parts(disagreement - SUSPECT * usual, MOST_SUSPECTS)
 
 
 class Column:
-    """The part of a solid under a lid. Its fields are on the solid's grid, and in voxels: how far
-    each node is `below` the lid, `within` its outline, and `away` from the solid's sides."""
+    """The part of a solid under a lid.
+
+    Its fields are on the solid's grid, and in voxels: how far each node is below the lid, within
+    the lid's outline, and inside the solid's other faces.
+    """
 
     def __init__(
-        self, solid: Occupancy, below: np.ndarray, within: np.ndarray, away: np.ndarray
+        self, lid: np.ndarray, mesh: TriangleMesh, solid: Occupancy, up: np.ndarray
     ) -> None:
-        self._solid, self._below, self._within, self._away = solid, below, within, away
-
-    @staticmethod
-    def under(
-        lid: np.ndarray, mesh: TriangleMesh, solid: Occupancy, up: np.ndarray
-    ) -> "Column | None":
-        axis = mesh.vertex_normals[:, lid] @ mesh.vertex_areas[lid]
-        axis /= np.linalg.norm(axis) + 1e-9
+        axis = unit(mesh.vertex_normals[:, lid] @ mesh.vertex_areas[lid, None])[:, 0]
         axis = up if axis @ up > UPRIGHT else axis
-        vertices, is_facing = (
-            solid.grid.coordinates(mesh.vertices.T),
-            axis @ mesh.vertex_normals > FACING,
-        )
-        if not (lid & is_facing).any():
-            return None
-        top = np.median(vertices[lid & is_facing] @ axis)
-        sides = vertices[~lid & ~is_facing & (vertices @ axis < top - 1)]
-        nodes, plane = (
-            np.moveaxis(np.indices(solid.grid.shape), 0, -1),
-            np.linalg.svd([axis])[2][1:].T,
-        )
-        within = _depth_in_outline(vertices[lid & is_facing] @ plane, nodes @ plane)
-        farthest, asked = max(WALLS) + 3, within > -6
-        away = np.full(solid.grid.shape, farthest)
-        distances = KDTree(sides).query(nodes[asked], eps=0.1, distance_upper_bound=farthest)[0]
-        away[asked] = distances.clip(max=farthest)
-        away = np.where((solid.values > 0.5) | (nodes @ axis > top - 1), away, -away)
-        smooth = ndimage.gaussian_filter(away, 2)  # or the inside would copy each bump outside
-        return Column(solid, top - nodes @ axis, within, np.minimum(smooth, away + 1))
+        vertices, normals = solid.grid.coordinates(mesh.vertices.T), mesh.vertex_normals.T
+        nodes = np.moveaxis(np.indices(solid.grid.shape), 0, -1)
+        top, plane = np.quantile(vertices[lid] @ axis, 0.8), np.linalg.svd([axis])[2][1:].T
+        is_side = ~lid & (normals @ axis < FACING) & (vertices @ axis < top - 1)
+        self._solid, self._below = solid, top - nodes @ axis
+        self._within = _depth_in_outline(vertices[lid] @ plane, nodes @ plane)
+        inside = _depth_behind(vertices[is_side], normals[is_side], nodes, self._within > -REACH)
+        # Unsmoothed, the hollow's wall would copy each bump of the outside.
+        self._inside = np.minimum(ndimage.gaussian_filter(inside, 2), inside + 1)
 
     def hollowed(self, hollow: Hollow) -> Occupancy:
-        inside = np.minimum(self._within, self._away - hollow.wall)
-        deepest = self._below[(self._solid.values > 0.5) & (inside > 0)].max(initial=0)
+        clear = np.minimum(self._within, self._inside - hollow.wall)
+        deepest = self._below[(self._solid.values > 0.5) & (clear > 0)].max(initial=0)
         floor = hollow.depth * deepest + 0.5
         if hollow.is_round:
             floor *= np.sqrt(1 - (1 - self._within.clip(0) / max(self._within.max(), 1)) ** 2)
-        left = (0.5 - np.minimum(inside, floor - self._below) / 2).clip(0, 1)
+        left = (0.5 - np.minimum(clear, floor - self._below) / 2).clip(0)
         return Occupancy(self._solid.grid, np.minimum(self._solid.values, left))
+
+
+def _depth_behind(
+    points: np.ndarray, normals: np.ndarray, nodes: np.ndarray, wanted: np.ndarray
+) -> np.ndarray:
+    """The signed distance of the `wanted` nodes behind oriented points, up to `REACH`."""
+    distance, nearest = KDTree(points).query(nodes[wanted], eps=0.2, distance_upper_bound=REACH)
+    is_near, depth = np.isfinite(distance), np.full(wanted.shape, REACH)
+    offsets = nodes[wanted][is_near] - points[nearest[is_near]]
+    distance[is_near] *= -np.sign(np.sum(offsets * normals[nearest[is_near]], axis=1))
+    depth[wanted] = distance.clip(max=REACH)
+    return depth
 
 
 def _depth_in_outline(points: np.ndarray, places: np.ndarray) -> np.ndarray:
@@ -135,7 +137,7 @@ def _depth_in_outline(points: np.ndarray, places: np.ndarray) -> np.ndarray:
     patch = ndimage.binary_fill_holes(ndimage.binary_closing(patch, iterations=3))
     depth = (ndimage.distance_transform_edt(patch) - ndimage.distance_transform_edt(~patch)) / 2
     at = np.moveaxis(2 * (places - corner) - 0.5, -1, 0)
-    return ndimage.map_coordinates(ndimage.gaussian_filter(depth, 2), at, order=1, cval=-4)
+    return ndimage.map_coordinates(ndimage.gaussian_filter(depth, 2), at, order=1, cval=-REACH)
 
 
 def _best_hollow(
@@ -148,18 +150,17 @@ def _best_hollow(
         return score.errors(column.hollowed(hollow).surface())
 
     def best_of(*hollows: Hollow) -> Hollow:
-        return min(hollows, key=lambda one: errors(one).sum())
+        return min(hollows, key=lambda one: errors(one).sum() * (1 - DEEPER * one.depth))
 
-    print(errors(Hollow(FIRST_DEPTHS[0])).sum() / before.sum())
-    if errors(Hollow(FIRST_DEPTHS[0])).sum() >= (1 - PROMISING) * before.sum():
+    best = best_of(Hollow(0.2), Hollow(1.0))
+    if errors(best).sum() >= (1 - PROMISING) * before.sum():
         return None
-    best = best_of(*map(Hollow, FIRST_DEPTHS))
+    best = best_of(best, Hollow(0.5))
     best = best_of(best, best._replace(depth=min(1.4 * best.depth, 1), is_round=True))
     for ratio in (1.35, 1.15):
         depths = (best.depth / ratio, min(best.depth * ratio, 1))
         best = best_of(best, *(best._replace(depth=depth) for depth in depths))
     best = best_of(*(best._replace(wall=wall) for wall in WALLS))
-    print(best)
     return (column.hollowed(best), errors(best)) if _is_clear_gain(before, errors(best)) else None
 
 

@@ -35,6 +35,7 @@ MOST_FACES = 3e5  # that may still be split: this bounds the memory
 MOST_ROOM_FACES = 1.5e5  # soft light shows less
 RELIEF_FACES = 5e5  # in the end. Each is in every photograph
 RIG_PATIENCE = 3  # times the steps, at most, where photographs share a viewpoint and so show more
+ROOM_STIFFNESS = 1.5
 COARSE_SHARE = 0.6  # of the time, in a room
 USUAL = RefinementPlan()
 
@@ -71,7 +72,11 @@ def refine(
     patience = min(len(views) / len(viewpoints(views)), RIG_PATIENCE)
 
     search = None if relief or plan.in_room else WIDE
-    _shape(refiner, max(4, round(effort * patience * STEPS)), search)
+    steps = max(4, round(effort * patience * STEPS))
+    if plan.in_room:
+        _polish(refiner, steps, None, ROOM_STIFFNESS)
+    else:
+        _shape(refiner, steps, search)
     if plan.add_strands and mesh.is_watertight:  # an open mesh leaves parts out on purpose
         refiner.add_strands()
     finest = FINEST_EDGE * pixel / min(effort, 1)
@@ -81,7 +86,12 @@ def refine(
     while refiner.edge > finest and refiner.face_count < most_faces:
         refiner.subdivide()
         patience = float(np.clip(2 * MOST_FACES / refiner.face_count, 1, patience))
-        _polish(refiner, max(2, round(effort * patience * FINER_STEPS)), search)
+        _polish(
+            refiner,
+            max(2, round(effort * patience * FINER_STEPS)),
+            search,
+            ROOM_STIFFNESS if plan.in_room else 1,
+        )
         search = None  # still finer meshes would cost much, and find the same
 
     mesh = trimmed(refiner.mesh(), relief) if relief else refiner.mesh()
@@ -100,8 +110,8 @@ def _shape(refiner: MeshRefiner, steps: int, search: Search | None) -> None:
         )
 
 
-def _polish(refiner: MeshRefiner, steps: int, search: Search | None) -> None:
+def _polish(refiner: MeshRefiner, steps: int, search: Search | None, stiffness: float) -> None:
     for index in range(steps):
         if index % STEPS_A_LOOK == 0 and index < steps - 1:
             refiner.look()
-        refiner.step(stiffness=1, search=None if index else search, is_last=index == steps - 1)
+        refiner.step(stiffness, search=None if index else search, is_last=index == steps - 1)

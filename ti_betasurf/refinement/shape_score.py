@@ -49,8 +49,8 @@ class ShapeScore:
         self._brightness = self._light.sum() / (len(self._photo) + TINY) + TINY
 
     def errors(self, shape: Trimesh) -> np.ndarray:
-        """For each pixel: what the best light and albedo leave unexplained, plus how far other photographs
-        differ where its ray meets the shape."""
+        """For each pixel: what the best light and albedo leave unexplained, plus how far the other
+        photographs differ where its ray meets the shape."""
         tracer = Tracer(mesh := TriangleMesh.of(shape.vertices, shape.faces))
         face, shares, distance = tracer.first_hits(self._eyes, self._ways)
         hit = np.flatnonzero(face >= 0)
@@ -83,10 +83,11 @@ class ShapeScore:
         errors[hit] = unexplained + unlike
         return errors
 
-    def disagreement(self, mesh: TriangleMesh) -> np.ndarray:
+    def disagreement(self, tracer: Tracer) -> np.ndarray:
         """Between the photographs at each vertex, or 0 if too few show it. As a median, it passes
         over highlights."""
-        colours = self._colours(Tracer(mesh), mesh.vertices, mesh.vertex_normals)
+        mesh = tracer.mesh
+        colours = self._colours(tracer, mesh.vertices, mesh.vertex_normals)
         is_shown = np.isfinite(colours[:, 0]).sum(axis=0) >= FEWEST_VIEWS
         colours[..., ~is_shown] = 0
         usual = np.nanmedian(colours, axis=0)

@@ -10,7 +10,7 @@ from ti_betasurf.imaging.foreground import foreground
 from ti_betasurf.mesh.evidence import evidence_in
 from ti_betasurf.mesh.rays import Tracer
 from ti_betasurf.mesh.triangle_mesh import TriangleMesh
-from ti_betasurf.mesh.vectors import columns, dot, unit
+from ti_betasurf.mesh.vectors import columns
 from ti_betasurf.scene.camera import up_axis
 from ti_betasurf.scene.frame import Frame
 from ti_betasurf.scene.viewpoints import combined, well_spread
@@ -22,6 +22,7 @@ SIDE, SLACK = 160, 2  # pixels, at which outlines are compared
 MOST_UNSEEN_ABOVE, MOST_UNSEEN_SIDE = 0.03, 0.1
 MOST_DISAGREED, MOST_UNLIT = 0.15, 0.3
 MOST_LOST, MOST_LOST_UNLIT = 0.08, 0.015
+OVERHANG = -0.2  # the cosine between a normal and up, below which it is part of the underside
 DARK = 0.04  # of the object's bright parts
 ONE_SIDED = "Part of the shape is a guess"
 
@@ -32,7 +33,7 @@ def warnings_on(mesh: Trimesh, views: Sequence[View], earlier: Sequence[str] = (
     tracer = Tracer(TriangleMesh.of(frame.points(mesh.vertices), mesh.faces))
     areas = tracer.mesh.vertex_areas / tracer.mesh.vertex_areas.sum()
     seen, lit, agreed = (x > 0.5 for x in evidence_in(mesh).values())
-    inside, top, side = _openings(tracer, ~seen, columns(up_axis([x.camera for x in views])))
+    inside, top, side = _openings(tracer, ~seen, up_axis([x.camera for x in views]))
     chosen = combined([views[k] for k in well_spread(views, frame.centre)])
     lost, lost_unlit = np.mean([_lost(tracer, frame.view(view)) for view in chosen], axis=0)
     unlit, disagreed = (areas[seen & ~x].sum() / (areas[seen].sum() + 1e-9) for x in (lit, agreed))
@@ -89,16 +90,15 @@ def _openings(tracer: Tracer, unseen: np.ndarray, up: np.ndarray) -> list[np.nda
     """
     mesh, vertices = tracer.mesh, np.flatnonzero(unseen)
     normals = mesh.vertex_normals[:, vertices]
-    points, rise = mesh.vertices[:, vertices] + 2 * normals, dot(normals, up)
+    points, rise = mesh.vertices[:, vertices] + 2 * normals, up @ normals
 
     def is_open(ways: np.ndarray) -> np.ndarray:
         return ~tracer.is_blocked(points, points + ways, reach=np.inf)
 
-    levels = [sign * np.roll(up, shift, axis=0) for sign in (1, -1) for shift in (1, 2)]
-    is_walled, has_sky = ~np.any([*map(is_open, levels)], axis=0), is_open(unit(up + 0.1 * normals))
-    is_top = has_sky & ~is_walled & (rise > 0.7)
-    is_side = is_open(normals) & (np.abs(rise) < 0.7)
-    return [vertices[x] for x in (has_sky & is_walled, is_top, is_side)]
+    is_inside, has_sky = tracer.is_enclosed(points, up), is_open(columns(up) + 0.1 * normals)
+    is_top = has_sky & ~is_inside & (rise > 0.7)
+    is_side = is_open(normals) & (rise > OVERHANG) & (rise < 0.7)
+    return [vertices[x] for x in (has_sky & is_inside, is_top, is_side)]
 
 
 def _lost(tracer: Tracer, view: View) -> tuple[float, float]:
