@@ -14,7 +14,8 @@ from ti_betasurf.mesh.components import real_parts, submesh
 from ti_betasurf.meshing.grid import Grid
 from ti_betasurf.meshing.winding import winding_on
 
-SHARPENING = 1.0  # keeps a part or a gap that is thinner than a voxel, and leaves a plane in place
+# A blur that leaves no terraces, less a wider one, so that thin parts and gaps stay. In voxels.
+BLUR, WIDER_BLUR, SHARPENING = 0.7, 1.2, 1.5
 LARGEST_FACE = 0.2  # in square voxels, to be taken as a point
 OFF_NODE = 0.01  # a surface through a node would have faces of no area
 SMALLEST_PART = 0.01  # of the whole area
@@ -34,7 +35,8 @@ class Occupancy:
         while fine.area / len(fine.faces) > LARGEST_FACE * spacing**2:
             fine = fine.subdivide()
         values = winding_on(grid, fine.triangles_center, fine.triangles_cross / 2)
-        return Occupancy(grid, values + SHARPENING * (values - gaussian_filter(values, 1)))
+        values, wider = (gaussian_filter(values, sigma) for sigma in (BLUR, WIDER_BLUR))
+        return Occupancy(grid, values + SHARPENING * (values - wider))
 
     def surface(self) -> Trimesh:
         field = 0.5 - self.values

@@ -10,7 +10,8 @@ from ti_betasurf.meshing.ground import stood_on_the_ground
 from ti_betasurf.meshing.occupancy import remeshed
 from ti_betasurf.progress import report
 from ti_betasurf.refinement.hollows import with_hollows
-from ti_betasurf.refinement.refiner import MeshRefiner
+from ti_betasurf.refinement.refiner import COARSE, MeshRefiner
+from ti_betasurf.refinement.thickness import VOXEL, thickened
 from ti_betasurf.scene.frame import Frame
 from ti_betasurf.scene.plan import RefinementPlan
 
@@ -36,13 +37,14 @@ def coarse_to_fine(
     """
     finest = float(np.sqrt(FACES_A_CELL * given.area / len(given.faces)))
     voxels = [max(level.voxel * frame.size, finest) for level in LEVELS]
-    mesh = with_hollows(given, illumination, frame, voxels[0])
-    if mesh is given and not plan.in_room:
+    whole = thickened(given, voxels[0])
+    mesh = with_hollows(whole, illumination, frame, voxels[0])
+    if mesh is whole and not plan.in_room:
         return given
     for index, (level, voxel) in enumerate(zip(LEVELS, voxels, strict=True), start=1):
         report(index / (len(LEVELS) + 1))
-        refiner = MeshRefiner(remeshed(mesh, voxel), illumination, frame.centre, voxel / 2, None)
-        refiner.thinnest = 2  # a voxel, or the next mesh would have a hole there
+        mesh = remeshed(mesh, voxel)
+        refiner = MeshRefiner(mesh, illumination, frame.centre, voxel / VOXEL, weights=COARSE)
         steps = max(4, round(plan.effort * level.steps))
         for step, stiffness in enumerate(
             np.geomspace(level.first_stiffness, LAST_STIFFNESS, steps)

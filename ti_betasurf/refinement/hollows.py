@@ -21,6 +21,7 @@ from ti_betasurf.mesh.triangle_mesh import TriangleMesh
 from ti_betasurf.mesh.vectors import unit
 from ti_betasurf.meshing.occupancy import Occupancy, coloured_like
 from ti_betasurf.refinement.shape_score import ShapeScore
+from ti_betasurf.refinement.thickness import VOXEL
 from ti_betasurf.scene.frame import Frame
 
 MOST_SUSPECTS = 2
@@ -44,8 +45,8 @@ class Hollow(NamedTuple):
 
 def with_hollows(given: Trimesh, illumination: Illumination, frame: Frame, voxel: float) -> Trimesh:
     """The mesh itself, if it has none."""
-    frame = Frame(frame.centre, voxel / 2)
-    solid = whole = Occupancy.of(Trimesh(frame.points(given.vertices), given.faces), 2)
+    frame = Frame(frame.centre, voxel / VOXEL)
+    solid = whole = Occupancy.of(Trimesh(frame.points(given.vertices), given.faces), VOXEL)
     shape = solid.surface()
     tracer = Tracer(mesh := TriangleMesh.of(shape.vertices, shape.faces))
     if isinstance(illumination, InRoom):

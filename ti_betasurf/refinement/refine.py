@@ -35,7 +35,6 @@ MOST_FACES = 3e5  # that may still be split: this bounds the memory
 MOST_ROOM_FACES = 1.5e5  # soft light shows less
 RELIEF_FACES = 5e5  # in the end. Each is in every photograph
 RIG_PATIENCE = 3  # times the steps, at most, where photographs share a viewpoint and so show more
-ROOM_STIFFNESS = 1.5
 COARSE_SHARE = 0.6  # of the time, in a room
 USUAL = RefinementPlan()
 
@@ -71,12 +70,9 @@ def refine(
     effort *= min(1, refiner.edge / pixel)  # a mesh finer than the pixels has little to learn
     patience = min(len(views) / len(viewpoints(views)), RIG_PATIENCE)
 
-    search = None if relief or plan.in_room else WIDE
+    search = None if relief or plan.in_room else WIDE  # a room's reflections mislead it
     steps = max(4, round(effort * patience * STEPS))
-    if plan.in_room:
-        _polish(refiner, steps, None, ROOM_STIFFNESS)
-    else:
-        _shape(refiner, steps, search)
+    (_polish if plan.in_room else _shape)(refiner, steps, search)
     if plan.add_strands and mesh.is_watertight:  # an open mesh leaves parts out on purpose
         refiner.add_strands()
     finest = FINEST_EDGE * pixel / min(effort, 1)
@@ -110,8 +106,8 @@ def _shape(refiner: MeshRefiner, steps: int, search: Search | None) -> None:
         )
 
 
-def _polish(refiner: MeshRefiner, steps: int, search: Search | None, stiffness: float) -> None:
+def _polish(refiner: MeshRefiner, steps: int, search: Search | None) -> None:
     for index in range(steps):
         if index % STEPS_A_LOOK == 0 and index < steps - 1:
             refiner.look()
-        refiner.step(stiffness, search=None if index else search, is_last=index == steps - 1)
+        refiner.step(stiffness=1, search=None if index else search, is_last=index == steps - 1)

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from trimesh import Trimesh
 
-from ti_betasurf.appearance.illumination import Illumination, InRoom
+from ti_betasurf.appearance.illumination import Illumination
 from ti_betasurf.appearance.image_cache import viewpoints_of
 from ti_betasurf.appearance.observations import Observations, batches, joined
 from ti_betasurf.appearance.photo_consistency import Match, Measurements, update_gains
@@ -23,7 +23,7 @@ from ti_betasurf.refinement.priors import add_damping, add_smoothness_term
 from ti_betasurf.refinement.silhouettes import SilhouetteTerm
 from ti_betasurf.refinement.step import Step
 from ti_betasurf.refinement.strands import with_strands
-from ti_betasurf.refinement.thickness import THINNEST, ThicknessConstraint
+from ti_betasurf.refinement.thickness import THINNEST, VOXEL, ThicknessConstraint
 from ti_betasurf.scene.frame import Frame
 from ti_betasurf.scene.srgb import from_srgb8, to_srgb8
 from ti_betasurf.threads import each, together
@@ -38,12 +38,13 @@ SHORT = 0.7  # of the usual edge: a shorter one waits for the next level
 class Weights(NamedTuple):
     """How far each cue is believed, against the smoothness term."""
 
-    stereo: float  # more lets the pixels' aliasing roughen the surface
+    stereo: float  # more lets the pixels' aliasing roughen a fine surface
     shading: float  # more turns faint albedo into bumps
+    thinnest: float = THINNEST
 
 
-UNDER_LAMPS = Weights(stereo=0.25, shading=0.12)
-IN_ROOM = Weights(stereo=0.7, shading=0.3)  # whose higher black level makes the cues fainter
+FINE = Weights(stereo=0.25, shading=0.12)
+COARSE = Weights(stereo=0.7, shading=0.3, thinnest=VOXEL)
 
 
 class MeshRefiner:
@@ -61,11 +62,12 @@ class MeshRefiner:
         illumination: Illumination,
         centre: np.ndarray,
         pixel: float,
-        eye: np.ndarray | None,
+        eye: np.ndarray | None = None,
+        weights: Weights = FINE,
     ) -> None:
         used, faces = submesh(given.faces)
         self._illumination, self._frame = illumination, Frame(centre, pixel)
-        self._weights = IN_ROOM if isinstance(illumination, InRoom) else UNDER_LAMPS
+        self._weights = weights
         self._mesh = TriangleMesh.of(self._frame.points(given.vertices[used]), faces)
         if eye is not None:
             self._mesh = replace(self._mesh, eye=columns(self._frame.points(eye)))
@@ -73,7 +75,6 @@ class MeshRefiner:
             columns(np.sqrt(from_srgb8(vertex_colours(given)[used])))
         )
         self._moves = np.zeros(len(used), np.float32)
-        self.thinnest = THINNEST
         self.edge = pixel * float(np.median(self._mesh.edge_lengths))
         self._least_unit = min(pixel, self.edge)
         self._choose_unit()
@@ -96,7 +97,7 @@ class MeshRefiner:
         (self.gloss, self._gloss_at_vertices), self._rims, self._thickness_constraint = together(
             lambda: self._illumination.gloss(mesh, views),
             lambda: [SilhouetteTerm(tracer, viewpoint, views) for viewpoint in viewpoints],
-            lambda: ThicknessConstraint(tracer, self.thinnest),
+            lambda: ThicknessConstraint(tracer, self._weights.thinnest),
         )
 
     def step(self, stiffness: float, search: Search | None = None, is_last: bool = False) -> None:

@@ -1,0 +1,180 @@
+"""A room's light and gloss, hollows, and the verdict on a mesh, on small objects that are known."""
+
+from dataclasses import replace
+from functools import cache
+
+import captures
+import numpy as np
+import pytest
+from scipy.ndimage import gaussian_filter
+from studio import BALL, FRAME, GREY, bumpy_ball, photograph
+from trimesh import Trimesh
+from trimesh.creation import annulus, revolve
+
+from ti_betasurf.appearance.illumination import InRoom, UnderLamps
+from ti_betasurf.appearance.transfer import DIRECTIONS, OPEN, SOLID_ANGLE, Transfer
+from ti_betasurf.io.runs.detail import load_detail, save_detail
+from ti_betasurf.mesh.chamfer import seen_normal_error
+from ti_betasurf.mesh.colours import vertex_colours
+from ti_betasurf.mesh.evidence import confidence_of
+from ti_betasurf.mesh.rays import Tracer
+from ti_betasurf.mesh.triangle_mesh import TriangleMesh
+from ti_betasurf.mesh.vectors import columns
+from ti_betasurf.meshing.occupancy import remeshed
+from ti_betasurf.photographs.sharpness import blur_of, blur_warnings
+from ti_betasurf.refinement.hollows import with_hollows
+from ti_betasurf.refinement.refine import refine
+from ti_betasurf.refinement.thickness import thickened
+from ti_betasurf.refinement.verdict import warnings_on
+from ti_betasurf.scene.camera import look_at
+from ti_betasurf.scene.directions import spiral
+from ti_betasurf.scene.frame import Frame
+from ti_betasurf.scene.lights import AmbientLight, DistantLight
+from ti_betasurf.scene.plan import RefinementPlan
+from ti_betasurf.scene.srgb import from_srgb8
+from ti_betasurf.texture.bake import bake
+
+WINDOW = np.array([0.6, 0, 0.8])
+ROOM = tuple(DistantLight(x, np.full(3, 0.06 + 0.9 * (x @ WINDOW > 0.8))) for x in spiral(40))
+QUICK = RefinementPlan(0.3, add_strands=False)
+
+
+def rig(*elevations, count=8, arc=360, side=80):
+    model, angles = captures.cameras(1, width=side, height=side)[0], np.arange(count) * arc / count
+    a, e = np.radians(angles), np.radians(np.resize(elevations, count))
+    eyes = 4 * np.column_stack([np.cos(a) * np.cos(e), np.sin(a) * np.cos(e), np.sin(e)])
+    return [replace(model, to_world=look_at(eye, np.zeros(3), np.eye(3)[2])) for eye in eyes]
+
+
+def views_of(mesh, cameras, lights=ROOM, **finish):
+    masks = (photograph(mesh, x, (AmbientLight(1 / GREY),)).image[..., 0] for x in cameras)
+    pairs = zip(cameras, masks, strict=True)
+    return [replace(photograph(mesh, x, lights, **finish), mask=mask) for x, mask in pairs]
+
+
+@cache
+def cup(depth):
+    """0.7 high, and open at the top to this depth."""
+    inside = [[0.3, 0.35], [0.3, 0.35 - depth]] if depth else []
+    profile = [[0, -0.35], [0.36, -0.35], [0.36, 0.35], *inside, [0, 0.35 - depth]]
+    return revolve(profile, sections=64)
+
+
+def tracer_of(mesh, unit=0.012):
+    frame = Frame(np.zeros(3), unit)
+    return Tracer(TriangleMesh.of(frame.points(mesh.vertices), mesh.faces)), frame
+
+
+def test_a_cups_floor_sees_as_much_of_the_room_as_its_form_factor_says():
+    tracer, frame = tracer_of(cup(0.4))
+    floor, up = columns(frame.points(np.array([0, 0, -0.05]))), columns(np.eye(3)[2])
+    transfer = Transfer(tracer, floor, up, None)
+    share = np.sum(transfer.cosines * (transfer.sees == OPEN)) * SOLID_ANGLE / np.pi
+    assert share == pytest.approx(0.3**2 / (0.3**2 + 0.4**2), abs=0.03)
+
+
+def test_the_table_is_darker_under_the_object():
+    tracer, frame = tracer_of(BALL)
+    points = columns(frame.points(0.45 * np.array([[0.3, 0, -0.954], [1, 0, 0]])))
+    normals = points / np.linalg.norm(points, axis=0)
+    transfer = Transfer(tracer, points, normals, -0.45 / frame.size)
+    downward = transfer.cosines * (DIRECTIONS[:, 2] < 0)
+    shares = np.sum(downward * transfer.openness(np.ones(DIRECTIONS.shape)), 1) / downward.sum(1)
+    assert shares[0] < 0.4 and 0.7 < shares[1] < 1
+
+
+@pytest.mark.parametrize("strength", [0, 1])
+def test_a_window_and_the_gloss_are_found(strength):
+    def gloss(points):
+        return np.full(len(points), 0.55), np.full(len(points), strength)
+
+    views = views_of(BALL, rig(10, 50), paint=lambda _: np.array([0.6, 0.1, 0.1]), gloss=gloss)
+    illumination = InRoom(views, FRAME.centre, on_ground=False)
+    illumination.look(*tracer_of(BALL))
+    room = illumination.room
+    way = room.radiance.mean(axis=1) @ DIRECTIONS
+    assert way @ WINDOW / np.linalg.norm(way) > 0.95
+    assert np.median(room.errors) < 0.05
+    assert room.strength == pytest.approx(strength, abs=0.35)
+
+
+def test_relief_and_true_colour_are_recovered_in_a_room():
+    views = views_of(bumpy_ball(), cameras := rig(10, 50, side=96))
+    mesh = refine(remeshed(BALL, 0.025), views, FRAME, replace(QUICK, effort=0.6, in_room=True))
+    before, after = (seen_normal_error(x, bumpy_ball(), cameras) for x in (BALL, mesh))
+    assert after < 0.75 * before and mesh.is_watertight
+    sure = confidence_of(mesh) > 0.8
+    assert np.median(from_srgb8(vertex_colours(mesh))[sure]) == pytest.approx(0.7, abs=0.05)
+    albedo = from_srgb8(bake(BALL, BALL, views_of(BALL, cameras), 64, in_room=True).albedo)
+    assert np.median(albedo) == pytest.approx(0.7, abs=0.05)
+
+
+@pytest.mark.parametrize("in_room", [False, True])
+@pytest.mark.parametrize("depth", [0, 0.3, 0.6])
+def test_a_lid_is_taken_off_a_hollow_and_off_nothing_else(depth, in_room):
+    views = views_of(cup(depth), rig(35, 65), ROOM if in_room else captures.LIGHTS)
+    illumination = InRoom(views, FRAME.centre, False) if in_room else UnderLamps(views)
+    solid = remeshed(cup(0), 0.02)
+    mesh = with_hollows(solid, illumination, FRAME, 0.02)
+    floor = mesh.vertices[np.hypot(*mesh.vertices[:, :2].T) < 0.1, 2].max()
+    assert 0.35 - floor == pytest.approx(depth, abs=0.12)
+    assert (mesh is solid) == (depth == 0) and mesh.is_watertight
+
+
+def test_remeshing_keeps_the_volume_and_a_thin_wall():
+    assert remeshed(BALL, 0.03).volume == pytest.approx(BALL.volume, rel=0.01)
+    tube = annulus(0.4, 0.404, 0.5, sections=64).subdivide().subdivide().subdivide().subdivide()
+    mesh = remeshed(thickened(tube, 0.02), 0.02)
+    assert mesh.euler_number == 0 and mesh.area == pytest.approx(tube.area, rel=0.1)
+
+
+def verdict(truth, cameras, given=None, lights=ROOM, **finish):
+    views = views_of(truth, cameras, lights, **finish)
+    mesh = refine(remeshed(given or truth, 0.03), views, FRAME, QUICK)
+    return mesh, " ".join(warnings_on(mesh, views))
+
+
+def test_a_good_mesh_has_no_warning_and_is_unsure_only_underneath(tmp_path):
+    mesh, said = verdict(BALL, rig(25, 60))
+    confidence, height = confidence_of(mesh), mesh.vertices[:, 2]
+    assert not said
+    assert np.median(confidence[height > 0]) > 0.9 and confidence[height < -0.44].max() < 0.1
+    save_detail(mesh, tmp_path / "detail.npz")
+    stored = confidence_of(load_detail(tmp_path / "detail.npz"))
+    np.testing.assert_allclose(stored, confidence, atol=2e-3)
+
+
+def test_what_was_not_seen_is_named_with_its_cure():
+    assert "one side was not seen" in verdict(BALL, rig(20, 40, arc=70))[1]
+    assert "The inside was not seen" in verdict(cup(0.6), rig(20))[1]
+    assert "The top was not seen" in verdict(cup(0), rig(0, 5))[1]
+
+
+def test_a_lost_part_is_blamed_on_the_dark_only_if_it_is_dark():
+    mesh, _ = verdict(BALL, cameras := rig(15, 30))
+    cut = Trimesh(np.minimum(mesh.vertices, [1, 1, 0.1]), mesh.faces, process=False)
+    cut.vertex_attributes = mesh.vertex_attributes
+    lit = views_of(BALL, cameras)
+    dark = views_of(BALL, cameras, paint=lambda x: 0.7 * (x[:, 2:] < 0.1))
+    assert "The shape has collapsed" in " ".join(warnings_on(cut, lit))
+    assert "it lies in the dark" in " ".join(warnings_on(cut, dark))
+
+
+def test_a_surface_that_the_photographs_disagree_on_is_warned_of():
+    random = np.random.default_rng(0)
+
+    def mirror(points):  # shows something else in each photograph
+        return 0.45 + 0.4 * np.sin(25 * points + random.uniform(0, 6, 3))
+
+    assert "The photographs disagree" in verdict(BALL, rig(25, 60), paint=mirror)[1]
+
+
+def test_blur_is_measured_and_the_photograph_named():
+    views = views_of(BALL, rig(30, count=3, side=300), (AmbientLight(np.ones(3)),))
+    views = [replace(x, image=x.image + 0.3, name=f"{k}.jpg") for k, x in enumerate(views)]
+    shaken = replace(views[1], image=gaussian_filter(views[1].image, (3, 3, 0)))
+    shown = shaken.mask > 0.5
+    assert blur_of(shaken.image, shown) * shown.any(axis=0).sum() == pytest.approx(3, rel=0.2)
+    assert not list(blur_warnings(views, views))
+    (said,) = blur_warnings([views[0], shaken, views[2]], views)
+    assert said.startswith("Blurred: 1.jpg.")
