@@ -89,8 +89,9 @@ def test_a_window_and_the_gloss_are_found(strength):
         return np.full(len(points), 0.55), np.full(len(points), strength)
 
     views = views_of(BALL, rig(10, 50), paint=lambda _: np.array([0.6, 0.1, 0.1]), gloss=gloss)
-    illumination = InRoom(views, FRAME.centre, on_ground=False)
-    illumination.look(*tracer_of(BALL))
+    illumination, (tracer, frame) = InRoom(views, FRAME.centre, False), tracer_of(BALL, 0.02)
+    for _ in range(6):  # each improves on the last
+        illumination.look(tracer, frame)
     room = illumination.room
     way = room.radiance.mean(axis=1) @ DIRECTIONS
     assert way @ WINDOW / np.linalg.norm(way) > 0.95

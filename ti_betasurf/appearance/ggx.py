@@ -75,6 +75,7 @@ def prefilter(mirrored: np.ndarray, directions: np.ndarray, width: float) -> np.
     return lobes / lobes.sum(axis=1, keepdims=True)
 
 
-def fresnel(cosine: np.ndarray) -> np.ndarray:
-    """Schlick's."""
-    return PLASTIC + (1 - PLASTIC) * np.square(np.square(1 - cosine)) * (1 - cosine)
+def fresnel(cosine: np.ndarray, width: float = 0.0) -> np.ndarray:
+    """Schlick's. Over a whole lobe of some `width`, less of it is left at a grazing angle."""
+    grazing = (1 - PLASTIC) / (1 + 25 * width**2)  # fitted to GGX's albedo
+    return PLASTIC + grazing * np.square(np.square(1 - cosine)) * (1 - cosine)

@@ -89,14 +89,15 @@ class _Problem:
         self._bounced = transfer.bounced(leaving, self._cosines)[seen.point]
         normals = transfer.normals.T[seen.point]
         facing = np.sum(normals * seen.toward, axis=1, keepdims=True)
-        self._mirrored, self._fresnel = 2 * facing * normals - seen.toward, fresnel(facing)
+        self._mirrored, self._facing = 2 * facing * normals - seen.toward, facing.clip(0)
         self._hue = hue_classes(leaving)[seen.point]
 
     def solved(self, radiance: np.ndarray, width: float, strength: float) -> Room:
         """One round: the albedos for this light, the light for those, and then the strength."""
         seen, arriving = self._seen, self._transfer.openness(radiance)
         diffuse = (self._cosines * arriving)[seen.point]
-        glossy = prefilter(self._mirrored, DIRECTIONS, width) * self._fresnel * arriving[seen.point]
+        glossy = prefilter(self._mirrored, DIRECTIONS, width) * arriving[seen.point]
+        glossy *= fresnel(self._facing, width)
         white, highlights = diffuse @ radiance + self._bounced, strength * (glossy @ radiance)
         weight = seen.weight
         for _ in range(2):

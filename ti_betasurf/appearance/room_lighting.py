@@ -48,7 +48,7 @@ class RoomLighting:
 
     def __init__(self, mesh: TriangleMesh, transfer: Transfer, room: Room) -> None:
         self.strength, vectors = room.strength, _irradiance_vectors(room.radiance)
-        self._darkest = 0.02 * room.radiance.mean()
+        self._width, self._darkest = room.width, 0.02 * room.radiance.mean()
         self._open = ((TABLE @ DIRECTIONS.T > 0) @ vectors).T
         facing, arriving = transfer.cosines > 0, transfer.openness(room.radiance)
         change = (facing * (arriving - 1)) @ vectors
@@ -90,4 +90,6 @@ class RoomLighting:
         facing = dot(normals, toward)
         mirrored = 2 * facing * normals - toward
         share = self._unshadowed[self._nearest[vertex], _NEAREST[_cell(mirrored)]]
-        return look_up(self._reflections, in_table(mirrored)) * (share * fresnel(facing.clip(0)))
+        return look_up(self._reflections, in_table(mirrored)) * (
+            share * fresnel(facing.clip(0), self._width)
+        )

@@ -82,12 +82,7 @@ def refine(
     while refiner.edge > finest and refiner.face_count < most_faces:
         refiner.subdivide()
         patience = float(np.clip(2 * MOST_FACES / refiner.face_count, 1, patience))
-        _polish(
-            refiner,
-            max(2, round(effort * patience * FINER_STEPS)),
-            search,
-            ROOM_STIFFNESS if plan.in_room else 1,
-        )
+        _polish(refiner, max(2, round(effort * patience * FINER_STEPS)), search)
         search = None  # still finer meshes would cost much, and find the same
 
     mesh = trimmed(refiner.mesh(), relief) if relief else refiner.mesh()
