@@ -84,19 +84,19 @@ def test_the_table_is_darker_under_the_object():
 
 
 @pytest.mark.parametrize("strength", [0, 1])
-def test_a_window_and_the_gloss_are_found(strength):
+def test_a_window_is_found_and_gloss_is_told_from_matte(strength):
     def gloss(points):
         return np.full(len(points), 0.55), np.full(len(points), strength)
 
     views = views_of(BALL, rig(10, 50), paint=lambda _: np.array([0.6, 0.1, 0.1]), gloss=gloss)
     illumination, (tracer, frame) = InRoom(views, FRAME.centre, False), tracer_of(BALL, 0.02)
-    for _ in range(6):  # each improves on the last
-        illumination.look(tracer, frame)
+    illumination.look(tracer, frame)
     room = illumination.room
     way = room.radiance.mean(axis=1) @ DIRECTIONS
     assert way @ WINDOW / np.linalg.norm(way) > 0.95
     assert np.median(room.errors) < 0.05
-    assert room.strength == pytest.approx(strength, abs=0.35)
+    assert room.strength > 0.5 if strength else room.strength < 0.15
+    assert room.width == 0.3 or not strength
 
 
 def test_relief_and_true_colour_are_recovered_in_a_room():

@@ -34,6 +34,7 @@ WALLS = (2.5, 1.7, 4.0)  # voxels, in the order in which they are tried
 REACH = max(WALLS) + 3
 DEEPER = 0.02  # of the error: where the photographs cannot tell, a vessel has a thin floor
 PROMISING = 0.01  # of the whole error, which a first, rough trial must remove
+CHANGE = 0.05  # of the largest, for a pixel to count as changed
 LEAST_GAIN, LEAST_SIGNIFICANCE = 0.15, 3.0  # on the pixels that change; in standard errors
 
 
@@ -167,13 +168,6 @@ def _best_hollow(
 
 def _is_clear_gain(before: np.ndarray, after: np.ndarray) -> bool:
     gains = before - after
-    sizes = np.abs(gains) / (np.abs(gains).max() + 1e-9)
-    changed = sizes > 0.05
+    changed = np.abs(gains) > CHANGE * np.abs(gains).max()
     is_significant = gains.sum() > LEAST_SIGNIFICANCE * np.linalg.norm(gains)
-    print(
-        "GAIN",
-        gains.sum() / np.linalg.norm(gains),
-        gains[changed].sum() / before[changed].sum(),
-        gains.sum() / before.sum(),
-    )
     return bool(is_significant and gains[changed].sum() > LEAST_GAIN * before[changed].sum())

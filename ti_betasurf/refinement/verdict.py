@@ -20,9 +20,10 @@ SIZE = 300  # of the object, in the unit that a tracer works in
 SIDE, SLACK = 160, 2  # pixels, at which outlines are compared
 # Shares of the surface, or of the object's pixels.
 MOST_UNSEEN_ABOVE, MOST_UNSEEN_SIDE = 0.03, 0.1
-MOST_DISAGREED, MOST_UNLIT = 0.15, 0.3
+MOST_DISAGREED, MOST_UNLIT = 0.35, 0.35  # a sound mesh of an intricate object has up to 0.27
 MOST_LOST, MOST_LOST_UNLIT = 0.08, 0.015
 OVERHANG = -0.2  # the cosine between a normal and up, below which it is part of the underside
+MOST_LEAN = 0.45  # of the cameras' mean direction, from the vertical
 DARK = 0.04  # of the object's bright parts
 ONE_SIDED = "Part of the shape is a guess"
 
@@ -33,32 +34,19 @@ def warnings_on(mesh: Trimesh, views: Sequence[View], earlier: Sequence[str] = (
     tracer = Tracer(TriangleMesh.of(frame.points(mesh.vertices), mesh.faces))
     areas = tracer.mesh.vertex_areas / tracer.mesh.vertex_areas.sum()
     seen, lit, agreed = (x > 0.5 for x in evidence_in(mesh).values())
-    inside, top, side = _openings(tracer, ~seen, up_axis([x.camera for x in views]))
+    up = up_axis([view.camera for view in views])
+    inside, top, side = (areas[x].sum() for x in _openings(tracer, ~seen, up))
+    lean = np.linalg.norm(np.cross(np.mean([view.camera.forward for view in views], axis=0), up))
     chosen = combined([views[k] for k in well_spread(views, frame.centre)])
     lost, lost_unlit = np.mean([_lost(tracer, frame.view(view)) for view in chosen], axis=0)
     unlit, disagreed = (areas[seen & ~x].sum() / (areas[seen].sum() + 1e-9) for x in (lit, agreed))
-    print(
-        "VERDICT",
-        np.round(
-            [
-                areas[inside].sum(),
-                areas[top].sum(),
-                areas[side].sum(),
-                lost,
-                lost_unlit,
-                unlit,
-                disagreed,
-            ],
-            3,
-        ),
-        np.quantile(evidence_in(mesh)["agreed"][seen], [0.5, 0.25, 0.1]),
-    )
 
-    if areas[inside].sum() > MOST_UNSEEN_ABOVE:
+    if inside > MOST_UNSEEN_ABOVE:
         yield "The inside was not seen, so its depth is a guess. Add photographs from above."
-    if areas[top].sum() > MOST_UNSEEN_ABOVE:
+    if top > MOST_UNSEEN_ABOVE:
         yield "The top was not seen, and may hide a hollow. Add photographs from above."
-    if areas[side].sum() > MOST_UNSEEN_SIDE and not any(x.startswith(ONE_SIDED) for x in earlier):
+    is_one_sided = side > MOST_UNSEEN_SIDE and lean > MOST_LEAN
+    if is_one_sided and not any(text.startswith(ONE_SIDED) for text in earlier):
         yield f"{ONE_SIDED}: one side was not seen. Add photographs from all round."
     if lost_unlit > MOST_LOST_UNLIT:
         yield (
