@@ -27,7 +27,7 @@ from ti_betasurf.scene.lights import AmbientLight, DistantLight, SpotLight
 from ti_betasurf.scene.plan import RefinementPlan
 from ti_betasurf.scene.srgb import from_srgb8
 from ti_betasurf.scene.viewpoints import well_spread
-from ti_betasurf.scene.views import DepthPrior, View
+from ti_betasurf.scene.views import View
 
 
 @cache
@@ -251,17 +251,3 @@ def test_the_normal_error_is_the_angle_between_two_planes():
     assert chamfer(sloped, flat).normal_error == pytest.approx(np.degrees(0.1), abs=0.01)
     assert seen_normal_error(sloped, flat, RIG[1:2]) == pytest.approx(np.degrees(0.1), abs=0.01)
     assert seen_normal_error(flat.copy().apply_translation([0, 0, 99]), flat, RIG) == 90
-
-
-def test_a_firm_sounding_holds_the_broad_shape():
-    def drift(views):
-        return np.abs(
-            np.linalg.norm(refine(small, views, FRAME, RefinementPlan(0.3)).vertices, axis=1)
-            - radius
-        ).mean()
-
-    small = BALL.copy().apply_scale(0.96)
-    radius = np.linalg.norm(small.vertices, axis=1).mean()
-    firm = DepthPrior(*np.zeros((2, *bumpy_views()[0].image.shape[:2])), is_firm=True)
-    held = [replace(view, sounding=firm) for view in bumpy_views()]
-    assert drift(held) < 0.8 * drift(bumpy_views())

@@ -14,7 +14,10 @@ from commands import metrics_of, run
 
 import ti_betasurf as bs
 from ti_betasurf.commands.options import settings_from
+from ti_betasurf.io.runs.folder import RunFolder
+from ti_betasurf.io.scenes.layouts import read_images
 from ti_betasurf.mesh.open3d_library import load_open3d
+from ti_betasurf.pipeline.mask_folder import MaskFolder
 from ti_betasurf.scene.frame import Frame
 from ti_betasurf.scene.settings import ANY_BEND
 from ti_betasurf.scene.surfels import to_matrix
@@ -67,6 +70,15 @@ def test_version_2_checkpoint_resumes_with_the_lights_that_it_had_found(tmp_path
     )
     assert found["lights"][0]["position"] == pytest.approx(stored["lights"][0]["position"])
     assert metrics_of(out)["detail"] and trimesh.load(out / "mesh.ply").is_watertight
+
+
+def test_version_1_masks_tell_a_corrected_one_from_the_rest(tmp_path):
+    images = read_images(FIXTURES / "scene_v1", None, None)
+    masks = shutil.copytree(FIXTURES / "masks_v1", tmp_path / "masks")
+    assert not MaskFolder(RunFolder(tmp_path), images).has_new_edits()
+    shutil.copy(masks / "000.png", masks / "001.png")
+    edits = MaskFolder(RunFolder(tmp_path), images).edits(images.calibration.records)
+    assert [*edits.values()] == [masks / "001.png"]
 
 
 def test_version_1_checkpoint_resumes(scene_folder, tmp_path):

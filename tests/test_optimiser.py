@@ -22,7 +22,7 @@ from ti_betasurf.scene.settings import Settings
 from ti_betasurf.verify.cases import random_case
 
 MOMENT = ScheduleState(
-    1, rate=0.7, smoothness=1, retreat=0, albedo_rate=2.0, shape_rate=0.8, with_bounces=True
+    1, rate=0.7, smoothness=1, push=0, albedo_rate=2.0, shape_rate=0.8, with_bounces=True
 )
 
 

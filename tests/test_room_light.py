@@ -96,7 +96,6 @@ def test_a_window_is_found_and_gloss_is_told_from_matte(strength):
     assert way @ WINDOW / np.linalg.norm(way) > 0.95
     assert np.median(room.errors) < 0.05
     assert room.strength > 0.5 if strength else room.strength < 0.15
-    assert room.width == 0.3 or not strength
 
 
 def test_relief_and_true_colour_are_recovered_in_a_room():

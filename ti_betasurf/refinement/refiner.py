@@ -31,6 +31,7 @@ from ti_betasurf.threads import each, together
 LONGEST_MOVE, LONGEST_LEAP = 1.0, 3.0  # in a step without a search, and with one
 # Reweighted steps fall short, and go on much as they went before.
 OVERSHOOT, MOMENTUM, WARM_START = 1.3, 0.3, 0.4
+THINNEST_STRAND = 1.5  # a thinner tube crumples, and is then cut up to make a solid
 WELL_SHOWN = 0.3  # the confidence above which an edge is worth splitting
 SHORT = 0.7  # of the usual edge: a shorter one waits for the next level
 
@@ -74,7 +75,7 @@ class MeshRefiner:
         self._albedo = VertexAlbedo.untested(
             columns(np.sqrt(from_srgb8(vertex_colours(given)[used])))
         )
-        self._moves = np.zeros(len(used), np.float32)
+        self._moves, self._is_strand = np.zeros((2, len(used)), np.float32)
         self.edge = pixel * float(np.median(self._mesh.edge_lengths))
         self._least_unit = min(pixel, self.edge)
         self._choose_unit()
@@ -94,10 +95,11 @@ class MeshRefiner:
         self._mesh = mesh = tracer.mesh
         self._views = views = self._illumination.look(tracer, self._frame)
         viewpoints = viewpoints_of(photos) if mesh.eye is None else []  # a relief is cut to shape
+        thinnest = np.maximum(self._weights.thinnest, THINNEST_STRAND * self._is_strand)
         (self.gloss, self._gloss_at_vertices), self._rims, self._thickness_constraint = together(
             lambda: self._illumination.gloss(mesh, views),
             lambda: [SilhouetteTerm(tracer, viewpoint, views) for viewpoint in viewpoints],
-            lambda: ThicknessConstraint(tracer, self._weights.thinnest),
+            lambda: ThicknessConstraint(tracer, thinnest),
         )
 
     def step(self, stiffness: float, search: Search | None = None, is_last: bool = False) -> None:
@@ -125,7 +127,10 @@ class MeshRefiner:
 
     def add_strands(self) -> None:
         self._mesh = with_strands(self._mesh, self._illumination.images.photos(self._frame))
-        self._albedo = self._albedo.padded(self._mesh.topology.vertex_count)
+        self._albedo = self._albedo.padded(count := self._mesh.topology.vertex_count)
+        self._is_strand = np.pad(
+            self._is_strand, (0, count - len(self._is_strand)), constant_values=1
+        )
 
     def subdivide(self) -> None:
         """Halve the edges that the photographs show well. A relief stays a grid."""
@@ -137,6 +142,7 @@ class MeshRefiner:
         self._albedo = VertexAlbedo(
             *(with_midpoints(field, edges[:, chosen]) for field in self._albedo)
         )
+        self._is_strand = with_midpoints(self._is_strand, edges[:, chosen])
         self._moves = np.zeros_like(self._albedo.confidence)
         self.edge /= 2
         self._choose_unit()

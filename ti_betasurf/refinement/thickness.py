@@ -28,14 +28,14 @@ def thickened(mesh: Trimesh, voxel: float) -> Trimesh:
 class ThicknessConstraint:
     """How thick the mesh is behind each vertex, as that changes with the moves."""
 
-    def __init__(self, tracer: Tracer, thinnest: float = THINNEST) -> None:
-        self._thinnest = thinnest
+    def __init__(self, tracer: Tracer, thinnest: float | np.ndarray) -> None:
         mesh = tracer.mesh
         face, shares, distance = tracer.first_hits(
             mesh.vertices - WITHIN * mesh.move_directions, -mesh.move_directions
         )
         is_opposite = dot(mesh.normals.take(face, axis=1), mesh.move_directions) < -0.5
         self._thin = thin = np.flatnonzero((face >= 0) & (distance < THIN) & is_opposite)
+        self._thinnest = np.broadcast_to(thinnest, face.shape)[thin]
         self._corners, self._shares = mesh.topology.faces[:, face[thin]], shares[:, thin]
         self._thickness = distance[thin] + WITHIN
 

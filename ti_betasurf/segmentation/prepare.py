@@ -9,7 +9,6 @@ from ti_betasurf.errors import BetasurfError
 from ti_betasurf.io.scenes.capture import Capture
 from ti_betasurf.io.scenes.lights import KINDS
 from ti_betasurf.photographs.loader import ImageLoader, notes_on
-from ti_betasurf.photographs.sharpness import blur_warnings
 from ti_betasurf.scene.views import Scene
 from ti_betasurf.segmentation.result import FoundMask, Segmentation, masked
 
@@ -32,6 +31,11 @@ def prepare_scene(
     notes = [*found.cameras.notes, *notes_on(decoded), _light_note(capture, intensity_known)]
     notes += [*found.notes, *(f"mask of {name}: as you corrected it" for name in edits or ())]
     cut = tuple(masked(views, masks))
+    warnings = (*found.warnings, *found.cameras.warnings)
+    if any(mask.shown is not None for mask in masks):  # a given cut-out has sharp edges anyway
+        from ti_betasurf.photographs.sharpness import blur_warnings  # slow to import
+
+        warnings += tuple(blur_warnings(views, cut))
     stated = ("lights_fixed_to", "unit", "on_ground", "is_mirrored", "distance", "ground_light")
     return Scene(
         cut,
@@ -39,7 +43,7 @@ def prepare_scene(
         intensity_known,
         folder,
         tuple(notes),
-        warnings=(*found.warnings, *found.cameras.warnings, *blur_warnings(views, cut)),
+        warnings=warnings,
         **{name: getattr(capture, name) for name in stated},
     )
 
