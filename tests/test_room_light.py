@@ -121,6 +121,16 @@ def test_a_lid_is_taken_off_a_hollow_and_off_nothing_else(depth, in_room):
     assert (mesh is solid) == (depth == 0) and mesh.is_watertight
 
 
+@pytest.mark.parametrize("in_room", [False, True])
+def test_an_object_of_a_few_pixels_is_refined_and_one_out_of_view_is_warned_of(in_room):
+    small, plan = BALL.copy().apply_scale(0.1), replace(QUICK, effort=0.1, in_room=in_room)
+    views = views_of(small, rig(30, 60, side=32))
+    assert refine(small, views, FRAME, plan).is_watertight
+    views = views_of(BALL, rig(30, 60, side=32))
+    away = refine(small.apply_translation([0, 0, 3]), views, FRAME, plan)
+    assert "The shape has collapsed" in " ".join(warnings_on(away, views))
+
+
 def test_remeshing_keeps_the_volume_and_a_thin_wall():
     assert remeshed(BALL, 0.03).volume == pytest.approx(BALL.volume, rel=0.01)
     tube = annulus(0.4, 0.404, 0.5, sections=64).subdivide().subdivide().subdivide().subdivide()

@@ -60,6 +60,9 @@ def estimate_room(
 
     A `last` estimate is only improved on, which is quicker.
     """
+    if not len(seen.point):
+        radiance = np.full(DIRECTIONS.shape, level, np.float32)
+        return Room(radiance, np.zeros_like(transfer.points.T), WIDTHS[1], 0.0, np.zeros(0))
     some = seen.every(1 + len(seen.point) // MOST_OBSERVATIONS)
     problem = _Problem(transfer, some, _leaving(seen, len(transfer.cosines)), level)
     radiance = np.full(DIRECTIONS.shape, level, np.float32) if last is None else last.radiance

@@ -53,7 +53,9 @@ class ShapeScore:
         photographs differ where its ray meets the shape."""
         tracer = Tracer(mesh := TriangleMesh.of(shape.vertices, shape.faces))
         face, shares, distance = tracer.first_hits(self._eyes, self._ways)
-        hit = np.flatnonzero(face >= 0)
+        hit, errors = np.flatnonzero(face >= 0), np.full(len(face), 2 * WORST)
+        if not len(hit):  # a wiry object has no inner pixels
+            return errors
         corners, light = mesh.topology.faces[:, face[hit]], self._light[:, hit]
         normals = unit(np.einsum("ikn,kn->in", mesh.vertex_normals[:, corners], shares[:, hit]))
         points = self._eyes[:, hit] + distance[hit] * self._ways[:, hit]
@@ -79,7 +81,6 @@ class ShapeScore:
         differences = (np.abs(colours - light).sum(axis=1) / self._brightness).clip(max=WORST)
         others = np.isfinite(differences).sum(axis=0)
         unlike = np.where(others, np.nansum(differences, axis=0) / others.clip(1), unexplained)
-        errors = np.full(len(face), 2 * WORST)
         errors[hit] = unexplained + unlike
         return errors
 
