@@ -5,10 +5,10 @@ from collections.abc import Sequence
 import numpy as np
 from scipy.ndimage import binary_dilation
 from scipy.spatial import KDTree
-from skimage.measure import marching_cubes
 from trimesh import Trimesh
 
-from ti_betasurf.mesh.components import adjacency, no_surface, real_parts, submesh
+from ti_betasurf.mesh.components import adjacency
+from ti_betasurf.meshing.contour import contour
 from ti_betasurf.meshing.depth_map import DepthMap
 from ti_betasurf.meshing.depth_view import DepthView
 from ti_betasurf.meshing.fairing import fair_unseen, smooth
@@ -60,7 +60,7 @@ def fuse_closed(maps: Sequence[DepthMap], voxel: float, ground: float | None = N
         lambda nodes: np.sum([view.sees_through(grid.positions(nodes)) for view in views], axis=0),
         lambda nodes: is_seen(grid.positions(nodes)),
     )
-    vertices, faces = _contour(field, grid)
+    vertices, faces = contour(field, grid)
 
     edges = adjacency(faces, len(vertices)).sign().astype(float)
     vertices = smooth(vertices, edges)
@@ -110,13 +110,3 @@ def _close_off(field: np.ndarray) -> None:
     """Put the outermost nodes outside, and every node clearly on one side."""
     field[[0, -1]] = field[:, [0, -1]] = field[:, :, [0, -1]] = TRUNCATION
     field[np.abs(field) < OFF_NODE] = OFF_NODE
-
-
-def _contour(field: np.ndarray, grid: Grid) -> tuple[np.ndarray, np.ndarray]:
-    """The outer surfaces of the field's larger negative regions."""
-    if field.min() > 0:
-        raise no_surface()
-    coordinates, faces, _, _ = marching_cubes(field, 0, method="lorensen")
-    vertices = grid.positions(coordinates)
-    used, faces = submesh(faces[real_parts(vertices, faces, closed=True)])
-    return vertices[used], faces

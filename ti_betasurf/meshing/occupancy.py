@@ -6,11 +6,10 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.ndimage import gaussian_filter
 from scipy.spatial import KDTree
-from skimage.measure import marching_cubes
 from trimesh import Trimesh
 
 from ti_betasurf.mesh.colours import vertex_colours
-from ti_betasurf.mesh.components import real_parts, submesh
+from ti_betasurf.meshing.contour import contour
 from ti_betasurf.meshing.grid import Grid
 from ti_betasurf.meshing.winding import winding_on
 
@@ -30,8 +29,8 @@ class Occupancy:
 
     @staticmethod
     def of(mesh: Trimesh, spacing: float) -> "Occupancy":
-        bare = Trimesh(mesh.vertices, mesh.faces, process=False)
-        grid, fine = Grid.around(mesh.vertices, spacing, 3.5 * spacing), bare
+        grid = Grid.around(mesh.vertices, spacing, 3.5 * spacing)
+        fine = Trimesh(mesh.vertices, mesh.faces, process=False)  # with no colours to subdivide
         while fine.area / len(fine.faces) > LARGEST_FACE * spacing**2:
             fine = fine.subdivide()
         values = winding_on(grid, fine.triangles_center, fine.triangles_cross / 2)
@@ -41,10 +40,8 @@ class Occupancy:
     def surface(self) -> Trimesh:
         field = 0.5 - self.values
         field[np.abs(field) < OFF_NODE] = -OFF_NODE
-        coordinates, faces, _, _ = marching_cubes(field, 0, method="lorensen")
-        is_real = real_parts(coordinates, faces, closed=True, smallest=SMALLEST_PART)
-        used, faces = submesh(faces[is_real])
-        return Trimesh(self.grid.positions(coordinates[used]), faces, process=False)
+        vertices, faces = contour(field, self.grid, SMALLEST_PART)
+        return Trimesh(vertices, faces, process=False)
 
 
 def remeshed(mesh: Trimesh, spacing: float) -> Trimesh:

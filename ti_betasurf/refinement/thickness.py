@@ -7,6 +7,7 @@ from ti_betasurf.mesh.colours import vertex_colours
 from ti_betasurf.mesh.rays import Tracer
 from ti_betasurf.mesh.triangle_mesh import TriangleMesh
 from ti_betasurf.mesh.vectors import dot
+from ti_betasurf.scene.frame import Frame
 
 THINNEST = 0.5
 VOXEL = 2.0  # of the grid that a coarse mesh came from: a thinner wall would have holes on the next
@@ -16,10 +17,11 @@ WITHIN = 0.02  # how far below its vertex a ray starts
 
 def thickened(mesh: Trimesh, voxel: float) -> Trimesh:
     """With no wall thinner than a voxel."""
-    scaled = TriangleMesh.of((mesh.vertices - mesh.vertices[0]) * VOXEL / voxel, mesh.faces)
+    frame = Frame(mesh.vertices[0], voxel / VOXEL)
+    scaled = TriangleMesh.of(frame.points(mesh.vertices), mesh.faces)
     moves = np.zeros(len(mesh.vertices), np.float32)
     ThicknessConstraint(Tracer(scaled), VOXEL).keep_apart(moves, np.ones_like(moves))
-    offsets = scaled.move_directions * scaled.topology.blur(moves, 2) * voxel / VOXEL
+    offsets = scaled.move_directions * scaled.topology.blur(moves, 2) * frame.size
     return Trimesh(
         mesh.vertices + offsets.T, mesh.faces, vertex_colors=vertex_colours(mesh), process=False
     )
