@@ -89,7 +89,7 @@ def decode(record: ImageRecord, max_size: int, white_balance: tuple[float, ...] 
         *(["lens: distortion removed"] if record.lens.distortion else []),
     )
     return Decoded(
-        replace(view, ignored=ignored if ignored.any() else None),
+        replace(view, ignored=ignored if ignored.any() else None, pass_index=record.pass_index),
         notes,
         tuple(_lens_warnings(record, frame)),
         frame,

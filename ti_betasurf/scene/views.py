@@ -81,7 +81,8 @@ class View:
     `outline` is the `Mask` that segmentation found; where it is uncertain, `image` keeps the
     backdrop's colour. A copy with another mask, or with the object elsewhere in its image, loses
     it. `exposure` is in any unit that all views share, such as EXIF's. `ignored`, (height, width)
-    bool, marks pixels that say nothing: they are black, and may hide the object.
+    bool, marks pixels that say nothing: they are black, and may hide the object. Views of
+    one `pass_index` were taken with the object lying the same way, so they share their lighting.
     """
 
     camera: Camera
@@ -93,6 +94,7 @@ class View:
     exposure: float | None = None
     outline: Mask | None = None
     ignored: np.ndarray | None = None
+    pass_index: int = 0
     _outlined: _Outlined | None = field(default=None, repr=False, compare=False, kw_only=True)
 
     def __post_init__(self) -> None:

@@ -36,6 +36,7 @@ class ImageRecord:
     mask_type: str | None = None
     response: Response | None = None
     edited_mask: Path | None = None
+    pass_index: int = 0
 
 
 @dataclass(frozen=True)
@@ -73,3 +74,8 @@ class ImageSet:
     calibration: Capture | None = None
     color_space: str | None = None
     marker_size: float | None = None
+
+    def name_of(self, path: Path) -> str:
+        """A photograph's name, which no other of the set has."""
+        is_inside = path.is_relative_to(self.folder)
+        return path.relative_to(self.folder).as_posix() if is_inside else path.name
