@@ -1,4 +1,4 @@
-"""A phone's photographs of our teapot on our sheet: `python -m scenes.desk FOLDER`.
+"""A phone's photographs of our teapot: `python -m scenes.desk FOLDER [--no-sheet]`.
 
 It needs no Blender. Lengths are millimetres, in the frame of the sheet's markers.
 """
@@ -22,6 +22,8 @@ from ti_betasurf.synth.table import albedo_of, printed, wood
 
 FLASH_OFFSET = (12, 4, 0)  # from the lens
 AMBIENT = 0.15  # against 1 from the flash or the lamps
+LAMPS = ((300, -200, 600), (-400, 100, 500), (50, 450, 400))
+CLOTH = 700  # along each side
 RAYS = 2  # along each side of a pixel
 
 
@@ -31,6 +33,23 @@ def teapot(length: float = 120) -> trimesh.Trimesh:
     mesh.apply_scale(length / mesh.extents.max())
     mesh.apply_transform(trimesh.transformations.rotation_matrix(1.2, [0, 0, 1]))
     return mesh.apply_translation([3, -5, -mesh.bounds[0, 2]])
+
+
+def turned_over(mesh: trimesh.Trimesh) -> trimesh.Trimesh:
+    """On its side, in about the same place."""
+    turned = mesh.copy().apply_transform(trimesh.transformations.euler_matrix(1.9, 0.2, 2.0))
+    return turned.apply_translation([*-turned.centroid[:2], -turned.bounds[0, 2]])
+
+
+def speckled(side: int = 1400, seed: int = 0) -> np.ndarray:
+    """A cloth's pattern, as 8-bit sRGB."""
+    rng = np.random.default_rng(seed)
+    cloth = np.full((side, side, 3), (150, 160, 175), np.uint8)
+    for _ in range(side**2 // 220):
+        corners = rng.uniform(0, side, 2) + rng.normal(0, rng.uniform(3, 9), (4, 2))
+        shade = rng.uniform(60, 230) + rng.normal(0, 12, 3)
+        cv2.fillConvexPoly(cloth, corners.astype(np.int32), shade.tolist(), cv2.LINE_AA)
+    return cloth
 
 
 @dataclass(frozen=True, eq=False)
@@ -88,10 +107,10 @@ class Desk:
         )
 
 
-def photograph(desk: Desk, cameras: list[Camera], folder: Path) -> None:
+def photograph(desk: Desk, cameras: list[Camera], folder: Path, first: int = 1) -> None:
     rng = np.random.default_rng(1)
     folder.mkdir(parents=True, exist_ok=True)
-    for index, camera in enumerate(cameras, 1):
+    for index, camera in enumerate(cameras, first):
         light, path = desk.light_seen_by(camera, rng), folder / f"IMG_{index:04}.JPG"
         develop(light, path, rng, flash=not desk.lamps, metered=0.99)
 
@@ -100,12 +119,27 @@ def sample_cameras() -> list[Camera]:
     return walk_round(teapot().bounds.mean(axis=0) * [1, 1, 0.6], 12, 1280, 290)
 
 
+def table_cameras(count: int, seed: int) -> list[Camera]:
+    return walk_round(np.array([0, 0, 30]), count, 720, 260, seed)
+
+
+def photograph_on_cloth(folder: Path) -> None:
+    """With no sheet: once round it as it stands, and once as it lies."""
+    cloth, bounds = speckled(), CLOTH / 2 * np.array([[-1, -1], [1, 1]])
+    photograph(Desk(teapot(), cloth, bounds, LAMPS), table_cameras(12, 0), folder)
+    photograph(Desk(turned_over(teapot()), cloth, bounds, LAMPS), table_cameras(9, 1), folder, 13)
+
+
 @click.command()
 @click.argument("folder", type=click.Path(file_okay=False, path_type=Path))
-def main(folder: Path) -> None:
+@click.option("--no-sheet", is_flag=True, help="On a cloth, and turned over halfway.")
+def main(folder: Path, no_sheet: bool) -> None:
     """Render the photographs into FOLDER."""
-    design = DESIGNS["A4"]
-    photograph(Desk(teapot(), printed(design), page_bounds(design)), sample_cameras(), folder)
+    if no_sheet:
+        photograph_on_cloth(folder)
+    else:
+        design = DESIGNS["A4"]
+        photograph(Desk(teapot(), printed(design), page_bounds(design)), sample_cameras(), folder)
 
 
 if __name__ == "__main__":

@@ -91,7 +91,7 @@ def test_a_window_is_found_and_gloss_is_told_from_matte(strength):
     views = views_of(BALL, rig(10, 50), paint=lambda _: np.array([0.6, 0.1, 0.1]), gloss=gloss)
     illumination, (tracer, frame) = InRoom(views, FRAME.centre, False), tracer_of(BALL, 0.02)
     illumination.look(tracer, frame)
-    room = illumination.room
+    room = illumination.rooms[0]
     way = room.radiance.mean(axis=1) @ DIRECTIONS
     assert way @ WINDOW / np.linalg.norm(way) > 0.95
     assert np.median(room.errors) < 0.05

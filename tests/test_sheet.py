@@ -24,7 +24,7 @@ from ti_betasurf.segmentation.sheet.colours import Colours, density
 from ti_betasurf.segmentation.sheet.estimate import MaskEstimate
 from ti_betasurf.segmentation.sheet.evidence import Comparison
 from ti_betasurf.segmentation.sheet.ground import Prediction
-from ti_betasurf.segmentation.sheet.picture import on_the_plane
+from ti_betasurf.segmentation.sheet.plane import on_the_plane
 from ti_betasurf.synth.phone import walk_round
 from ti_betasurf.synth.table import printed
 

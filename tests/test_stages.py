@@ -44,7 +44,7 @@ from ti_betasurf.scene.srgb import srgb_to_linear
 from ti_betasurf.scene.views import DepthPrior, Scene, View
 from ti_betasurf.segmentation.backdrop.consensus import find_reach
 from ti_betasurf.segmentation.backdrop.segmenter import find_masks
-from ti_betasurf.segmentation.sheet.min_cut import shown_by
+from ti_betasurf.segmentation.min_cut import shown_by
 
 RIG = captures.cameras(12, width=160, height=120)
 BALL = captures.photograph(RIG, (AmbientLight(np.ones(3)),), captures.BALL)

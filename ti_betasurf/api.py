@@ -1,9 +1,10 @@
 """The public functions that join several parts of the library."""
 
 import logging
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
+from os import PathLike
 from pathlib import Path
 from typing import Any
 
@@ -29,6 +30,7 @@ from ti_betasurf.scene.parameters import ROWS
 from ti_betasurf.scene.presets import preset_named
 from ti_betasurf.scene.settings import Settings
 from ti_betasurf.scene.surfels import Surfels, from_parameters, to_parameters
+from ti_betasurf.scene.units import millimetres_in
 from ti_betasurf.scene.views import Scene
 
 # Single precision serves unless it would move a surfel by this share of a typical radius.
@@ -62,7 +64,7 @@ class Reconstruction:
 
 
 def reconstruct(
-    source: str | Path,
+    source: str | Path | Sequence[str | Path],
     out: str | Path | None = None,
     preset: str | Settings | None = None,
     *,
@@ -74,17 +76,23 @@ def reconstruct(
     color_space: str | None = None,
     max_size: int = 800,
     marker_size: float | None = None,
+    size: str | float | None = None,
     **changes: Any,
 ) -> Reconstruction:
-    """From photographs to a run folder, as `betasurf fit` does with the same options."""
+    """From photographs to a run folder, as `betasurf fit` does with the same options.
+
+    Several sources are passes round one object, as with `--together`.
+    """
 
     def settings(stored: Settings | None) -> Settings:
         return _settings(preset or stored or "default").changed(changes, "reconstruct")
 
     opener = partial(open_backend, backend, device)
     request = Request(settings, opener, color_space, max_size, marker_size, resume, overwrite)
+    request = request if size is None else replace(request, size=millimetres_in(size))
+    sources = [source] if isinstance(source, str | PathLike) else source
     out = None if out is None else Path(out).expanduser()
-    folder, metrics = run_job(Path(source), out, request, observer or Observer())
+    folder, metrics = run_job([*map(Path, sources)], out, request, observer or Observer())
     for warning in metrics["warnings"]:
         log.warning("%s", warning)
     return Reconstruction(folder.path, read_mesh(folder.mesh), metrics)

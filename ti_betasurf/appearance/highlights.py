@@ -4,7 +4,6 @@ import numpy as np
 
 from ti_betasurf.appearance.ggx import NORMAL_ERROR, Gloss
 from ti_betasurf.appearance.observations import Observations
-from ti_betasurf.appearance.room_lighting import RoomLighting
 from ti_betasurf.mesh.vectors import unit
 
 TILT = 0.05  # radians, for a finite difference that is as wide as a cell of the room's table
@@ -29,8 +28,8 @@ class LampHighlights:
 class RoomReflections:
     """As `LampHighlights`."""
 
-    def __init__(self, seen: Observations, room: RoomLighting) -> None:
-        self._seen, self._room = seen, room
+    def __init__(self, seen: Observations) -> None:
+        self._seen = seen
         self.light = self._on(seen.samples.normals)
         self.nearby = self.light.mean(axis=0)
 
@@ -41,13 +40,14 @@ class RoomReflections:
 
     def _on(self, normals: np.ndarray) -> np.ndarray:
         seen = self._seen
-        vertex = seen.each(seen.samples.corners[0])
-        return self._room.reflection(vertex, seen.each(normals), seen.toward) * seen.gain**2
+        fields = seen.each(seen.samples.corners[0]), seen.each(normals), seen.toward
+        parts = (room.reflection(*(x[..., at] for x in fields)) for room, at in seen.rooms.items())
+        return np.hstack([*parts]) * seen.gain**2
 
 
 def highlights_in(seen: Observations, gloss: Gloss) -> LampHighlights | RoomReflections | None:
     """`gloss` is each vertex's. A room's lighting has its own."""
-    if seen.room:
-        return RoomReflections(seen, seen.room)
+    if seen.rooms:
+        return RoomReflections(seen)
     here = Gloss(*map(seen.samples.mean, gloss))
     return LampHighlights(seen, here) if here.strength.any() else None

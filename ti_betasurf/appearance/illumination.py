@@ -21,7 +21,7 @@ from ti_betasurf.scene.lights import AmbientLight, shading_at
 from ti_betasurf.scene.views import View
 
 POINTS = 8000  # at which a room's shadows are traced
-SOLE_SHARE = 0.1  # of its share of those, for what faces straight down
+SOLE_SHARE = 0.1  # of its share of those, for what faces straight down and was not turned up
 
 
 class UnderLamps:
@@ -42,7 +42,7 @@ class UnderLamps:
 class InRoom:
     """As `UnderLamps`. The views' lights give only their exposures, and the albedo's scale.
 
-    Each look improves on the last `room`.
+    Each pass has a room of its own, and each look improves on the last `rooms`.
     """
 
     def __init__(self, views: Sequence[View], centre: np.ndarray, on_ground: bool) -> None:
@@ -52,31 +52,37 @@ class InRoom:
         pairs = zip(views, levels, strict=True)
         self.images = ImageCache([replace(x, lights=(AmbientLight(own),)) for x, own in pairs])
         self._on_ground = on_ground
-        self.room: Room | None = None
+        self._sole_share = 1 if any(view.pass_index for view in views) else SOLE_SHARE
+        self.rooms: dict[int, Room] = {}
 
     def look(self, tracer: Tracer, frame: Frame) -> list[Visibility]:
         mesh, views = tracer.mesh, visibility_in(tracer, self.images.photos(frame))
-        areas = np.cumsum(mesh.areas * np.where(mesh.normals[2] < -0.95, SOLE_SHARE, 1))
+        areas = np.cumsum(mesh.areas * np.where(mesh.normals[2] < -0.95, self._sole_share, 1))
         faces = np.unique(areas.searchsorted((np.arange(POINTS) + 0.5) / POINTS * areas[-1]))
-        seen = Observations(samples := SurfaceSamples.on_faces(mesh, faces), views)
-        weight = (np.sqrt(seen.weight) * (seen.light < seen.ceilings())).astype(np.float32)
-        observed = Seen(seen.sample, (seen.light / seen.gain**2).T, weight.T, seen.toward.T)
-        transfer, self.room = self.estimate(tracer, frame, samples, observed)
-        lighting = RoomLighting(mesh, transfer, self.room)
-        return [replace(view, lighting=lighting) for view in views]
+        samples = SurfaceSamples.on_faces(mesh, faces)
+        transfer, lit = self.transfer(tracer, frame, samples), []
+        for number in sorted({view.photo.pass_index for view in views}):
+            own = [view for view in views if view.photo.pass_index == number]
+            seen = Observations(samples, own)
+            weight = (np.sqrt(seen.weight) * (seen.light < seen.ceilings())).astype(np.float32)
+            observed = Seen(seen.sample, (seen.light / seen.gain**2).T, weight.T, seen.toward.T)
+            self.rooms[number] = self.estimate(transfer, frame, observed, number)
+            lighting = RoomLighting(mesh, transfer, self.rooms[number])
+            lit += [replace(view, lighting=lighting) for view in own]
+        return lit
 
-    def estimate(
-        self, tracer: Tracer, frame: Frame, samples: SurfaceSamples, seen: Seen
-    ) -> tuple[Transfer, Room]:
-        """The room that best explains what is seen of the samples. It is not kept."""
+    def transfer(self, tracer: Tracer, frame: Frame, samples: SurfaceSamples) -> Transfer:
         table = float(frame.points(np.zeros(3))[2]) if self._on_ground else None
-        transfer = Transfer(tracer, samples.points, samples.normals, table)
-        level = self.images.photos(frame)[0].lights[0].intensity
-        return transfer, estimate_room(transfer, seen, level, self.room)
+        return Transfer(tracer, samples.points, samples.normals, table)
+
+    def estimate(self, transfer: Transfer, frame: Frame, seen: Seen, number: int) -> Room:
+        """The room that best explains what one pass has seen. It is not kept."""
+        photo = next(x for x in self.images.photos(frame) if x.pass_index == number)
+        return estimate_room(transfer, seen, photo.lights[0].intensity, self.rooms.get(number))
 
     def gloss(self, mesh: TriangleMesh, views: Sequence[Visibility]) -> tuple[Gloss, Gloss]:
-        assert self.room
-        whole = Gloss(*np.array([self.room.width, self.room.strength], np.float32))
+        glosses = np.array([(x.width, x.strength) for x in self.rooms.values()], np.float32)
+        whole = Gloss(*glosses.mean(axis=0))
         return whole, Gloss(*(np.full(mesh.topology.vertex_count, x) for x in whole))
 
 

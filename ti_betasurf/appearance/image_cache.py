@@ -7,17 +7,16 @@ import numpy as np
 from ti_betasurf.appearance.exposure import evenly_exposed
 from ti_betasurf.appearance.photo import Photo
 from ti_betasurf.appearance.viewpoint import Viewpoint
-from ti_betasurf.scene.camera import up_axis
 from ti_betasurf.scene.frame import Frame
 from ti_betasurf.scene.viewpoints import combined, viewpoints
-from ti_betasurf.scene.views import View
+from ti_betasurf.scene.views import View, up_axis
 from ti_betasurf.threads import each
 
 
 class ImageCache:
     def __init__(self, views: Sequence[View]) -> None:
         self._views, self._scales = evenly_exposed(views)
-        self.up = up_axis([view.camera for view in views])
+        self.up = up_axis(views)
         self._frame: Frame | None = None
 
     def photos(self, frame: Frame) -> list[Photo]:

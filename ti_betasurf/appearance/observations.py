@@ -58,9 +58,11 @@ class Observations:
         )
         shadings, self._beams = zip(*self._shade(), strict=True)
         self.shading = Shading(*joined(shadings))
-        lighting = views[0].lighting
-        self.room = lighting if isinstance(lighting, RoomLighting) else None
-        self.black = lighting.black
+        self.black = views[0].lighting.black
+        self.rooms: dict[RoomLighting, slice] = {}  # and the observations that each lights
+        for view, span in zip(views, self.spans, strict=True):
+            if isinstance(room := view.lighting, RoomLighting):
+                self.rooms[room] = slice(self.rooms.get(room, span).start, span.stop)
 
     def tone(self, light: np.ndarray) -> np.ndarray:
         return tone(light, self.black)

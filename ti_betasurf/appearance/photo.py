@@ -22,7 +22,7 @@ class Photo:
     """`scale` brings the view's image to the exposure of its lights, at which white is about 1."""
 
     def __init__(self, view: View, scale: np.ndarray, viewpoint: Viewpoint) -> None:
-        self.viewpoint, self.lights = viewpoint, view.lights
+        self.viewpoint, self.lights, self.pass_index = viewpoint, view.lights, view.pass_index
         self.clipped = columns(0.98 * view.white_level * scale)
         self.planes = viewpoint.planes(view.image)
         self.planes *= scale[:, None, None]

@@ -85,9 +85,9 @@ class Diffuse:
         surface. But they add the same light to each channel, which shows most in a dark one.
         """
         seen = self._seen
-        if not seen.room:
+        if not seen.rooms:
             return change
-        error = SHEEN * min(LEAST_SHEEN + seen.room.strength / GLOSSY, 1)
+        error = SHEEN * min(LEAST_SHEEN + max(x.strength for x in seen.rooms) / GLOSSY, 1)
         sheen = error / (2 * seen.tone(seen.light))
         return change - sheen * (dot(sheen, change) / (dot(sheen, sheen) + variance))
 

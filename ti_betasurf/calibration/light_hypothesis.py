@@ -37,6 +37,10 @@ class LightHypothesis:
 
     @property
     def set_of_view(self) -> np.ndarray:
+        """Lamps that stand in the room are elsewhere for an object that has been turned over."""
+        if self.fixed_to == "object":
+            passes = [target.view.pass_index for target in self.samples.targets]
+            return np.unique(passes, return_inverse=True)[1]
         return np.arange(len(self.samples.targets)) * (self.fixed_to == "nothing")
 
     @property

@@ -1,5 +1,7 @@
 """The sides from which no photograph was taken. The first one shows the front."""
 
+from collections.abc import Iterator
+
 import numpy as np
 
 WIDE, TOO_WIDE = 75, 130  # degrees around the object
@@ -29,3 +31,11 @@ def missing_heights(above: np.ndarray) -> list[str]:
     low = [f"none from low down (the lowest is at {above.min():.0f}°)"] * bool(above.min() > LOW)
     high = [f"none from above (the highest is at {above.max():.0f}°)"] * bool(above.max() < HIGH)
     return low + high
+
+
+def warning_of_gaps(around: np.ndarray, above: np.ndarray, front: str) -> Iterator[str]:
+    if missing := missing_sides(around, above, TOO_WIDE):
+        yield (
+            f"Part of the shape is a guess. If {front} shows the front, there are "
+            f"{' and '.join(missing)}. Add photographs from there."
+        )

@@ -3,7 +3,9 @@
 from typing import Protocol
 
 from ti_betasurf.cameras.solution import CameraSolution
+from ti_betasurf.errors import BetasurfError
 from ti_betasurf.io.scenes.capture import ImageSet
+from ti_betasurf.io.scenes.layouts import scene_inside
 from ti_betasurf.photographs.loader import ImageLoader
 
 
@@ -19,14 +21,24 @@ def as_given(images: ImageSet, loader: ImageLoader) -> CameraSolution | None:
     return None
 
 
-def from_markers(images: ImageSet, loader: ImageLoader) -> CameraSolution:
+def from_markers(images: ImageSet, loader: ImageLoader) -> CameraSolution | None:
     from ti_betasurf.cameras.markers.estimator import cameras_on_sheet  # slow to import
 
     return cameras_on_sheet(images, loader)
 
 
-ESTIMATORS: tuple[CameraEstimator, ...] = (as_given, from_markers)  # the last one answers or raises
+def from_features(images: ImageSet, loader: ImageLoader) -> CameraSolution:
+    from ti_betasurf.cameras.features.estimator import cameras_by_features  # slow to import
+
+    return cameras_by_features(images, loader)
+
+
+# The last one answers or raises.
+ESTIMATORS: tuple[CameraEstimator, ...] = (as_given, from_markers, from_features)
 
 
 def estimate_cameras(images: ImageSet, loader: ImageLoader) -> CameraSolution:
-    return next(filter(None, (estimator(images, loader) for estimator in ESTIMATORS)))
+    try:
+        return next(filter(None, (estimator(images, loader) for estimator in ESTIMATORS)))
+    except BetasurfError as error:
+        raise BetasurfError(f"{error} {scene_inside(images.folder)}".strip()) from error

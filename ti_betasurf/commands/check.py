@@ -5,7 +5,7 @@ from pathlib import Path
 
 import click
 
-from ti_betasurf.commands.options import scene_options
+from ti_betasurf.commands.options import colmap_option, scene_options
 from ti_betasurf.errors import BetasurfError
 
 
@@ -21,14 +21,16 @@ from ti_betasurf.errors import BetasurfError
     "saved",
     type=click.Path(file_okay=False, path_type=Path),
     metavar="DIR",
-    help="Write what was found on a marker sheet as an ordinary scene, with masks.",
+    help="Write the cameras and masks that were found as an ordinary scene.",
 )
+@colmap_option
 @click.option("--overwrite", is_flag=True, help="Let these replace files of yours.")
 @scene_options
 def command(
     scene_path: Path,
     out: Path | None,
     saved: Path | None,
+    colmap: Path | None,
     overwrite: bool,
     color_space: str | None,
     max_size: int,
@@ -42,6 +44,7 @@ def command(
     from ti_betasurf.multiview.checks import require_fittable
     from ti_betasurf.photographs.loader import ImageLoader
     from ti_betasurf.pipeline.loading import masks_of
+    from ti_betasurf.pipeline.saved_colmap import require_room, save_colmap
     from ti_betasurf.pipeline.saved_scene import save_scene
     from ti_betasurf.report.rig import draw_rig
     from ti_betasurf.segmentation.prepare import prepare_scene
@@ -49,7 +52,10 @@ def command(
     if out and out.suffix.lower() != ".png":
         raise BetasurfError(f"{out}: the drawing is a PNG. End the name in .png.")
     loader = ImageLoader(max_size)
-    found = masks_of(read_images(scene_path.expanduser(), color_space, marker_size), loader)
+    images = read_images(scene_path.expanduser(), color_space, marker_size)
+    if colmap:
+        require_room(colmap, images.folder, overwrite)
+    found = masks_of(images, loader)
     scene = prepare_scene(found, loader)
     out = out or Path("runs") / f"{scene.name}-check.png"
     require_replaceable([out], overwrite, is_unmarked_drawing)
@@ -59,6 +65,9 @@ def command(
     if saved:
         save_scene(found.cameras, scene, loader, saved, overwrite)
         click.echo(f"saved: {saved}")
+    if colmap:
+        save_colmap(found, scene, colmap)
+        click.echo(f"saved: {colmap}")
 
     def draw(bounds: BoundingSphere | None) -> None:
         if found.cameras.markers:

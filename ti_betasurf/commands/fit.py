@@ -11,6 +11,7 @@ import click
 from ti_betasurf.commands.options import (
     PATH,
     backend_options,
+    colmap_option,
     scene_options,
     settings_from,
     settings_options,
@@ -20,6 +21,7 @@ from ti_betasurf.commands.table import format_table
 from ti_betasurf.errors import BetasurfError
 from ti_betasurf.pipeline.interrupts import cancelling_signals
 from ti_betasurf.pipeline.observer import Cancelled
+from ti_betasurf.scene.units import millimetres_in
 
 if TYPE_CHECKING:
     from ti_betasurf.io.runs.folder import RunFolder
@@ -40,6 +42,16 @@ FIXED_TO = {
     metavar="DIR",
     help="The run's folder; with several scenes, the parent of theirs.  [default: runs/NAME]",
 )
+@click.option(
+    "--size",
+    metavar="LENGTH",
+    help="The object's longest side, as in 85mm, 8.5cm or 3.3in.  [default: as the sheet or the "
+    "scene says; else unknown]",
+)
+@click.option(
+    "--together", is_flag=True, help="Take the SCENEs for passes round one object, and join them."
+)
+@colmap_option
 @settings_options
 @backend_options
 @scene_options
@@ -57,6 +69,9 @@ FIXED_TO = {
 def command(
     scenes: tuple[Path, ...],
     out: Path | None,
+    size: str | None,
+    together: bool,
+    colmap: Path | None,
     backend: str,
     device: str | None,
     color_space: str | None,
@@ -67,7 +82,7 @@ def command(
     debug: bool,
     **setting_options: Any,
 ) -> None:
-    """Fit surfels to each SCENE's photographs, and extract a mesh."""
+    """Make a mesh from each SCENE: a folder of photographs, a video, or a posed scene."""
     from ti_betasurf.rendering.choice import loading_kernels, open_backend
 
     with _stopping_on_signals():
@@ -78,11 +93,20 @@ def command(
         settings = partial(settings_from, **setting_options)
         opener = partial(open_backend, backend, device, debug)
         reading, config = (color_space, max_size, marker_size), setting_options["config"]
-        request = Request(settings, opener, *reading, resume, overwrite, config)
+        millimetres = None if size is None else millimetres_in(size)
+        request = Request(
+            settings, opener, *reading, resume, overwrite, config, millimetres, colmap
+        )
         rank, world = rank_and_world()
+        is_one = together or (len(scenes) == 1 and world == 1)
+        if not is_one and (size or colmap):
+            raise BetasurfError(
+                "--size and --save-colmap are for one object. Fit the scenes one by one, or add "
+                "--together if they are passes round the same object."
+            )
         with closing(ProgressDisplay(may_draw=world == 1)) as display:
-            if len(scenes) == 1 and world == 1:
-                _summarise(*run_job(scenes[0], out, request, display))
+            if is_one:
+                _summarise(*run_job(scenes, out, request, display))
             else:
                 outcomes = fit_batch(scenes, out or Path("runs"), request, display)
                 if rank == 0:
@@ -105,11 +129,15 @@ def _summarise(folder: "RunFolder", metrics: dict[str, Any]) -> None:
         f"{metrics['seconds']:.1f} s, with {metrics['backend']} on {metrics['device']}."
     )
     if metrics["lights_estimated"]:
-        click.echo(f"The lights were estimated: {FIXED_TO[metrics['lights_fixed_to']]}.")
+        is_by_pass = metrics["passes"] > 1 and metrics["lights_fixed_to"] == "nothing"
+        how = "each pass has its own" if is_by_pass else FIXED_TO[metrics["lights_fixed_to"]]
+        click.echo(f"The lights were estimated: {how}.")
     click.echo(
         f"It matches the photographs to {metrics['misfit']:.1%} in colour, and their outlines to "
         f"{metrics['outline_misfit']:.1%}."
     )
+    if "size" in metrics:
+        click.echo(f"Its size is {metrics['size']}.")
     if "chamfer" in metrics:
         click.echo(
             f"Chamfer distance {metrics['chamfer']:.4g} (×100: {100 * metrics['chamfer']:.3f})"

@@ -58,7 +58,7 @@ def command(
     from ti_betasurf.mesh.simplify import simplify
     from ti_betasurf.pipeline.saved_run import open_run
     from ti_betasurf.rendering.choice import open_backend
-    from ti_betasurf.scene.camera import up_axis
+    from ti_betasurf.scene.views import up_axis
 
     out = out or run_path / ("remeshed.glb" if texture else "remeshed.ply")
     require_mesh_suffix(out)
@@ -73,7 +73,7 @@ def command(
     opener = partial(open_backend, backend, device)
     whole = run.mesh(opener, watertight=watertight, voxel=voxel, detail=detail)
     mesh = simplify(whole, faces) if faces and faces < len(whole.faces) else whole
-    up, unit = up_axis(run.record.cameras), run.record.unit
+    up, unit = up_axis(run.record.views), run.record.unit
     if texture:
         from ti_betasurf.texture.bake import bake
 

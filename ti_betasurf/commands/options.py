@@ -113,3 +113,13 @@ def scene_options(command: Command) -> Command:
         "[default: as printed, on our own sheet]",
     )
     return color_space(max_size(marker_size(command)))
+
+
+def colmap_option(command: Command) -> Command:
+    return click.option(
+        "--save-colmap",
+        "colmap",
+        type=click.Path(file_okay=False, path_type=Path),
+        metavar="DIR",
+        help="Write the cameras, undistorted photographs and masks as a COLMAP model.",
+    )(command)

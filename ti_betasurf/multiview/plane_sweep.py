@@ -25,6 +25,7 @@ from ti_betasurf.threads import each, release_memory
 PIXELS = 190  # along the object's longest side, which is the unit of length here
 OFFSETS = 0.006 * np.arange(-3, 50, dtype=np.float32)  # behind the hull
 NEIGHBOURS, LEAST_ANGLE = 4, np.radians(8)
+OTHER_PASS = 0.2  # off the cosine to a view that was lit from elsewhere
 WINDOW, BROAD = (7, 7), 2.5  # pixels
 NOISE = 0.01  # of the object's brightness
 WHITE_TAKEN = 0.85
@@ -72,7 +73,7 @@ class _Texture:
     def __init__(self, view: View) -> None:
         own, distance = view.camera, np.linalg.norm(view.camera.position)
         self.camera = own.at_most(round(max(own.width, own.height) * PIXELS * distance / own.fx))
-        self.direction = own.position / distance
+        self.direction, self.pass_index = own.position / distance, view.pass_index
         self.shown = transferred(mask_of(view).coverage, own, self.camera) > 0.5
         light = transferred(view.image, own, self.camera).clip(0)
         # A highlight adds white, and matches below the surface. On grey, it hardly shows.
@@ -86,7 +87,7 @@ class _Texture:
     def swept(self, textures: Sequence["_Texture"], hull: np.ndarray) -> np.ndarray:
         """Copies of the hull's front are tried, ever deeper, so that windows follow its slant."""
         others = [one for one in textures if one.direction @ self.direction < np.cos(LEAST_ANGLE)]
-        others = sorted(others, key=lambda one: -one.direction @ self.direction)[:NEIGHBOURS]
+        others = sorted(others, key=self._remoteness)[:NEIGHBOURS]
         front = self._front_of(hull)
         if len(others) < 2:
             return np.zeros_like(front)
@@ -111,6 +112,9 @@ class _Texture:
                 nearness = LinearNDInterpolator(np.argwhere(rim), 1 / depth[rim], np.inf)
                 filled[gaps] = 1 / nearness(np.argwhere(gaps))
         return filled
+
+    def _remoteness(self, other: "_Texture") -> float:
+        return OTHER_PASS * (other.pass_index != self.pass_index) - other.direction @ self.direction
 
     def _front_of(self, points: np.ndarray) -> np.ndarray:
         x, y, depth = self.camera.project(points)

@@ -106,22 +106,25 @@ def tangent_error(silhouettes: Sequence[Silhouette], if_untold: float = 0.0) -> 
     Two planes through a pair of cameras graze the object, and both cameras see them graze it.
     This holds to the pixel, so it shows errors that `agreement` is too coarse for.
     """
-    errors = _pair_errors(silhouettes, _PAIRS)[1]
+    errors = pair_errors(silhouettes, _PAIRS)[1]
     return float(np.median(errors)) if errors.size else if_untold
 
 
 def tangent_errors(silhouettes: Sequence[Silhouette]) -> np.ndarray:
     """For each view, that error over the pairs which it is in: their median, at the worse edge."""
-    pairs, errors = _pair_errors(silhouettes, _OTHERS * len(silhouettes))
+    pairs, errors = pair_errors(silhouettes, _OTHERS * len(silhouettes))
     own = (errors[(pairs == view).any(axis=1)].max(axis=1) for view in range(len(silhouettes)))
     return np.array([np.median(each) if each.size else 0.0 for each in own])
 
 
-def _pair_errors(silhouettes: Sequence[Silhouette], most: int) -> tuple[np.ndarray, np.ndarray]:
+def pair_errors(
+    silhouettes: Sequence[Silhouette], most: int | None = None
+) -> tuple[np.ndarray, np.ndarray]:
+    """Pairs of views, (n, 2), and their errors at both edges."""
     origins = np.array([each.camera.position for each in silhouettes])
     rays = np.array([each.camera.directions(*each.rim) for each in silhouettes])
     pairs = np.column_stack(np.triu_indices(len(origins), 1))
-    pairs = pairs[:: -(-len(pairs) // most)]
+    pairs = pairs[:: -(-len(pairs) // most) if most else 1]
     baselines = origins[pairs[:, 1]] - origins[pairs[:, 0]]
 
     # Each ray's angle around the baseline, from the plane through the middle of the object.

@@ -39,21 +39,23 @@ class ImageLoader:
         self.forget()
 
     def forget(self) -> None:
-        self._previews: list[Preview] = []
+        self._previews: dict[Path, Preview] = {}
+        self._unread: dict[Path, str] = {}
         self._records: tuple[ImageRecord, ...] = ()
         self.latest: list[Decoded] = []
         release_memory()
 
     def previews(
         self, paths: Sequence[Path], color_space: str | None
-    ) -> tuple[list["Preview"], dict[str, str]]:
+    ) -> tuple[list["Preview"], dict[Path, str]]:
         """As `read_previews`."""
         from ti_betasurf.photographs.previews import read_previews  # slow to import
 
-        skipped: dict[str, str] = {}
-        if [one.path for one in self._previews] != [*paths]:
-            self._previews, skipped = read_previews(paths, color_space)
-        return self._previews, skipped
+        if not all(path in self._previews or path in self._unread for path in paths):
+            previews, self._unread = read_previews(paths, color_space)
+            self._previews = {one.path: one for one in previews}
+        read = [self._previews[path] for path in paths if path in self._previews]
+        return read, {path: self._unread[path] for path in paths if path in self._unread}
 
     def decoded(self, capture: Capture) -> list[Decoded]:
         if capture.records != self._records:

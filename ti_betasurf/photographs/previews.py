@@ -1,6 +1,5 @@
 """A first look at photographs that have no calibration: small enough to keep them all in memory."""
 
-from collections import Counter
 from collections.abc import Hashable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -10,17 +9,17 @@ import numpy as np
 
 from ti_betasurf.errors import BetasurfError
 from ti_betasurf.io.images.paths import RAW_SUFFIXES
-from ti_betasurf.io.images.raster import FOCAL_LENGTH, Raster
+from ti_betasurf.io.images.raster import FOCAL_IN_35_MM, FOCAL_LENGTH, Raster
 from ti_betasurf.io.images.rasters import read_raster
 from ti_betasurf.photographs.decoding import encoding_of
 from ti_betasurf.scene.srgb import to_srgb8
 from ti_betasurf.threads import each
 
 LONGEST_SIDE = 2048
-MOST_PHOTOGRAPHS = 48
+MOST_PHOTOGRAPHS = 64
 BRIGHT = 0.8  # where the highlights of a linear file are put, since it may be exposed anyhow
 FLASH = 0x9209  # EXIF's tag, whose lowest bit says that it fired
-LENS_TAGS = (0x0110, FOCAL_LENGTH, 0xA404, 0xA405)  # with the model, digital zoom and 35 mm length
+LENS_TAGS = (0x0110, FOCAL_LENGTH, 0xA404, FOCAL_IN_35_MM)  # with the model and the digital zoom
 
 
 @dataclass(frozen=True)
@@ -37,7 +36,7 @@ class IntrinsicsGroup:
 @dataclass(frozen=True, eq=False)
 class Preview:
     """`codes` are upright 8-bit sRGB, of the file's light times `boost`, and may be smaller than
-    its `size`. `exposure` and `flash` are EXIF's, and `white_balance` is a raw file's."""
+    its `size`. `exposure`, `flash` and `focal` are EXIF's, and `white_balance` is a raw file's."""
 
     path: Path
     codes: np.ndarray
@@ -49,19 +48,20 @@ class Preview:
     flash: bool = False
     has_alpha: bool = False
     white_balance: tuple[float, ...] | None = None
+    focal: float | None = None
 
 
 def read_previews(
     paths: Sequence[Path], color_space: str | None
-) -> tuple[list[Preview], dict[str, str]]:
-    """Also why each of the others is left out, by its name."""
-    raw = Counter(path.stem for path in paths if path.suffix.lower() in RAW_SUFFIXES)
-    twins = [x for x in paths if raw[x.stem] and x.suffix.lower() not in RAW_SUFFIXES]
-    skipped = {path.name: "its raw file is used" for path in twins}
+) -> tuple[list[Preview], dict[Path, str]]:
+    """Also why each of the others is left out."""
+    raw = {path.with_suffix("") for path in paths if path.suffix.lower() in RAW_SUFFIXES}
+    twins = [x for x in paths if x.with_suffix("") in raw and x.suffix.lower() not in RAW_SUFFIXES]
+    skipped = dict.fromkeys(twins, "its raw file is used")
     paths = [path for path in paths if path not in twins]
     kept = np.linspace(0, len(paths) - 1, min(len(paths), MOST_PHOTOGRAPHS)).round().astype(int)
     for index in sorted(set(range(len(paths))) - set(kept)):
-        skipped[paths[index].name] = f"{MOST_PHOTOGRAPHS} photographs are enough"
+        skipped[paths[index]] = f"{MOST_PHOTOGRAPHS} photographs are enough"
     faults: dict[Path, BetasurfError] = {}
 
     def read(path: Path, white_balance: tuple[float, ...] | None) -> Preview | None:
@@ -78,7 +78,7 @@ def read_previews(
     if not any(previews):
         raise faults[first]
     for path in sorted(faults):
-        skipped[path.name] = str(faults[path]).removeprefix(f"{path}: ").rstrip(".")
+        skipped[path] = str(faults[path]).removeprefix(f"{path}: ").rstrip(".")
     return [preview for preview in previews if preview], skipped
 
 
@@ -112,4 +112,5 @@ def _preview(path: Path, raster: Raster, color_space: str | None) -> Preview:
         flash=isinstance(flash, int) and bool(flash & 1),
         has_alpha=small.alpha is not None,
         white_balance=raster.white_balance,
+        focal=raster.focal,
     )

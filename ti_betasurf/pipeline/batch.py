@@ -13,6 +13,7 @@ from ti_betasurf.errors import BetasurfError
 from ti_betasurf.io.json_file import read_json
 from ti_betasurf.io.runs.folder import RunFolder
 from ti_betasurf.io.scenes.layouts import read_images
+from ti_betasurf.io.scenes.unposed import is_clip
 from ti_betasurf.pipeline.job import Request, run_job
 from ti_betasurf.pipeline.mask_folder import MaskFolder
 from ti_betasurf.pipeline.observer import Observer
@@ -51,7 +52,9 @@ def folder_names(scenes: Sequence[Path]) -> list[str]:
         )
         return "-".join(next(unique, own))
 
-    return [shortest(own) for own in parts]
+    names = zip(map(shortest, parts), scenes, strict=True)
+    stems = [name.removesuffix(x.suffix) if is_clip(x) else name for name, x in names]
+    return stems if len(set(stems)) == len(stems) else [*map(shortest, parts)]
 
 
 def _is_edited(scene: Path, folder: RunFolder) -> bool:
@@ -66,7 +69,7 @@ def _fit_one(scene: Path, folder: RunFolder, request: Request, observer: Observe
             return Outcome(name, "skipped", read_json(folder.metrics))
         log.info("Fitting %s", scene)
         request = replace(request, resume=not request.overwrite)
-        return Outcome(name, "fitted", run_job(scene, folder.path, request, observer)[1])
+        return Outcome(name, "fitted", run_job([scene], folder.path, request, observer)[1])
     except Exception as error:  # even a bug in one fit must not cost the others
         message = str(error) if isinstance(error, BetasurfError) else f"{scene}: {error!r}"
         log.warning("%s failed. %s", name, message)

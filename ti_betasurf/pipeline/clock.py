@@ -13,7 +13,7 @@ PRIOR_SECONDS = 4.0  # of measurement, against which the usual speed counts as m
 
 def usual_seconds(images: ImageSet, settings: Settings) -> dict[str, float]:
     """For each stage in its order, with SYCL on two cores."""
-    given, count = images.calibration, min(len(images.paths), 48)
+    given, count = images.calibration, min(len(images.paths), 64)
     has_lights = given and given.records[0].lamps
     rays = settings.iterations * (settings.first_rays + settings.last_rays) / 2
     return {

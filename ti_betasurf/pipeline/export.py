@@ -29,12 +29,11 @@ from ti_betasurf.rendering.renderer import Renderer
 from ti_betasurf.report.page import write_report
 from ti_betasurf.report.preview import write_preview
 from ti_betasurf.scene.calibration import Calibration
-from ti_betasurf.scene.camera import up_axis
 from ti_betasurf.scene.frame import Frame
 from ti_betasurf.scene.lights import moved
 from ti_betasurf.scene.srgb import to_srgb8
 from ti_betasurf.scene.viewpoints import well_spread
-from ti_betasurf.scene.views import Scene, View
+from ti_betasurf.scene.views import Scene, View, up_axis
 
 METRICS_VERSION = 1
 
@@ -113,7 +112,7 @@ def export(
         save_photographs(
             {k: views[k] for k in well_spread(views, fit.frame.centre)}, folder.photographs
         )
-        write_mesh(mesh, folder.mesh, up_axis(record.cameras))
+        write_mesh(mesh, folder.mesh, up_axis(record.views))
     names = [view.name for view in scene.views]
     write_lights(found.brightened(fit.gain), names, fit.frame.centre, folder.lights)
     write_preview(renderer, views, folder.preview)
@@ -134,8 +133,13 @@ def export(
         "outline_misfit": diagnostics.outline,
         "lights_estimated": bool(found.lights_fixed_to),
         "lights_fixed_to": found.shared_lights(fit.frame.centre)[0],
+        "passes": len({view.pass_index for view in views}),
         "warnings": list(diagnostics.warnings),
     }
+    if scene.unit:
+        metrics["size"] = f"{' × '.join(f'{side:.4g}' for side in mesh.extents)} {scene.unit}"
+    elif not images.calibration:
+        metrics["size"] = "unknown: measure the longest side, and give it as in --size 85mm"
     if fit.settings.detail:
         metrics |= {name: mesh.metadata[name] for name in ("roughness", "specular")}
     if reference is not None:

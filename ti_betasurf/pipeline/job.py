@@ -1,7 +1,7 @@
 """Beginning a job in a run folder, or going on with one, and saying what is kept if it stops."""
 
 import logging
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
@@ -13,13 +13,14 @@ from ti_betasurf.fitting.checkpoint import OtherViews
 from ti_betasurf.io.runs.checkpoint import load_checkpoint
 from ti_betasurf.io.runs.folder import RunFolder
 from ti_betasurf.io.runs.settings_file import read_settings
-from ti_betasurf.io.scenes.layouts import read_images
+from ti_betasurf.io.scenes.layouts import read_together
 from ti_betasurf.photographs.loader import ImageLoader
 from ti_betasurf.pipeline.clock import Clock, usual_seconds
 from ti_betasurf.pipeline.mask_folder import MaskFolder
 from ti_betasurf.pipeline.observer import Cancelled, Observer
 from ti_betasurf.pipeline.planning import AFTER_THE_FIT, RELIEF
 from ti_betasurf.pipeline.reconstruct import reconstruct
+from ti_betasurf.pipeline.saved_colmap import require_room
 from ti_betasurf.pipeline.store import Store
 from ti_betasurf.pipeline.workspace import Workspace
 from ti_betasurf.rendering.backend import Backend
@@ -40,15 +41,19 @@ class Request:
     resume: bool = False
     overwrite: bool = False
     config: Path | None = None  # the file that the settings come from
+    size: float | None = None  # of the object's longest side, in millimetres
+    colmap: Path | None = None  # the folder for a COLMAP model
 
 
 def run_job(
-    source: Path, out: Path | None, request: Request, observer: Observer
+    sources: Sequence[Path], out: Path | None, request: Request, observer: Observer
 ) -> tuple[RunFolder, dict[str, Any]]:
-    """Returns the folder and the metrics."""
+    """Several `sources` are passes round one object. Returns the folder and the metrics."""
     settings, loader = request.settings(None), ImageLoader(request.max_size)
-    images = read_images(source.expanduser(), request.color_space, request.marker_size)
-    name = images.folder.resolve().name
+    images = read_together(sources, request.color_space, request.marker_size)
+    if request.colmap:
+        require_room(request.colmap, images.folder, request.overwrite)
+    name = images.name
     folder = RunFolder(out or Path("runs") / name)
     with folder.claimed():
         masks, state = MaskFolder(folder, images), None
@@ -70,12 +75,12 @@ def run_job(
         with _saying_what_is_kept(work):
             clock.begin("images")
             clock.end()
+            extras = request.size, request.colmap
             try:
-                return folder, reconstruct(images, loader, settings, work)
+                return folder, reconstruct(images, loader, settings, work, *extras)
             except OtherViews:  # the first release's checkpoints are of uncropped images
-                return folder, reconstruct(
-                    images, ImageLoader(loader.max_size, False), settings, work
-                )
+                uncropped = ImageLoader(loader.max_size, False)
+                return folder, reconstruct(images, uncropped, settings, work, *extras)
 
 
 def _stored_settings(folder: RunFolder) -> Settings:

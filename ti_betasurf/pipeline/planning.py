@@ -35,10 +35,16 @@ AFTER_THE_FIT = ("checkpoint_seconds", "watertight", "voxel", "detail", "detail_
 
 def plan_depth(scene: Scene, settings: Settings) -> DepthPlan:
     """Under a flash or known lamps the shading tells the shape of plain parts. In a room stereo
-    must. A known ground comes with poses that are exact enough for it, as a marker sheet's are."""
+    must. A known ground or several passes come with solved poses, which are exact enough."""
     if settings.start != "hull" or is_one_viewpoint(scene.views):
         return "none"
-    return "interpolated" if _may_be_in_room(scene) else "measured" if scene.on_ground else "none"
+    if _may_be_in_room(scene):
+        return "interpolated"
+    return "measured" if scene.on_ground or _is_turned_over(scene) else "none"
+
+
+def _is_turned_over(scene: Scene) -> bool:
+    return any(view.pass_index for view in scene.views)
 
 
 def _may_be_in_room(scene: Scene) -> bool:
@@ -122,7 +128,7 @@ def plan_refinement(scene: Scene, settings: Settings, in_room: bool) -> Refineme
         is_relief=is_one_viewpoint(scene.views),
         on_ground=scene.on_ground,
         in_room=in_room,
-        add_strands=not scene.on_ground,
+        add_strands=not scene.on_ground and not _is_turned_over(scene),
     )
 
 

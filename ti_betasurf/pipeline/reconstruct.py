@@ -1,17 +1,21 @@
 """The whole method, stage by stage. docs/architecture.md draws it."""
 
 from dataclasses import replace
+from pathlib import Path
 from typing import Any
 
 from ti_betasurf.calibration.prefit import calibrate
 from ti_betasurf.cameras.estimate import estimate_cameras
 from ti_betasurf.initialisation.initialise import initialise
+from ti_betasurf.io.runs.clicks import read_clicks
 from ti_betasurf.io.scenes.capture import ImageSet
 from ti_betasurf.multiview.plane_sweep import estimate_depth_maps
 from ti_betasurf.photographs.loader import ImageLoader
 from ti_betasurf.pipeline.export import export
 from ti_betasurf.pipeline.loading import with_given_masks
 from ti_betasurf.pipeline.planning import make_plan, plan_depth, plan_refinement, settings_for
+from ti_betasurf.pipeline.saved_colmap import save_colmap
+from ti_betasurf.pipeline.sizing import with_longest_side
 from ti_betasurf.pipeline.stages import extract_surface, fit_surfels
 from ti_betasurf.pipeline.workspace import Workspace
 from ti_betasurf.refinement.refine import refine
@@ -20,15 +24,21 @@ from ti_betasurf.segmentation.segment import segment
 
 
 def reconstruct(
-    images: ImageSet, loader: ImageLoader, settings: Settings, work: Workspace
+    images: ImageSet,
+    loader: ImageLoader,
+    settings: Settings,
+    work: Workspace,
+    size: float | None = None,
+    colmap: Path | None = None,
 ) -> dict[str, Any]:
-    """Fill a run folder, and return its metrics.
+    """Fill a run folder, and return its metrics. `size` is the longest side in millimetres.
 
     `work.run` gives a stage's stored result if that was made from the same positional arguments,
     and otherwise calls the function and stores what it returns.
     """
     cameras = work.run("cameras", estimate_cameras, images, loader=loader)
-    masks = work.run("masks", segment, with_given_masks(cameras), loader)
+    clicks = read_clicks(work.folder.clicks)
+    masks = work.run("masks", segment, with_given_masks(cameras), loader, clicks)
     scene = work.scene_with_edits(masks, loader, settings)
     settings = settings_for(scene, settings)
 
@@ -49,4 +59,8 @@ def reconstruct(
     if settings.detail:
         how = plan_refinement(scene, settings, fit.in_room)
         mesh = work.run("refinement", refine, mesh, fit.views, fit.frame, how, fit.gain)
+    if colmap:
+        save_colmap(masks, scene, colmap, size / mesh.extents.max() if size else 1.0)
+    if size:
+        fit, mesh = with_longest_side(fit, mesh, size)
     return export(replace(fit, settings=settings), diagnostics, mesh, images, loader, work)

@@ -1,4 +1,4 @@
-"""Writing what was found on a marker sheet as an ordinary scene."""
+"""Writing what was found of photographs that had no poses as an ordinary scene."""
 
 from pathlib import Path
 from typing import Any
@@ -25,7 +25,7 @@ def save_scene(
     if not cameras.method:
         raise BetasurfError(
             f"{capture.folder}: is an ordinary scene already. Leave out --save-scene, which is for "
-            "photographs on a marker sheet."
+            "photographs that have no poses."
         )
     if folder.resolve() == capture.folder.resolve():
         raise BetasurfError(f"{folder}: holds the photographs. Save the scene in a new folder.")
@@ -46,9 +46,14 @@ def save_scene(
             Image.fromarray(np.rint(255 * mask_of(view).coverage).astype(np.uint8)).save(partial)
         own = view.camera
         lens = {"fl_x": own.fx, "fl_y": own.fy, "cx": own.cx, "cy": own.cy}
-        pose = {"transform_matrix": own.to_world.tolist()}
+        pose: dict[str, Any] = {"transform_matrix": own.to_world.tolist()}
+        pose |= {"pass": view.pass_index} if view.pass_index else {}
         entries.append({**frame, "w": own.width, "h": own.height, **lens, **pose})
-    known = {"unit": scene.unit, "on_ground": True, "lights_fixed_to": scene.lights_fixed_to}
+    known = {
+        "unit": scene.unit,
+        "on_ground": scene.on_ground,
+        "lights_fixed_to": scene.lights_fixed_to,
+    }
     root = {"version": 1, "comment": MARK, "color_space": "srgb", "mask_type": "object"}
     root |= {key: value for key, value in known.items() if value}
     write_json({**root, "frames": entries}, folder / "transforms.json")

@@ -42,6 +42,7 @@ class ShapeScore:
         chosen = [x & (random.random(x.shape) < share) for x in inner]
         pairs = [*zip(photos, chosen, strict=True)]
         self._photo = np.arange(len(photos)).repeat([*map(np.sum, chosen)])
+        self._passes = np.array([photo.pass_index for photo in photos])
         self._eyes = np.hstack([x.viewpoint.eye for x in photos])[:, self._photo]
         self._ways = unit(np.hstack([x.viewpoint.rays(own) for x, own in pairs]))
         self._light = np.hstack([x.planes[:, own] for x, own in pairs])
@@ -65,8 +66,14 @@ class ShapeScore:
         colours[photo, :, every] = np.nan
         if isinstance(self._illumination, InRoom):
             seen = Seen(every, light.T, weight, -self._ways.T[hit])
-            samples = SurfaceSamples.facing(corners, points, normals)
-            unexplained = self._illumination.estimate(tracer, self._frame, samples, seen)[1].errors
+            samples, passes = SurfaceSamples.facing(corners, points, normals), self._passes[photo]
+            transfer = self._illumination.transfer(tracer, self._frame, samples)
+            unexplained = np.zeros(len(hit))
+            for number in np.unique(passes):
+                own = Seen(*(field[passes == number] for field in vars(seen).values()))
+                room = self._illumination.estimate(transfer, self._frame, own, number)
+                unexplained[passes == number] = room.errors
+            colours = np.where(self._passes[:, None, None] == passes, colours, np.nan)
         else:
             whites = self._whites(tracer, points, normals)
             white = whites[photo, :, every]

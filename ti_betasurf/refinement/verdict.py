@@ -11,10 +11,9 @@ from ti_betasurf.mesh.evidence import evidence_in
 from ti_betasurf.mesh.rays import Tracer
 from ti_betasurf.mesh.triangle_mesh import TriangleMesh
 from ti_betasurf.mesh.vectors import columns
-from ti_betasurf.scene.camera import up_axis
 from ti_betasurf.scene.frame import Frame
 from ti_betasurf.scene.viewpoints import combined, well_spread
-from ti_betasurf.scene.views import View
+from ti_betasurf.scene.views import View, up_axis
 
 SIZE = 300  # of the object, in the unit that a tracer works in
 SIDE, SLACK = 160, 2  # pixels, at which outlines are compared
@@ -34,7 +33,7 @@ def warnings_on(mesh: Trimesh, views: Sequence[View], earlier: Sequence[str] = (
     tracer = Tracer(TriangleMesh.of(frame.points(mesh.vertices), mesh.faces))
     areas = tracer.mesh.vertex_areas / tracer.mesh.vertex_areas.sum()
     seen, lit, agreed = (x > 0.5 for x in evidence_in(mesh).values())
-    up = up_axis([view.camera for view in views])
+    up = up_axis(views)
     inside, top, side = (areas[x].sum() for x in _openings(tracer, ~seen, up))
     lean = np.linalg.norm(np.cross(np.mean([view.camera.forward for view in views], axis=0), up))
     chosen = combined([views[k] for k in well_spread(views, frame.centre)])

@@ -14,10 +14,9 @@ from ti_betasurf.fitting.result import Solution
 from ti_betasurf.mesh.colours import vertex_colours
 from ti_betasurf.mesh.evidence import confidence_of
 from ti_betasurf.rendering.ray_grid import INTENSITY, pack_lights
-from ti_betasurf.scene.camera import up_axis
 from ti_betasurf.scene.parameters import ROWS, axes
 from ti_betasurf.scene.srgb import to_srgb8
-from ti_betasurf.scene.views import View
+from ti_betasurf.scene.views import View, up_axis
 
 Trace = dict[str, Any]
 
@@ -121,7 +120,7 @@ def scene_figure(
         "mesh": _surface("mesh", frame.points(mesh.vertices), mesh.faces) | {"colours": colours},
         "surfels": _surfels(fit),
         "rig": rig,
-        "up": up_axis([view.camera for view in views]).tolist(),
+        "up": up_axis(views).tolist(),
         "eye": (-views[len(views) // 3].camera.forward).tolist(),
     }
     if (confidence := confidence_of(mesh)) is not None:

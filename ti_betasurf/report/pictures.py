@@ -13,9 +13,9 @@ from ti_betasurf.io.ownership import MARK
 from ti_betasurf.io.runs.record import RunRecord
 from ti_betasurf.rendering.renderer import Renderer
 from ti_betasurf.report.preview import for_display
-from ti_betasurf.scene.camera import look_at, up_axis
+from ti_betasurf.scene.camera import look_at
 from ti_betasurf.scene.lights import moved
-from ti_betasurf.scene.views import Setup
+from ti_betasurf.scene.views import Setup, up_axis
 
 ELEVATION = np.radians(25)
 FRAME_MILLISECONDS = 60
@@ -23,7 +23,7 @@ FRAME_MILLISECONDS = 60
 
 def turntable(record: RunRecord, frames: int) -> list[Setup]:
     """The first view's lens and lights, carried around the object."""
-    first, centre, up = record.views[0], record.frame.centre, up_axis(record.cameras)
+    first, centre, up = record.views[0], record.frame.centre, up_axis(record.views)
     camera = replace(first.camera, cx=first.camera.width / 2, cy=first.camera.height / 2)
     distance = np.linalg.norm(camera.position - centre)
     facing = look_at(camera.position, centre, up)

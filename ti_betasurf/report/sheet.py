@@ -17,8 +17,8 @@ from ti_betasurf.photographs.loader import ImageLoader
 from ti_betasurf.photographs.previews import Preview
 from ti_betasurf.report.drawings import save_figure
 from ti_betasurf.scene.views import Scene, View
+from ti_betasurf.segmentation.picture import Picture
 from ti_betasurf.segmentation.result import Segmentation
-from ti_betasurf.segmentation.sheet.picture import Picture
 
 _USED, _UNUSED, _OUTLINE, _CAMERA = "#12d66b", "#ffa200", "#ff2bd6", "#2a6fbb"
 _THUMBNAIL = 480

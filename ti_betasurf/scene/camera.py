@@ -1,6 +1,5 @@
 """The pinhole camera."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -98,10 +97,3 @@ def look_at(position: np.ndarray, target: np.ndarray, up: np.ndarray) -> np.ndar
     to_world = np.eye(4)
     to_world[:3] = np.stack([right, np.cross(back, right), back, position], axis=1)
     return to_world
-
-
-def up_axis(cameras: Sequence[Camera]) -> np.ndarray:
-    """The signed world axis that is nearest to the cameras' mean up."""
-    up = np.mean([camera.to_world[:3, 1] for camera in cameras], axis=0)
-    axis = np.abs(up).argmax()
-    return np.copysign(1, up[axis]) * np.eye(3)[axis]

@@ -1,5 +1,6 @@
 """Photographs with their cameras and lights."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Literal
@@ -68,6 +69,7 @@ class Setup:
     lights: tuple[Light, ...]
     masked: bool = False
     name: str = ""
+    pass_index: int = 0
 
 
 @dataclass(frozen=True, eq=False)
@@ -116,7 +118,15 @@ class View:
 
     @property
     def setup(self) -> Setup:
-        return Setup(self.camera, self.lights, self.mask is not None, self.name)
+        return Setup(self.camera, self.lights, self.mask is not None, self.name, self.pass_index)
+
+
+def up_axis(views: Sequence[View | Setup]) -> np.ndarray:
+    """The signed world axis that is nearest to the cameras' mean up, in the first pass."""
+    first = (view.camera for view in views if view.pass_index == views[0].pass_index)
+    up = np.mean([camera.to_world[:3, 1] for camera in first], axis=0)
+    axis = np.abs(up).argmax()
+    return np.copysign(1, up[axis]) * np.eye(3)[axis]
 
 
 def brightened(view: View, gain: float) -> View:

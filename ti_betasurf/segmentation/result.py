@@ -25,7 +25,7 @@ class FoundMask:
     `uncertainty` depends on the lights, so the fit works it out.
     """
 
-    source: Literal["given", "black", "backdrop", "sheet"]
+    source: Literal["given", "black", "backdrop", "sheet", "prompted"]
     shown: np.ndarray | None = None
     uncertainty: np.ndarray | None = None
 
@@ -43,7 +43,7 @@ class FoundMask:
         )
         unsure = (uncertainty > LEAST_UNCERTAINTY) & (coverage == 0)
         image[unsure], uncertainty[rim] = view.image[unsure], 1
-        mask = coverage if self.source == "sheet" else None  # which is as good as a given one
+        mask = None if self.source == "backdrop" else coverage  # the others are as good as given
         return replace(
             view, image=image, mask=mask, outline=Mask(coverage, uncertainty, "backdrop")
         )

@@ -11,6 +11,7 @@ from scipy.spatial.transform import Rotation
 
 from ti_betasurf.cameras.markers.layout import MARKER, Layout, homography_of
 from ti_betasurf.cameras.markers.paper import KNOTS, Paper
+from ti_betasurf.cameras.posed import PosedCamera
 from ti_betasurf.imaging.distortion import Distortion
 from ti_betasurf.photographs.previews import IntrinsicsGroup
 from ti_betasurf.scene.camera import Camera
@@ -27,15 +28,6 @@ SPREADS = {
 USUAL_FOCAL = 0.85
 OUTLIER = 5.0  # times the median error
 _FLIP = np.diag([1.0, -1.0, -1.0])  # between OpenCV's camera axes and ours
-
-
-@dataclass(frozen=True, eq=False)
-class PosedCamera:
-    """Where a photograph was taken from. `error` is its corners' root mean square, in pixels."""
-
-    camera: Camera
-    distortion: Distortion
-    error: float
 
 
 @dataclass(frozen=True, eq=False)

@@ -1,19 +1,15 @@
 """The cameras of photographs that show a sheet of markers."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
 import numpy as np
 
-from ti_betasurf.cameras.markers.bundle_adjustment import PosedCamera
 from ti_betasurf.cameras.markers.photometry import PAPER, PAPER_ALBEDO, measure_responses
-from ti_betasurf.cameras.markers.solve import MarkerSolution, solve_cameras
+from ti_betasurf.cameras.markers.solve import BLURRED_ONE, MarkerSolution, NoSheet, solve_cameras
 from ti_betasurf.cameras.solution import CameraSolution
-from ti_betasurf.errors import BetasurfError
 from ti_betasurf.imaging.response import Response
-from ti_betasurf.io.images.lens import Lens
-from ti_betasurf.io.scenes.capture import Capture, ImageRecord, ImageSet
-from ti_betasurf.io.scenes.layouts import scene_inside
+from ti_betasurf.io.scenes.capture import Capture, ImageSet
 from ti_betasurf.io.scenes.lights import warn_if_unused
 from ti_betasurf.photographs.loader import ImageLoader
 from ti_betasurf.photographs.previews import Preview
@@ -24,22 +20,27 @@ MOSTLY_FLASH = 0.6  # of the light on the paper
 WORST_ERROR = 0.0015  # of a photograph's longer side
 
 
-def cameras_on_sheet(images: ImageSet, loader: ImageLoader) -> CameraSolution:
-    folder = images.folder
+def cameras_on_sheet(images: ImageSet, loader: ImageLoader) -> CameraSolution | None:
+    """None if they show no sheet, unless the user has given its markers' size."""
+    folder, (previews, unread) = images.folder, loader.previews(images.paths, images.color_space)
     try:
-        previews, unread = loader.previews(images.paths, images.color_space)
-        markers = solve_cameras(previews, images.marker_size, folder)
-    except BetasurfError as error:
-        raise BetasurfError(f"{error} {scene_inside(folder)}".strip()) from error
+        markers = solve_cameras(previews, images.marker_size, images.where)
+    except NoSheet:
+        if images.marker_size is None:
+            return None
+        raise
     release_memory()
     warn_if_unused(
         folder / "lights.json",
         "the lights on a marker sheet are estimated. To use it, put it in the scene that "
         "`check --save-scene` writes.",
     )
-    responses, flash = measure_responses(previews, markers)
+    measured, flash = measure_responses(previews, markers)
+    by_index = dict(zip(markers.bundle.cameras, measured, strict=True))
+    markers = _with_those_posed_by_features(markers, previews)
+    responses = [_response(index, by_index, previews) for index in markers.bundle.cameras]
     records = tuple(
-        _record(previews[index], posed, response, images.color_space)
+        posed.record(previews[index], response, images)
         for (index, posed), response in zip(markers.bundle.cameras.items(), responses, strict=True)
     )
     errors = reprojection_errors(markers, previews)
@@ -60,27 +61,42 @@ def cameras_on_sheet(images: ImageSet, loader: ImageLoader) -> CameraSolution:
         "Tape the sheet flat, keep to one lens and zoom, and do not crop the photographs."
     )
     fixed_to: FixedTo | None = "camera" if flash > MOSTLY_FLASH else None
-    capture = Capture(folder, folder, records, notes, fixed_to, markers.unit, on_ground=True)
+    capture = Capture(folder, images.where, records, notes, fixed_to, markers.unit, on_ground=True)
+    skipped = unread | {markers.paths[index]: why for index, why in markers.skipped.items()}
     return CameraSolution(
         replace(capture, ground_light=PAPER / PAPER_ALBEDO),
         "photographs on a marker sheet",
-        unread | {markers.paths[index].name: why for index, why in markers.skipped.items()},
+        {images.name_of(path): why for path, why in skipped.items()},
         (warning,) if is_poor else (),
         markers,
     )
+
+
+def _with_those_posed_by_features(
+    markers: MarkerSolution, previews: Sequence[Preview]
+) -> MarkerSolution:
+    wanted = [index for index, why in sorted(markers.skipped.items()) if why != BLURRED_ONE]
+    if not wanted:
+        return markers
+    from ti_betasurf.cameras.features.resection import resected  # slow to import
+
+    more = resected(previews, markers.bundle.cameras, wanted)
+    cameras = dict(sorted((markers.bundle.cameras | more).items()))
+    skipped = {index: why for index, why in markers.skipped.items() if index not in more}
+    return replace(markers, bundle=replace(markers.bundle, cameras=cameras), skipped=skipped)
+
+
+def _response(
+    index: int, measured: Mapping[int, Response], previews: Sequence[Preview]
+) -> Response:
+    """A photograph that shows too little paper takes its neighbour's, with its own exposure."""
+    nearest = min(measured, key=lambda other: abs(other - index))
+    own, theirs = (previews[k].exposure for k in (index, nearest))
+    factor = own / theirs if own and theirs else 1.0
+    return replace(measured[nearest], gain=factor * measured[nearest].gain)
 
 
 def reprojection_errors(markers: MarkerSolution, previews: Sequence[Preview]) -> np.ndarray:
     """Each posed camera's, in the pixels of its file."""
     posed = markers.bundle.cameras.items()
     return np.array([one.error * previews[k].size[0] / one.camera.width for k, one in posed])
-
-
-def _record(
-    preview: Preview, posed: PosedCamera, response: Response, color_space: str | None
-) -> ImageRecord:
-    own, path = posed.camera.resized(*preview.size), preview.path
-    lens = Lens(preview.size, own.fx, own.fy, own.cx, own.cy, distortion=posed.distortion)
-    return ImageRecord(
-        path.name, path, None, lens, own.to_world, (), color_space, response=response
-    )

@@ -7,20 +7,26 @@ from pathlib import Path
 import cv2
 import numpy as np
 
+from ti_betasurf.cameras.features.model import SparseModel, SparseSolution
 from ti_betasurf.cameras.markers.bundle_adjustment import Bundle, adjust
 from ti_betasurf.cameras.markers.corners import Detection
 from ti_betasurf.cameras.markers.design import recognised
 from ti_betasurf.cameras.markers.detection import Family, find_family
 from ti_betasurf.cameras.markers.layout import FEWEST_MARKERS, MARKER, Layout, find_layout
 from ti_betasurf.cameras.markers.paper import Paper
+from ti_betasurf.cameras.posed import FEWEST_PHOTOGRAPHS
 from ti_betasurf.errors import BetasurfError
 from ti_betasurf.photographs.previews import IntrinsicsGroup, Preview
 from ti_betasurf.threads import each
 
-FEWEST_PHOTOGRAPHS = 3
 # A photograph is blurred if its edges are this many times as soft as is usual among the others,
 # and also softer than this share of its longer side.
 BLURRED, SOFT = 2.5, 0.0011
+BLURRED_ONE = "blurred"
+
+
+class NoSheet(BetasurfError):
+    """Too few of the photographs show one sheet of markers."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,6 +41,14 @@ class MarkerSolution:
     skipped: dict[int, str]
     unit: str | None
     scale_note: str
+
+    def as_sparse(self) -> SparseSolution:
+        """With the markers' corners for points."""
+        layout, cameras = self.bundle.layout, self.bundle.cameras
+        corners = self.bundle.paper.lifted(layout.quads).reshape(-1, 3)
+        numbers = np.arange(len(corners)).reshape(-1, 4)
+        seen = {index: numbers[[*layout.seen[index]]].ravel() for index in cameras}
+        return SparseSolution(self.paths, [SparseModel(cameras, corners, seen)])
 
     def without(self, indices: Sequence[int], why: str) -> "MarkerSolution":
         cameras = {k: one for k, one in self.bundle.cameras.items() if k not in indices}
@@ -55,10 +69,9 @@ def solve_cameras(
     greys = [cv2.cvtColor(one.codes, cv2.COLOR_RGB2GRAY) for one in previews]
     family = find_family(greys)
     if family is None:
-        raise BetasurfError(
-            f"{where}: holds photographs, but no camera poses, and no ArUco or AprilTag markers "
-            "show in them. Print `betasurf sheet` and photograph the object on it, or find the "
-            "poses with COLMAP (docs/scenes.md)."
+        raise NoSheet(
+            f"{where}: no ArUco or AprilTag markers show in the photographs. Leave out "
+            "--marker-size, or print `betasurf sheet` and photograph the object on it."
         )
     detections = each(family.detections, greys)
     skipped = _unusable(detections, sensors)
@@ -66,10 +79,10 @@ def solve_cameras(
     layout = find_layout(usable, [grey.shape for grey in greys])
     bundle = adjust(layout, sensors) if sum(map(bool, layout.seen)) >= FEWEST_PHOTOGRAPHS else None
     if not bundle or len(bundle.cameras) < FEWEST_PHOTOGRAPHS:
-        raise BetasurfError(
+        raise NoSheet(
             f"{where}: fewer than {FEWEST_PHOTOGRAPHS} sharp photographs show the same sheet of "
             "markers. Take a dozen with most of the markers in view, on a flat sheet such as "
-            "`betasurf sheet` prints, or find the poses with COLMAP (docs/scenes.md)."
+            "`betasurf sheet` prints, or leave out --marker-size."
         )
     for index in set(range(len(previews))) - {*skipped, *bundle.cameras}:
         skipped[index] = "its markers do not fit the sheet"
@@ -104,7 +117,7 @@ def _unusable(
     }
     limit = max(SOFT, BLURRED * np.median([*blurs.values()])) if blurs else 0
     return {
-        index: "blurred" if index in blurs else "no sheet, or too blurred to read it"
+        index: BLURRED_ONE if index in blurs else "no sheet, or too blurred to read it"
         for index in range(len(detections))
         if blurs.get(index, np.inf) > limit
     }

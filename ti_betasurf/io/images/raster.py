@@ -14,6 +14,9 @@ from ti_betasurf.limits import require_within_limit
 # EXIF's tags.
 ORIENTATION, EXIF_DIRECTORY = 274, 0x8769
 SHUTTER, F_NUMBER, SENSITIVITY, FOCAL_LENGTH = 0x829A, 0x829D, 0x8827, 0x920A
+FOCAL_IN_35_MM, STATED_WIDTH, SENSOR_RESOLUTION, RESOLUTION_UNIT = 0xA405, 0xA002, 0xA20E, 0xA210
+_MILLIMETRES = {2: 25.4, 3: 10.0, 4: 1.0}  # in each of those units
+_FILM_DIAGONAL = 43.27
 
 
 @dataclass(frozen=True, eq=False)
@@ -72,6 +75,20 @@ class Raster:
         except (KeyError, IndexError, TypeError, ValueError, ArithmeticError):
             return None
         return exposure if 0 < exposure < np.inf else None
+
+    @property
+    def focal(self) -> float | None:
+        """The focal length by EXIF, as a share of the longer side."""
+        try:
+            if equivalent := float(self.exif.get(FOCAL_IN_35_MM, 0)):
+                focal = equivalent / _FILM_DIAGONAL * float(np.hypot(*self.size)) / max(self.size)
+            else:
+                unit = _MILLIMETRES[self.exif.get(RESOLUTION_UNIT, 2)]
+                pixels = float(self.exif[FOCAL_LENGTH]) * float(self.exif[SENSOR_RESOLUTION]) / unit
+                focal = pixels / max(float(self.exif[STATED_WIDTH]), *self.size)
+        except (KeyError, TypeError, ValueError, ArithmeticError):
+            return None
+        return focal if 0.25 < focal < 10 else None
 
     def changed(self, change: Callable[[np.ndarray], np.ndarray]) -> "Raster":
         alpha = None if self.alpha is None else change(self.alpha)

@@ -24,6 +24,7 @@ class RunFolder:
         self.path = path
         self.settings = path / "settings.json"
         self.plan = path / "plan.json"
+        self.clicks = path / "clicks.json"
         self.stages = path / "stages"
         self.checkpoint = path / "checkpoint.npz"
         self.preview = path / "preview.png"

@@ -1,6 +1,7 @@
 """photographs.npz: the object's part of some photographs, from which textures are baked."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -42,7 +43,8 @@ def load_photographs(path: Path, setups: Sequence[Setup]) -> list[View]:
         (height, width), x, y = marks.shape, int(left), int(top)
         camera = setup.camera.cropped(range(x, x + width), range(y, y + height))
         mask, ignored = (marks == OBJECT).astype(np.float32), marks == IGNORED
-        return View(camera, setup.lights, image, mask, white_level, setup.name, ignored=ignored)
+        view = View(camera, setup.lights, image, mask, white_level, setup.name, ignored=ignored)
+        return replace(view, pass_index=setup.pass_index)
 
     try:
         return [view(*row) for row in arrays["views"].tolist()]

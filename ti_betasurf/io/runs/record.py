@@ -53,6 +53,7 @@ def write_record(record: RunRecord, path: Path) -> None:
                 "lights": [*map(_plain, view.lights)],
                 "masked": view.masked,
                 "name": view.name,
+                "pass": view.pass_index,
             }
             for view in views
         ]
@@ -70,7 +71,8 @@ def read_record(path: Path) -> RunRecord:
 
     def setup(view: dict[str, Any]) -> Setup:
         camera, lights = Camera(**_with_arrays(view["camera"])), tuple(map(light, view["lights"]))
-        return Setup(camera, lights, bool(view["masked"]), str(view.get("name", "")))
+        name, pass_index = str(view.get("name", "")), int(view.get("pass", 0))
+        return Setup(camera, lights, bool(view["masked"]), name, pass_index)
 
     stored = read_json(path)
     try:

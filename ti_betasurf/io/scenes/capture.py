@@ -66,7 +66,8 @@ class Capture:
 class ImageSet:
     """A scene's photographs, with the calibration that its files give, if they give one.
 
-    `marker_size` is the side of a marker's black square, in millimetres.
+    `marker_size` is the side of a marker's black square, in millimetres. `source` is what the user
+    gave and `title` its name, where those are not the `folder`'s.
     """
 
     folder: Path
@@ -74,6 +75,17 @@ class ImageSet:
     calibration: Capture | None = None
     color_space: str | None = None
     marker_size: float | None = None
+    source: Path | None = None
+    title: str | None = None
+
+    @property
+    def where(self) -> Path:
+        """What errors name."""
+        return self.source or self.folder
+
+    @property
+    def name(self) -> str:
+        return self.title or self.folder.resolve().name
 
     def name_of(self, path: Path) -> str:
         """A photograph's name, which no other of the set has."""

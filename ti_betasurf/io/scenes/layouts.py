@@ -1,19 +1,20 @@
 """Recognising how a scene's folder is laid out."""
 
 import logging
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
+from dataclasses import replace
 from pathlib import Path
 
 from ti_betasurf.errors import BetasurfError
 from ti_betasurf.io.images.colour import COLOR_SPACES
-from ti_betasurf.io.images.paths import images_in
 from ti_betasurf.io.scenes.capture import Capture, ImageSet
 from ti_betasurf.io.scenes.colmap import find_colmap
 from ti_betasurf.io.scenes.idr import find_idr
 from ti_betasurf.io.scenes.light_rig import find_light_rig
-from ti_betasurf.io.scenes.listing import FEWEST_LEFT, image_folders
+from ti_betasurf.io.scenes.listing import FEWEST_LEFT
 from ti_betasurf.io.scenes.metashape import find_metashape
 from ti_betasurf.io.scenes.transforms import find_transforms
+from ti_betasurf.io.scenes.unposed import find_unposed, joined
 
 # Each is given a folder, or a file in one, and returns None if that is not its layout.
 LAYOUTS: tuple[Callable[[Path], Capture | None], ...] = (
@@ -39,7 +40,7 @@ log = logging.getLogger(__name__)
 def read_images(
     path: Path, color_space: str | None = None, marker_size: float | None = None
 ) -> ImageSet:
-    """From a scene's folder or its calibration file. `color_space` overrides the scene's own."""
+    """From a folder, a clip or a calibration file. `color_space` overrides the scene's own."""
     if color_space not in (None, *COLOR_SPACES):
         raise BetasurfError(f'Unknown colour space {color_space!r}. Use "srgb" or "linear".')
     try:
@@ -53,8 +54,9 @@ def read_images(
                     log.warning(f"{path}: has poses of its own, so the marker size is not used.")
                 paths = tuple(record.image for record in capture.records)
                 return ImageSet(capture.folder, paths, capture, color_space)
-        if photographs := _photographs_alone(path):
-            return ImageSet(path, tuple(photographs), None, color_space, marker_size)
+        is_unread = any(next(path.glob(pattern), None) for pattern in _UNREAD)
+        if not is_unread and (images := find_unposed(path, may_nest=not scene_inside(path))):
+            return replace(images, color_space=color_space, marker_size=marker_size)
         raise _no_scene(path)
     except OSError as error:
         raise BetasurfError(
@@ -62,23 +64,35 @@ def read_images(
         ) from error
 
 
-def _photographs_alone(path: Path) -> list[Path]:
-    if path.is_file() or any(next(path.glob(pattern), None) for pattern in _UNREAD):
-        return []
-    most = max(map(images_in, [path, *image_folders(path)]), key=len)
-    return most if len(most) >= FEWEST_LEFT else []
+def read_together(
+    paths: Sequence[Path], color_space: str | None = None, marker_size: float | None = None
+) -> ImageSet:
+    """As `read_images`. Several folders or clips are taken for passes round one object."""
+    if not paths:
+        raise BetasurfError("No scene is named. Give a folder of photographs, or a video.")
+    sets = [read_images(path.expanduser(), color_space, marker_size) for path in paths]
+    if len(sets) == 1:
+        return sets[0]
+    if posed := next((one for one in sets if one.calibration), None):
+        raise BetasurfError(
+            f"{posed.where}: has poses of its own, so it cannot be joined to other photographs. "
+            "Give the folder of its images, or fit it alone."
+        )
+    return replace(joined(sets), color_space=color_space, marker_size=marker_size)
 
 
 def _no_scene(path: Path) -> BetasurfError:
     if path.is_file():
-        return BetasurfError(f"{path}: not a scene. Give a scene's folder or its calibration file.")
+        return BetasurfError(
+            f"{path}: not a scene. Give a folder of photographs, a video, or a calibration file."
+        )
     for pattern, name in _UNREAD.items():
         if file := next(path.glob(pattern), None):
             return BetasurfError(
                 f"{file}: is {name}, which is not read. Export the cameras as a COLMAP model, a "
                 "transforms.json or Metashape's cameras.xml."
             )
-    advice = "Photograph the object on `betasurf sheet`, or see docs/scenes.md to give poses."
+    advice = "Take 24 or more all round the object, or a video."
     return BetasurfError(
         f"{path}: holds no transforms_train.json, transforms.json, COLMAP model (sparse/0), "
         f"cameras.npz or cameras.xml, and fewer than {FEWEST_LEFT} photographs. "

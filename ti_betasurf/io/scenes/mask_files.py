@@ -57,12 +57,15 @@ def with_masks_found(capture: Capture) -> Capture:
     return replace(capture, records=tuple(records))
 
 
+def is_for_masks(folder: Path) -> bool:
+    return bool(_LIKELY_FOLDER.search(folder.name) or _USUAL_FOLDER.fullmatch(folder.name))
+
+
 def _warn_of_unused_folders(capture: Capture) -> None:
     if any(_HELD_OUT.fullmatch(record.image.parent.name) for record in capture.records):
         return
     for folder in _subfolders(capture.folder):
-        is_likely = _LIKELY_FOLDER.search(folder.name) or _USUAL_FOLDER.fullmatch(folder.name)
-        if not is_likely or any(record.image.is_relative_to(folder) for record in capture.records):
+        if not is_for_masks(folder) or any(x.image.is_relative_to(folder) for x in capture.records):
             continue
         if any(path.is_file() for path in folder.rglob("*")):
             example = Path(capture.records[0].name).stem

@@ -158,7 +158,15 @@ def _record(
         color_space=frame.choice("color_space", COLOR_SPACES),
         ignore_exif=frame.flag("ignore_exif"),
         mask_type=frame.choice("mask_type", MASK_TYPES),
+        pass_index=_pass_index(own),
     )
+
+
+def _pass_index(frame: Fields) -> int:
+    number = frame.number("pass") or 0
+    if number < 0 or number % 1:
+        raise frame.wrong("pass", "a whole number, from 0")
+    return int(number)
 
 
 def _convention(fields: Fields) -> Convention:

@@ -13,7 +13,8 @@ import numpy as np
 
 from ti_betasurf.cameras.markers.paper import Paper
 from ti_betasurf.scene.camera import OPENCV, Camera
-from ti_betasurf.segmentation.sheet.picture import Picture, on_the_plane
+from ti_betasurf.segmentation.picture import Picture
+from ti_betasurf.segmentation.sheet.plane import on_the_plane
 from ti_betasurf.threads import each
 
 STRETCH = 2.3  # the cells grow outward as its cosh, to take in the table behind a tall object

@@ -13,12 +13,13 @@ from ti_betasurf.errors import BetasurfError
 from ti_betasurf.imaging.resampling import grown
 from ti_betasurf.multiview.bounds import common_aim
 from ti_betasurf.scene.camera import Camera
+from ti_betasurf.segmentation.min_cut import shown_by
+from ti_betasurf.segmentation.picture import Picture
 from ti_betasurf.segmentation.sheet.colours import Colours, density
 from ti_betasurf.segmentation.sheet.estimate import SURE, MaskEstimate, depth_in
 from ti_betasurf.segmentation.sheet.evidence import Comparison
 from ti_betasurf.segmentation.sheet.ground import Ground, Prediction
-from ti_betasurf.segmentation.sheet.min_cut import shown_by
-from ti_betasurf.segmentation.sheet.picture import Picture, on_the_plane
+from ti_betasurf.segmentation.sheet.plane import on_the_plane
 from ti_betasurf.segmentation.sheet.volume import carved, corners_of
 from ti_betasurf.threads import each
 

@@ -6,18 +6,15 @@ from dataclasses import replace
 import numpy as np
 
 from ti_betasurf.cameras import coverage
-from ti_betasurf.cameras.markers.solve import FEWEST_PHOTOGRAPHS, MarkerSolution
+from ti_betasurf.cameras.markers.solve import MarkerSolution
+from ti_betasurf.cameras.posed import FEWEST_PHOTOGRAPHS
 from ti_betasurf.cameras.solution import CameraSolution
-from ti_betasurf.imaging.resampling import shrunk
-from ti_betasurf.io.images.rasters import read_raster
 from ti_betasurf.io.scenes.capture import ImageRecord
 from ti_betasurf.photographs.loader import ImageLoader
-from ti_betasurf.photographs.mask_images import alpha_of, read_mask
-from ti_betasurf.photographs.mask_types import Masked, judge_masks
 from ti_betasurf.segmentation.conventions import with_mask_type
+from ti_betasurf.segmentation.picture import pictures_of
 from ti_betasurf.segmentation.result import FoundMask, Segmentation
 from ti_betasurf.segmentation.sheet.estimate import MaskEstimate
-from ti_betasurf.segmentation.sheet.picture import Picture
 from ti_betasurf.segmentation.sheet.rounds import estimate_masks, nothing_there
 from ti_betasurf.threads import each
 
@@ -29,11 +26,13 @@ def segment_on_sheet(
     cameras: CameraSolution, markers: MarkerSolution, loader: ImageLoader
 ) -> Segmentation:
     capture, paper = cameras.capture, markers.bundle.paper
-    found, box = estimate_masks(_pictures(capture.records, markers, loader), paper, capture.folder)
+    pictures = pictures_of(capture.records, [*markers.bundle.cameras.values()], loader)
+    found, box = estimate_masks(pictures, paper, capture.source)
+    del pictures
     empty = [k for k, one in zip(markers.bundle.cameras, found, strict=True) if one.lacks_object]
     kept = [pair for pair in zip(capture.records, found, strict=True) if not pair[1].lacks_object]
     if len(kept) < max(FEWEST_PHOTOGRAPHS, len(found) / 2):
-        raise nothing_there(capture.folder)
+        raise nothing_there(capture.source)
 
     ground = paper.height(box.mean(axis=0)[:2])  # the paper may bend
     records, estimates = tuple(_framed(*pair, ground) for pair in kept), [x for _, x in kept]
@@ -43,7 +42,8 @@ def segment_on_sheet(
         loader.decoded(capture),
         estimates,
     )
-    skipped = cameras.skipped | {markers.paths[index].name: MISSING for index in empty}
+    pairs = zip(cameras.capture.records, found, strict=True)
+    skipped = cameras.skipped | {record.name: MISSING for record, x in pairs if x.lacks_object}
     bearings = coverage.bearings(np.array([x.camera.position for x in estimates]), box.mean(axis=0))
     missing = coverage.missing_sides(*bearings, coverage.WIDE) + coverage.missing_heights(
         bearings[1]
@@ -63,26 +63,6 @@ def segment_on_sheet(
     )
 
 
-def _pictures(
-    records: Sequence[ImageRecord], markers: MarkerSolution, loader: ImageLoader
-) -> list[Picture]:
-    """With the user's own masks, if those are outlines."""
-    previews = loader.previews(markers.paths, records[0].color_space)[0]
-    posed, masks, judged = markers.bundle.cameras, {}, []
-    for record, index in zip(records, posed, strict=True):
-        if record.mask_type or not (record.mask or previews[index].has_alpha):
-            continue
-        raster = read_raster(record.image)
-        upright, path = raster.upright(), record.mask
-        mask = read_mask(path, upright, raster.orientation) if path else alpha_of(upright)
-        if mask is not None and mask.min() < 0.99:
-            masks[index] = shrunk(mask, max(previews[index].codes.shape) // 2)
-            judged.append(Masked.of(posed[index].camera, upright.channels, mask))
-    if (meaning := judge_masks(judged)) != "object":
-        masks = {index: 1 - mask for index, mask in masks.items() if meaning == "inverted"}
-    return each(lambda k: Picture.undistorted(previews[k].codes, posed[k], masks.get(k)), posed)
-
-
 def _framed(record: ImageRecord, estimate: MaskEstimate, ground: np.ndarray) -> ImageRecord:
     """Cropped to the object, and with z = 0 where that stands."""
     assert record.lens.size
@@ -95,11 +75,7 @@ def _framed(record: ImageRecord, estimate: MaskEstimate, ground: np.ndarray) -> 
 def _warnings(
     estimates: Sequence[MaskEstimate], bearings: tuple[np.ndarray, np.ndarray], front: str
 ) -> Iterator[str]:
-    if missing := coverage.missing_sides(*bearings, coverage.TOO_WIDE):
-        yield (
-            f"Part of the shape is a guess. If {front} shows the front, there are "
-            f"{' and '.join(missing)}. Add photographs from there."
-        )
+    yield from coverage.warning_of_gaps(*bearings, front)
     if np.mean([one.clipped for one in estimates]) > MOST_CLIPPED:
         yield (
             "The mesh cannot be trusted: the photographs disagree on the object's outline. See "

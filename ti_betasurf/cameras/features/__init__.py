@@ -1,0 +1,1 @@
+"""Cameras from the photographs alone, by structure from motion."""

@@ -1,0 +1,53 @@
+"""The cameras of photographs that show no markers."""
+
+import re
+from collections.abc import Sequence
+from pathlib import Path
+
+import numpy as np
+
+from ti_betasurf.cameras.features.ground import find_ground
+from ti_betasurf.cameras.features.model import SparseModel, SparseSolution
+from ti_betasurf.cameras.features.solve import solve_models
+from ti_betasurf.cameras.solution import UNMATCHED, CameraSolution
+from ti_betasurf.io.scenes.capture import Capture, ImageSet
+from ti_betasurf.photographs.loader import ImageLoader
+from ti_betasurf.photographs.previews import Preview
+from ti_betasurf.threads import release_memory
+
+
+def cameras_by_features(images: ImageSet, loader: ImageLoader) -> CameraSolution:
+    previews, unread = loader.previews(images.paths, images.color_space)
+    previews = sorted(previews, key=lambda one: _in_order_of_taking(one.path))
+    models = [
+        model.moved(find_ground(model).levelling(model.aim))
+        for model in solve_models(previews, images.where)
+    ]
+    release_memory()
+    posed = dict(sorted((k, one) for model in models for k, one in model.cameras.items()))
+    records = tuple(one.record(previews[index], None, images) for index, one in posed.items())
+    skipped = unread | {x.path: UNMATCHED for k, x in enumerate(previews) if k not in posed}
+    return CameraSolution(
+        Capture(images.folder, images.where, records, _notes(models, previews)),
+        "photographs, posed by their features",
+        {images.name_of(path): why for path, why in skipped.items()},
+        sparse=SparseSolution([one.path for one in previews], models),
+    )
+
+
+def _in_order_of_taking(path: Path) -> list[str]:
+    """So that IMG_9 comes before IMG_10."""
+    return [x.zfill(20) if x.isdecimal() else x for x in re.split(r"(\d+)", path.as_posix())]
+
+
+def _notes(models: Sequence[SparseModel], previews: Sequence[Preview]) -> tuple[str, ...]:
+    posed = [(previews[k], one) for model in models for k, one in model.cameras.items()]
+    errors = [one.error * preview.size[0] / one.camera.width for preview, one in posed]
+    lenses = len({preview.sensor.lens for preview, _ in posed})
+    return (
+        f"features: {sum(len(model.points) for model in models)} points, seen through "
+        + (f"{lenses} lenses" if lenses > 1 else "one lens"),
+        f"cameras: reprojection error {np.median(errors):.2f} pixels, and at most "
+        f"{max(errors):.2f}",
+        "unit: unknown; give --size for millimetres",
+    )

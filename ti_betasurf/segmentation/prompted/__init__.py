@@ -1,0 +1,1 @@
+"""Masks in clutter, by a pretrained segmenter that is prompted from the geometry."""

@@ -1,0 +1,70 @@
+"""From sparse models to passes whose photographs have outlines."""
+
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+
+import numpy as np
+
+from ti_betasurf.cameras.features.model import SparseModel
+from ti_betasurf.imaging.foreground import border_share
+from ti_betasurf.progress import part, report
+from ti_betasurf.segmentation.picture import Picture
+from ti_betasurf.segmentation.prompted.consensus import find_consensus
+from ti_betasurf.segmentation.prompted.joining import Pass
+from ti_betasurf.segmentation.prompted.outline import Outline, without_specks
+from ti_betasurf.segmentation.prompted.passes import split_by_outlines, split_by_up
+from ti_betasurf.segmentation.prompted.prompt import Prompt
+from ti_betasurf.segmentation.prompted.seeds import find_seeds
+
+PLAIN_SIDE = 800
+BLACK, CLEAN_BORDER = 0.04, 0.01  # an sRGB code, and the share of the border that may be above it
+
+
+def plain_outlines(pictures: Mapping[int, Picture]) -> dict[int, Outline] | None:
+    """By the user's masks or a black backdrop, if every photograph has one or the other."""
+    outlines = {}
+    for index, picture in pictures.items():
+        camera = picture.camera.at_most(PLAIN_SIDE)
+        if (shown := picture.mask_for(camera)) is None:
+            shown = without_specks(picture.codes_for(camera).max(axis=2) > BLACK)
+        outlines[index] = Outline(picture.camera, camera, shown)
+    borders = [border_share(x.shown) for k, x in outlines.items() if pictures[k].mask is None]
+    return outlines if not borders or np.median(borders) <= CLEAN_BORDER else None
+
+
+def passes_by(outlines: Mapping[int, Outline], models: Sequence[SparseModel]) -> list[Pass]:
+    return [
+        Pass(model.only(run), {index: outlines[index] for index in run}, origin)
+        for origin, model in enumerate(models)
+        for level in split_by_up({index: one.camera for index, one in model.cameras.items()})
+        for run in split_by_outlines({index: outlines[index] for index in level})
+    ]
+
+
+def prompted_passes(
+    models: Sequence[SparseModel],
+    pictures: Mapping[int, Picture],
+    clicks: Mapping[int, Prompt],
+    weights: Path,
+) -> list[Pass]:
+    """Without those whose outlines have nothing in common."""
+    from ti_betasurf.segmentation.prompted import fine, rough  # slow to import
+    from ti_betasurf.segmentation.prompted.sam import Sam
+    from ti_betasurf.segmentation.prompted.snapping import snapped
+
+    sam, outlines = Sam(weights, rough.SIDE), {}
+    for model in models:
+        for run in split_by_up({index: one.camera for index, one in model.cameras.items()}):
+            seeds = find_seeds(own := model.only(run))
+            for k in run:
+                outlines[k] = rough.rough_outline(sam, pictures[k], own, seeds, k, clicks[k])
+                report(0.25 * len(outlines) / len(pictures))
+
+    sam, passes, shares = Sam(weights, fine.SIDE), [], np.linspace(0.25, 1, len(pictures) + 1)
+    for one in passes_by(outlines, models):
+        if hull := find_consensus([*one.outlines.values()]):
+            with part(*shares[[0, len(one.outlines)]]):
+                found = fine.close_ups(sam, pictures, one.outlines, hull, clicks)
+            passes.append(Pass(one.model, snapped(found, pictures), one.origin))
+        shares = shares[len(one.outlines) :]
+    return passes
