@@ -13,6 +13,7 @@ from ti_betasurf.meshing.oriented_points import OrientedPoints
 THINNEST = 1.5  # voxels: whatever lies flatter on the ground is a piece of it, or a shadow
 BURR = 20  # voxels: a larger thin part is the object's own
 SMALL_COMPONENT = 0.03  # of the whole area
+LEVEL = 0.7  # the cosine between a normal and up
 SOLE = 0.004  # of the longest side: what faces down from no higher than this is the underside
 
 
@@ -69,10 +70,15 @@ def without_small_components(mesh: Trimesh) -> Trimesh:
     return mesh
 
 
-def stood_on_the_ground(mesh: Trimesh) -> Trimesh:
-    """With nothing below z = 0, and its underside on that plane, wherever smoothing has left it."""
+def stood_on_the_ground(mesh: Trimesh, floor: float = 0.0) -> Trimesh:
+    """With nothing below z = 0, and its underside on that plane, wherever smoothing has left it.
+
+    What faces up is raised to `floor`, so that a vessel keeps one.
+    """
     vertices, sole = mesh.vertices.copy(), SOLE * mesh.extents.max()
     is_down = (vertices[:, 2] < 0) | ((vertices[:, 2] < sole) & (mesh.vertex_normals[:, 2] < -0.5))
+    is_up = mesh.vertex_normals[:, 2] > LEVEL
     vertices[is_down, 2] = 0
+    vertices[is_up, 2] = vertices[is_up, 2].clip(floor)
     mesh.vertices = vertices
     return mesh

@@ -117,6 +117,11 @@ def tangent_errors(silhouettes: Sequence[Silhouette]) -> np.ndarray:
     return np.array([np.median(each) if each.size else 0.0 for each in own])
 
 
+def usual_tangent_error(silhouettes: Sequence[Silhouette]) -> float:
+    """The median of `tangent_errors`, which a fault at one side of every outline raises too."""
+    return float(np.median(tangent_errors(silhouettes))) if len(silhouettes) > 2 else 0.0
+
+
 def pair_errors(
     silhouettes: Sequence[Silhouette], most: int | None = None
 ) -> tuple[np.ndarray, np.ndarray]:

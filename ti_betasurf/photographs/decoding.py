@@ -67,7 +67,7 @@ def decode(record: ImageRecord, max_size: int, white_balance: tuple[float, ...] 
         upright = resized(read_mask(record.edited_mask, raster.upright(), 1), raster.upright().size)
         coverage = np.ascontiguousarray(turned_back(upright, raster.orientation))
         window = window and _widened(window, coverage)
-    sampler = Sampler(frame, record.lens.distortion, window, max_size)
+    sampler = Sampler(frame, record.lens.distortion, window, round(record.zoom * max_size))
     camera = sampler.camera
 
     image = sampler.light(raster, encoding, given.alpha, coverage)

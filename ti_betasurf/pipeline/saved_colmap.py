@@ -40,7 +40,7 @@ def save_colmap(found: Segmentation, scene: Scene, folder: Path, scale: float = 
     sums = np.zeros((len(points), 4))
     names = _file_names([record.name for record in records])
     for record, view, name in zip(records, scene.views, names, strict=True):
-        whole = replace(record, window=None, mask=None, mask_type="none", edited_mask=None)
+        whole = replace(record, window=None, mask=None, mask_type="none", edited_mask=None, zoom=1)
         photograph = decode(whole, LONGEST_SIDE, None).view
         camera, codes = photograph.camera, to_srgb8(photograph.image)
         own = view.camera.cropped(

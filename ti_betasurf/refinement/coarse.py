@@ -52,5 +52,7 @@ def coarse_to_fine(
             if step % STEPS_A_LOOK == 0:
                 refiner.look()
             refiner.step(float(stiffness), is_last=step == steps - 1)
-        mesh = stood_on_the_ground(refiner.mesh()) if plan.on_ground else refiner.mesh()
+        mesh = (
+            stood_on_the_ground(refiner.mesh(), 1.5 * voxel) if plan.on_ground else refiner.mesh()
+        )
     return remeshed(mesh, finest)

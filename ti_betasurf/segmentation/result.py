@@ -64,7 +64,8 @@ class FoundMask:
 class Segmentation:
     """One mask for each record of `cameras`, which may now be cropped, or fewer.
 
-    `box` is the lowest and the highest corner of the object, if that was found on the way.
+    `box` is the lowest and the highest corner of the object, and `error` the outlines' epipolar
+    tangency error, if those were found on the way.
     """
 
     cameras: CameraSolution
@@ -72,6 +73,7 @@ class Segmentation:
     notes: tuple[str, ...] = ()
     warnings: tuple[str, ...] = ()
     box: np.ndarray | None = None
+    error: float = 0.0
 
 
 def masked(views: Sequence[View], masks: Sequence[FoundMask]) -> list[View]:

@@ -2,18 +2,22 @@
 
 import logging
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import replace
 from typing import Protocol
 
 from ti_betasurf.cameras.solution import CameraSolution
+from ti_betasurf.errors import BetasurfError
 from ti_betasurf.photographs.loader import ImageLoader
 from ti_betasurf.scene.clicks import Click
 from ti_betasurf.segmentation.backdrop.segmenter import against_backdrop
 from ti_betasurf.segmentation.result import Segmentation
 
+SOUND = 0.008  # the tangency error of good outlines
+MOST_KEPT = 0.8  # of the photographs: if fewer are kept, the object was moved
 OFFLINE = (
     "The segmenter could not be downloaded, so the object was told from its backdrop by colour, "
-    "which fails in clutter, and passes were not joined. Go online and fit again with "
+    "which fails in clutter, and no clicks were used or passes joined. Go online and fit again with "
     "--overwrite, or see docs/capture.md to use a copy of the model."
 )
 
@@ -30,14 +34,37 @@ class Segmenter(Protocol):
 def against_sheet(
     cameras: CameraSolution, loader: ImageLoader, clicks: Sequence[Click]
 ) -> Segmentation | None:
+    """The sheet's outlines are the quicker and finer, unless they disagree with each other."""
     if not cameras.markers:
         return None
     from ti_betasurf.segmentation.sheet.segmenter import segment_on_sheet  # slow to import
 
-    prompted = replace(cameras, sparse=cameras.markers.as_sparse())
-    if clicks and (found := by_prompts(prompted, loader, clicks)):
-        return found
-    return segment_on_sheet(cameras, cameras.markers, loader)
+    on_markers = replace(cameras, sparse=cameras.markers.as_sparse())
+    try:
+        found = segment_on_sheet(cameras, cameras.markers, loader)
+    except BetasurfError:
+        with suppress(BetasurfError):  # the sheet's own error says more
+            if prompted := by_prompts(on_markers, loader, clicks):
+                return prompted
+        raise
+    if clicks:
+        return by_prompts(on_markers, loader, clicks) or _offline(found)
+    is_sound = found.error < SOUND and len(found.masks) > MOST_KEPT * len(cameras.capture.records)
+    if not is_sound and not all(mask.source == "given" for mask in found.masks):
+        with suppress(BetasurfError):
+            prompted = by_prompts(on_markers, loader, clicks)
+            return prompted if prompted and _is_better(prompted, found) else found
+    return found
+
+
+def _is_better(prompted: Segmentation, found: Segmentation) -> bool:
+    has_more = len(prompted.masks) > len(found.masks) and prompted.error < SOUND
+    return has_more or prompted.error < found.error
+
+
+def _offline(found: Segmentation) -> Segmentation:
+    log.warning(OFFLINE)
+    return replace(found, warnings=(*found.warnings, OFFLINE))
 
 
 def by_prompts(
@@ -55,9 +82,7 @@ def by_colour(
 ) -> Segmentation:
     if not cameras.sparse:
         return against_backdrop(cameras, loader)
-    log.warning(OFFLINE)
-    found = against_backdrop(cameras.largest_model(), loader)
-    return replace(found, warnings=(*found.warnings, OFFLINE))
+    return _offline(against_backdrop(cameras.largest_model(), loader))
 
 
 SEGMENTERS: tuple[Segmenter, ...] = (against_sheet, by_prompts, by_colour)  # the last one answers

@@ -10,14 +10,23 @@ from ti_betasurf.cameras.features.ground import find_ground
 from ti_betasurf.cameras.features.model import SparseModel, SparseSolution
 from ti_betasurf.cameras.features.solve import solve_models
 from ti_betasurf.cameras.solution import UNMATCHED, CameraSolution
+from ti_betasurf.errors import BetasurfError
 from ti_betasurf.io.scenes.capture import Capture, ImageSet
 from ti_betasurf.photographs.loader import ImageLoader
 from ti_betasurf.photographs.previews import Preview
 from ti_betasurf.threads import release_memory
 
+FEWEST_UNMARKED = 6
+
 
 def cameras_by_features(images: ImageSet, loader: ImageLoader) -> CameraSolution:
     previews, unread = loader.previews(images.paths, images.color_space)
+    if len(previews) < FEWEST_UNMARKED:
+        raise BetasurfError(
+            f"{images.where}: {len(previews)} photographs are too few, since they have no poses "
+            "and show no marker sheet. Take 24 or more, a small step apart, round the object."
+            + "".join(f" {images.name_of(path)}: {why}." for path, why in unread.items())
+        )
     previews = sorted(previews, key=lambda one: _in_order_of_taking(one.path))
     models = [
         model.moved(find_ground(model).levelling(model.aim))

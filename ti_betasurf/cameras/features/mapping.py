@@ -2,6 +2,7 @@
 
 import tempfile
 from collections.abc import Mapping, Sequence
+from copy import copy
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -18,7 +19,7 @@ from ti_betasurf.progress import report
 from ti_betasurf.scene.camera import Camera
 
 USUAL_FOCAL = 1.0  # of the longer side: between a phone's and a kit lens's
-FEWEST_INLIERS = 15
+FEWEST_INLIERS, MOST_INLIERS = 15, 700
 STATIONARY = 2.0  # pixels
 _FLIP = np.diag([1.0, -1.0, -1.0, 1.0])  # between COLMAP's camera axes and ours
 
@@ -34,6 +35,12 @@ class Verified:
     @property
     def inliers(self) -> int:
         return len(self.geometry.inlier_matches)
+
+    def thinned(self, most: int) -> pycolmap.TwoViewGeometry:
+        """The best features come first. Other pairs keep the same ones, so tracks stay long."""
+        geometry, inliers = copy(self.geometry), self.geometry.inlier_matches
+        geometry.inlier_matches = inliers[np.argsort(inliers.max(axis=1), kind="stable")[:most]]
+        return geometry
 
 
 class Mapper:
@@ -64,11 +71,11 @@ class Mapper:
         geometry = pycolmap.estimate_two_view_geometry(*first, *second, matches, options)
         return Verified(matches, geometry, stationary)
 
-    def models(self, pairs: Mapping[Pair, Verified]) -> list[SparseModel]:
-        """The largest first. No photograph is in two."""
+    def models(self, pairs: Mapping[Pair, Verified], most: int = MOST_INLIERS) -> list[SparseModel]:
+        """The largest first. No photograph is in two. At `most` so many matches of a pair count."""
         with tempfile.TemporaryDirectory(prefix="betasurf-") as folder:
             database = Path(folder) / "database.db"
-            self._write(database, pairs)
+            self._write(database, pairs, most)
             found = pycolmap.incremental_mapping(
                 database, folder, folder, _mapping_options(), next_image_callback=report
             )
@@ -82,7 +89,7 @@ class Mapper:
     def _keypoints(self, index: int) -> np.ndarray:
         return self.features[index].points + SIDE / 2
 
-    def _write(self, path: Path, pairs: Mapping[Pair, Verified]) -> None:
+    def _write(self, path: Path, pairs: Mapping[Pair, Verified], most: int) -> None:
         with pycolmap.Database.open(path) as database, pycolmap.DatabaseTransaction(database):
             for lens in self._lenses:
                 database.write_camera(lens, use_camera_id=True)
@@ -92,7 +99,7 @@ class Mapper:
                 database.write_keypoints(index + 1, self._keypoints(index).astype(np.float32))
             for (first, second), one in sorted(pairs.items()):
                 if one.inliers:
-                    database.write_two_view_geometry(first + 1, second + 1, one.geometry)
+                    database.write_two_view_geometry(first + 1, second + 1, one.thinned(most))
 
     def _model(self, found: pycolmap.Reconstruction) -> SparseModel:
         numbers = {key: number for number, key in enumerate(sorted(found.points3D))}

@@ -13,7 +13,7 @@ Pair = tuple[int, int]  # the lower index first
 RATIO = 0.85  # of the distances to the best match and the next
 SAME_PLACE = 4.0  # pixels
 GLANCE = 400  # features, by which all the pairs are ranked
-IN_SEQUENCE, MOST_ALIKE = 2, 4  # the partners of a photograph: on either side, and by that rank
+IN_SEQUENCE, MOST_ALIKE = 2, 3  # the partners of a photograph: on either side, and by that rank
 
 
 def match(first: Features, second: Features) -> np.ndarray:
@@ -50,12 +50,11 @@ def likeness(features: Sequence[Features]) -> np.ndarray:
     return counts + counts.T
 
 
-def likely_pairs(alike: np.ndarray, among: Iterable[int], breadth: int = 1) -> set[Pair]:
-    """Each photograph with its neighbours in the order of taking, and with those most like it."""
-    pairs, steps = set(), np.arange(1, breadth * IN_SEQUENCE + 1)
-    for index in among:
-        near = (index + np.append(steps, -steps)) % len(alike)
-        ranked = [k for k in np.argsort(-alike[index], kind="stable") if k not in (index, *near)]
-        partners = {*near.tolist(), *map(int, ranked[: breadth * MOST_ALIKE])} - {index}
-        pairs |= {(min(index, other), max(index, other)) for other in partners}
-    return pairs
+def pairs_in_sequence(count: int) -> set[Pair]:
+    return {(k, other) for k in range(count) for other in range(k + 1, count)[:IN_SEQUENCE]}
+
+
+def likely_pairs(worth: np.ndarray, among: Iterable[int], partners: int = MOST_ALIKE) -> set[Pair]:
+    """Each photograph with those of most `worth` to it, if they have any."""
+    ranked = ((k, np.argsort(-worth[k], kind="stable")[:partners].tolist()) for k in among)
+    return {(min(k, x), max(k, x)) for k, best in ranked for x in best if worth[k, x] > 0}

@@ -22,6 +22,7 @@ class ImageRecord:
     `window` is the part of it to keep, in pixels of the undistorted image at its full size.
     `mask_type` is one of `MASK_TYPES`, or "white ignored"; without it, the masks themselves tell.
     An `edited_mask` is a run's own mask as the user corrected it, and overrules `mask`.
+    `zoom` is the share of the working size that it gets.
     """
 
     name: str
@@ -37,6 +38,7 @@ class ImageRecord:
     response: Response | None = None
     edited_mask: Path | None = None
     pass_index: int = 0
+    zoom: float = 1.0
 
 
 @dataclass(frozen=True)

@@ -12,15 +12,17 @@ from ti_betasurf.progress import report
 from ti_betasurf.scene.camera import Camera
 from ti_betasurf.segmentation.picture import Picture
 from ti_betasurf.segmentation.prompted.consensus import Consensus, find_consensus
-from ti_betasurf.segmentation.prompted.outline import Outline, overlap, without_specks
+from ti_betasurf.segmentation.prompted.outline import Outline, without_specks
 from ti_betasurf.segmentation.prompted.prompt import Prompt
 from ti_betasurf.segmentation.prompted.sam import Proposal, Sam
 
 SIDE = 512
-MARGIN = 0.1  # of the object's longer side, all round
+MARGIN = 0.14  # of the object's longer side, all round
 MOST_OBLONG = 1.8  # the model is shown a square, and knows no shapes that are stretched further
+WIDER = np.array([[-0.08], [0.08]])  # for a box, which the model seldom goes beyond
 ROUNDS = 2
-SLIGHT = 0.01  # of a mask's area
+LIMB = 0.12  # of the area: this much beyond the hull is likelier a handle than a fault
+SLIGHT = 0.002  # of a mask's area
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,34 +53,46 @@ def close_ups(
     clicks: Mapping[int, Prompt],
 ) -> dict[int, CloseUp]:
     """Of the photographs that have `rough` outlines, which gave the `hull`."""
-    found = {}
-    for index, outline in rough.items():
-        frame = outline.frame
-        camera = _around(hull, frame, clicks[index].inside)
+
+    def close_up(index: int, hull: Consensus, margin: float) -> CloseUp:
+        frame = rough[index].frame
+        camera = _around(hull, frame, clicks[index].inside, margin)
         encoded = sam.encoded(pictures[index].codes_for(camera))
-        found[index] = CloseUp(frame, camera, encoded, clicks[index].cropped(frame, camera))
+        return _prompted(
+            sam, CloseUp(frame, camera, encoded, clicks[index].cropped(frame, camera)), hull
+        )
+
+    found = {}
+    for index in rough:
+        found[index] = close_up(index, hull, MARGIN)
         report(len(found) / len(rough))
     for _ in range(ROUNDS):
-        found = {index: _prompted(sam, one, hull) for index, one in found.items()}
         hull = find_consensus([one.outline for one in found.values()]) or hull
+        found = {
+            index: close_up(index, hull, 1.5 * MARGIN)
+            if one.outline.overflows
+            else _prompted(sam, one, hull)
+            for index, one in found.items()
+        }
     return found
 
 
-def _around(hull: Consensus, frame: Camera, clicked: np.ndarray) -> Camera:
+def _around(hull: Consensus, frame: Camera, clicked: np.ndarray, margin: float) -> Camera:
     size = np.array([frame.width, frame.height])
     places = np.vstack([np.column_stack(frame.project(hull.points.T)[:2]), clicked * size])
     low, high = places.min(axis=0).clip(0, size), places.max(axis=0).clip(0, size)
-    longest = (1 + 2 * MARGIN) * (high - low).max() + 16
-    half = np.maximum(high - low + 2 * MARGIN * longest, longest / MOST_OBLONG) / 2
+    sides = high - low + 2 * margin * (high - low).max() + 16
+    half = np.maximum(sides, sides.max() / MOST_OBLONG) / 2
     starts, stops = (((low + high) / 2 + way * half).clip(0, size).astype(int) for way in (-1, 1))
     return frame.cropped(*map(range, starts, stops)).at_most(3 * SIDE // 2)
 
 
 def _prompted(sam: Sam, close_up: CloseUp, hull: Consensus) -> CloseUp:
-    """With the proposal that is most like the hull, and obeys the user's clicks."""
+    """With the proposal that fills the hull best, and obeys the user's clicks."""
     camera = close_up.camera.at_most(SIDE // 2)
     expected, clicks = hull.shown_in(camera), close_up.clicks
-    size = np.array([camera.width, camera.height])
+    size, area = np.array([camera.width, camera.height]), expected.sum() + 1
+    near = hull.shown_in(camera, margin=3)
 
     def shown_by(proposal: Proposal) -> np.ndarray:
         return proposal.at(camera.width, camera.height) > 0
@@ -87,7 +101,8 @@ def _prompted(sam: Sam, close_up: CloseUp, hull: Consensus) -> CloseUp:
         shown = shown_by(proposal)
         inside, outside = (at_pixels(shown, *(x * size).T) for x in (clicks.inside, clicks.outside))
         disobeyed = np.sum(~inside) + np.sum(outside)
-        return overlap(shown, expected) + 0.2 * proposal.quality - disobeyed
+        missing, beyond = np.sum(expected & ~shown) / area, np.sum(shown & ~near) / area
+        return 0.2 * proposal.quality - missing + 0.3 * min(beyond, 2 * LIMB - beyond) - disobeyed
 
     before = shown_by(close_up.proposal) if close_up.proposal else None
     prompts = _prompts(expected, before, 2 * hull.pixels_in(camera))
@@ -106,7 +121,7 @@ def _prompts(expected: np.ndarray, before: np.ndarray | None, leeway: float) -> 
     box = np.array([[x, y], [x + width, y + height]]) / expected.shape[::-1]
     if before is None:
         yield Prompt(box=box)
-        yield Prompt(_deepest(expected, 4), box=box)
+        yield Prompt(_deepest(expected, 4), box=(box + WIDER).clip(0, 1))
         yield Prompt(_deepest(expected, 6))
         return
     missing, extra = expected & ~widened(before, leeway), before & ~widened(expected, leeway)
@@ -114,7 +129,7 @@ def _prompts(expected: np.ndarray, before: np.ndarray | None, leeway: float) -> 
     if missing.any() or extra.any():
         inside = np.vstack([_deepest(expected & before, 2), _deepest(missing, 3)])
         yield Prompt(inside, _deepest(extra, 3), box)
-        yield Prompt(inside, _deepest(extra, 3))
+        yield Prompt(inside, box=(box + WIDER / 2).clip(0, 1))
 
 
 def _deepest(region: np.ndarray, count: int) -> np.ndarray:

@@ -47,6 +47,17 @@ class Outline:
         pixel = 1.5 * self.frame.fx / self.camera.fx / min(self.frame.width, self.frame.height)
         return bool(low.min() < pixel or high.max() > 1 - pixel)
 
+    @property
+    def overflows(self) -> bool:
+        """Whether the object goes on beyond the crop, at a side where the photograph does too."""
+        own = self.camera
+        rays = own.directions(np.array([0, own.width]), np.array([0, own.height]))
+        low, high = in_shares(self.frame, own.position + rays)
+        sides = self.shown[:, :2], self.shown[:2], self.shown[:, -2:], self.shown[-2:]
+        return any(
+            x.any() and room > 0.01 for x, room in zip(sides, (*low, *1 - high), strict=True)
+        )
+
 
 def in_shares(camera: Camera, points: np.ndarray) -> np.ndarray:
     """Where points of the world appear, as (n, 2) shares of the picture's width and height."""

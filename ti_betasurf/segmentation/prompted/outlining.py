@@ -55,9 +55,8 @@ def prompted_passes(
     sam, outlines = Sam(weights, rough.SIDE), {}
     for model in models:
         for run in split_by_up({index: one.camera for index, one in model.cameras.items()}):
-            seeds = find_seeds(own := model.only(run))
-            for k in run:
-                outlines[k] = rough.rough_outline(sam, pictures[k], own, seeds, k, clicks[k])
+            for index, seeds in find_seeds(model.only(run), pictures).items():
+                outlines[index] = rough.rough_outline(sam, pictures[index], seeds, clicks[index])
                 report(0.25 * len(outlines) / len(pictures))
 
     sam, passes, shares = Sam(weights, fine.SIDE), [], np.linspace(0.25, 1, len(pictures) + 1)

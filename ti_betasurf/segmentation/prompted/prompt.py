@@ -37,6 +37,6 @@ class Prompt:
         def moved(points: np.ndarray) -> np.ndarray:
             rays = whole.directions(*(points * [whole.width, whole.height]).T)
             shares = in_shares(part, whole.position + rays)
-            return shares[(np.abs(shares - 0.5) <= 0.5).all(axis=1)]
+            return shares[(np.abs(shares - 0.5) <= 0.5 + 1e-6).all(axis=1)]
 
         return Prompt(moved(self.inside), moved(self.outside))

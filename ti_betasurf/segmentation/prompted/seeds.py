@@ -1,44 +1,63 @@
-"""Which of a sparse model's points are the object's, before any mask is known."""
+"""Points of each photograph that seem to be the object's or the ground's, before any mask."""
 
-from dataclasses import dataclass
+from collections.abc import Mapping
 
 import numpy as np
 from scipy.sparse import coo_array
 from scipy.sparse.csgraph import connected_components
 from scipy.spatial import KDTree
 
-from ti_betasurf.cameras.features.ground import THICKNESS, find_ground
+from ti_betasurf.cameras.features.ground import THICKNESS, Ground, find_ground
 from ti_betasurf.cameras.features.model import SparseModel
+from ti_betasurf.segmentation.picture import Picture
+from ti_betasurf.segmentation.prompted.outline import in_shares
+from ti_betasurf.segmentation.prompted.parallax import off_the_ground
+from ti_betasurf.segmentation.prompted.prompt import Prompt
 
 CENTRAL = 0.22  # of a picture: how far from its middle the object usually is
 LINK = 0.025  # of the cameras' distance: points that are this near each other are of one thing
-FEWEST = 12
+FEWEST_SEEN = 12
+OTHERS = 5  # the photographs that are nearest in the order, which are likeliest of its pass
 
 
-@dataclass(frozen=True, eq=False)
-class Seeds:
-    """For each point, whether it seems to lie on the object, or on the ground."""
+def find_seeds(model: SparseModel, pictures: Mapping[int, Picture]) -> dict[int, Prompt]:
+    """By the sparse points that each has seen; or by parallax; or else where the cameras aim."""
+    ground, aim, seeds = find_ground(model), model.aim, {}
+    on_object, on_ground = _sorted_points(model, ground)
+    for index, seen in model.seen.items():
+        camera = pictures[index].camera
+        inside, outside = (
+            in_shares(camera, model.points[seen[x[seen]]]) for x in (on_object, on_ground)
+        )
+        if len(inside) < FEWEST_SEEN and ground.height is not None:
+            others = [
+                pictures[k] for k in sorted(model.seen, key=lambda k: abs(k - index))[1:][:OTHERS]
+            ]
+            inside, outside, _ = vars(off_the_ground(pictures[index], others, ground, aim)).values()
+        if len(inside) < FEWEST_SEEN:
+            inside = in_shares(camera, model.points[on_object] if on_object.any() else aim[None])
+        seeds[index] = Prompt(inside.clip(0, 1), outside)
+    return seeds
 
-    on_object: np.ndarray
-    on_ground: np.ndarray
 
+def _sorted_points(model: SparseModel, ground: Ground) -> tuple[np.ndarray, np.ndarray]:
+    """For each point, whether it is the object's, and whether it is the ground's.
 
-def find_seeds(model: SparseModel) -> Seeds:
-    """The object is the cluster above the ground that stays nearest to the pictures' middles."""
-    ground, distance = find_ground(model), model.distance
-    heights = np.full(len(model.points), np.inf)
+    The object is the cluster above the ground that stays nearest to the pictures' middles.
+    """
+    heights, distance = np.full(len(model.points), np.inf), model.distance
     if ground.height is not None:
         heights = (model.points @ ground.up - ground.height) / (THICKNESS * distance)
     weights = _centrality(model)
-    chosen = np.flatnonzero((heights > 2.5) & (weights > 0.01))
+    chosen = np.flatnonzero((heights > 2.5) & (weights > 0.1))
     on_object = np.zeros(len(heights), bool)
-    if len(chosen) >= FEWEST:
+    if len(chosen) >= FEWEST_SEEN:
         labels = _clusters(model.points[chosen], LINK * distance)
         best = chosen[labels == np.bincount(labels, weights[chosen] ** 2).argmax()]
-        on_object[best] = len(best) >= FEWEST
+        on_object[best] = len(best) >= FEWEST_SEEN
     # What is level with the ground but close to the object may be its foot.
     is_clear = KDTree(model.points[on_object]).query(model.points)[0] > 2 * LINK * distance
-    return Seeds(on_object, (np.abs(heights) < 1) & is_clear)
+    return on_object, (np.abs(heights) < 1) & is_clear
 
 
 def _centrality(model: SparseModel) -> np.ndarray:

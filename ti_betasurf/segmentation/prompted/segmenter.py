@@ -27,8 +27,8 @@ from ti_betasurf.segmentation.prompted.outline import Outline, overlap
 from ti_betasurf.segmentation.prompted.outlining import passes_by, plain_outlines, prompted_passes
 from ti_betasurf.segmentation.prompted.prompt import Prompt
 from ti_betasurf.segmentation.prompted.standing import ground_under, standing
-from ti_betasurf.segmentation.prompted.turntable import light_turns_with_camera
-from ti_betasurf.segmentation.prompted.verdict import require_one_object, warnings_on
+from ti_betasurf.segmentation.prompted.turntable import is_before_a_tripod, light_turns_with_camera
+from ti_betasurf.segmentation.prompted.verdict import error_of, require_one_object, warnings_on
 from ti_betasurf.segmentation.prompted.weights import find_weights
 from ti_betasurf.segmentation.result import FoundMask, Segmentation
 from ti_betasurf.threads import each, release_memory
@@ -36,6 +36,7 @@ from ti_betasurf.threads import each, release_memory
 UNKNOWN_SIZE = 100.0  # the longest side, which slicers then take for millimetres
 LEAST_OVERLAP = 0.7  # of an outline with the hull
 UNCERTAINTY = 0.3  # of a pixel that the hull covers, and the outline does not
+AT_FULL_SIZE = 30  # photographs. More share as many pixels, to bound the memory
 SAME_WAY_UP = np.radians(10)
 HIDDEN = "the object is hidden, or was moved"
 UNJOINED = "they could not be joined to the others"
@@ -71,14 +72,19 @@ def segment_by_prompts(
     passes = _upright(passes, cameras.markers)
     outlines = dict(sorted((k, x) for one in passes for k, x in one.outlines.items()))
     hull, numbers = _hull_of(passes), _pass_numbers(passes)
-    is_turned = light_turns_with_camera(passes[0].outlines, pictures, hull)
+    is_turned = not cameras.markers and light_turns_with_camera(passes[0].outlines, pictures, hull)
     del pictures
 
     unjoined = {index for one in apart for index in one.outlines}
     skipped = {names[k]: UNJOINED if k in unjoined else HIDDEN for k in names if k not in outlines}
+    zoom = min(1.0, (AT_FULL_SIZE / len(outlines)) ** 0.5)
+    framed = (_framed(records[index], x, hull) for index, x in outlines.items())
     capture = replace(
         cameras.capture,
-        records=tuple(_framed(records[k], x, hull, numbers[k]) for k, x in outlines.items()),
+        records=tuple(
+            replace(x, pass_index=numbers[k], zoom=zoom)
+            for k, x in zip(outlines, framed, strict=True)
+        ),
         on_ground=not any(numbers.values()),
         lights_fixed_to="camera" if is_turned else cameras.capture.lights_fixed_to,
     )
@@ -99,9 +105,11 @@ def segment_by_prompts(
         )
         note = "outlines: found by SAM 2.1, where no mask is given"
         found = Segmentation(replace(cameras, capture=capture), tuple(masks), (note,))
-    notes = (*found.notes, *_notes(numbers, names, is_turned))
-    warnings = warnings_on(passes, apart, hull, names, found.cameras.skipped)
-    return replace(found, notes=notes, warnings=(*found.warnings, *warnings), box=hull.box)
+    notes = (*found.notes, *_notes(passes, numbers, names, is_turned))
+    warnings = warnings_on(passes, apart, hull, names, len(sparse.paths))
+    return Segmentation(
+        found.cameras, found.masks, notes, (*found.warnings, *warnings), hull.box, error_of(passes)
+    )
 
 
 def _agreeing(own: Pass) -> Pass | None:
@@ -146,12 +154,12 @@ def _pass_numbers(passes: Sequence[Pass]) -> dict[int, int]:
     return numbers
 
 
-def _framed(record: ImageRecord, outline: Outline, hull: Consensus, number: int) -> ImageRecord:
+def _framed(record: ImageRecord, outline: Outline, hull: Consensus) -> ImageRecord:
     assert record.lens.size
     to_world = outline.frame.to_world
     frame = record.lens.camera(*record.lens.size, to_world, record.image)
     window = window_around(frame, None, np.vstack([outline.corners, hull.points.T[::7]]))
-    return replace(record, to_world=to_world, window=window, pass_index=number)
+    return replace(record, to_world=to_world, window=window)
 
 
 def _mask(camera: Camera, outline: Outline, hull: Consensus) -> FoundMask:
@@ -163,11 +171,15 @@ def _mask(camera: Camera, outline: Outline, hull: Consensus) -> FoundMask:
     return FoundMask("prompted", shown, uncertainty)
 
 
-def _notes(numbers: Mapping[int, int], names: Mapping[int, str], is_turned: bool) -> Iterator[str]:
+def _notes(
+    passes: Sequence[Pass], numbers: Mapping[int, int], names: Mapping[int, str], is_turned: bool
+) -> Iterator[str]:
     if firsts := {
         number: index for index, number in sorted(numbers.items(), reverse=True) if number
     }:
         later = " and ".join(names[index] for index in sorted(firsts.values()))
         yield f"passes: {len(firsts) + 1}; the object was turned over or moved before {later}"
     if is_turned:
-        yield "lights: they turn with the camera, as on a turntable"
+        yield "turntable, or flash: the light turns with the camera"
+    elif is_before_a_tripod(passes[0].outlines):
+        yield "turntable: the camera stood still, and the light is nearly even all round"

@@ -14,25 +14,34 @@ from ti_betasurf.segmentation.prompted.outline import Outline, without_specks
 from ti_betasurf.threads import each
 
 BAND = 0.012  # of the close-up: how far off the model's outline may be
-BY_MODEL, BY_COLOUR = 0.6, 1.5  # evidence: for a unit of the logits, and at most from a colour
+BY_MODEL, BY_COLOUR = 0.8, 3.0  # evidence: for a unit of the logits, and at most from a colour
+SURE = 0.5  # of the usual logit within an outline. The model gives less to a gap that it has filled
+SHADOWS, IN_SHADOW = (0.65, 0.4, 0.22), 0.2  # factors of the backdrop's codes, and their share
+SOFT = 4.0  # the log of odds that a colour must have to count nearly in full
+UNSEEN = 0.1 / colour_model.LEVELS**3
 
 
 def snapped(found: Mapping[int, CloseUp], pictures: Mapping[int, Picture]) -> dict[int, Outline]:
-    def samples(index: int) -> tuple[np.ndarray, np.ndarray]:
-        bins = colour_model.to_bins(pictures[index].codes_for(found[index].camera))
-        shown = found[index].outline.shown
-        band = BAND * max(shown.shape)
-        return bins[~widened(~shown, band)][::5], bins[~widened(shown, band)][::5]
+    def samples(index: int) -> tuple[np.ndarray, ...]:
+        """The bins of the object, of the backdrop, and of the backdrop as if it lay in shadow."""
+        own, logits = found[index].outline, found[index].logits
+        codes, band = pictures[index].codes_for(own.camera), BAND * max(logits.shape)
+        is_sure = logits > SURE * np.median(logits[own.shown]) if own.shown.any() else own.shown
+        inside, outside = (codes[x][::5] for x in (is_sure, ~widened(own.shown, band)))
+        shadowed = np.vstack([factor * outside[::3] for factor in SHADOWS])
+        return tuple(map(colour_model.to_bins, (inside, outside, shadowed)))
 
     def outline(index: int) -> Outline:
         own, logits = found[index].outline, found[index].logits
         codes = pictures[index].codes_for(own.camera)
-        colours = by_colour[colour_model.to_bins(codes)].clip(-BY_COLOUR, BY_COLOUR)
-        shown = shown_by(BY_MODEL * logits + colours, _steepness(codes), own.shown)
+        evidence = BY_MODEL * logits + by_colour[colour_model.to_bins(codes)]
+        shown = shown_by(evidence, _steepness(codes), own.shown)
         return Outline(own.frame, own.camera, without_specks(shown))
 
-    inside, outside = zip(*each(samples, found), strict=True)
-    by_colour = colour_model.evidence(colour_model.density(inside), colour_model.density(outside))
+    inside, lit, shadowed = map(colour_model.density, zip(*each(samples, found), strict=True))
+    outside = (1 - IN_SHADOW) * lit + IN_SHADOW * shadowed
+    by_colour = np.log((inside + UNSEEN) / (outside + UNSEEN))
+    by_colour = BY_COLOUR * np.tanh(by_colour / SOFT)
     return dict(zip(found, each(outline, found), strict=True))
 
 

@@ -1,13 +1,15 @@
-"""Noticing that the object turned and the room did not, by the light on the object.
+"""Noticing that the object turned and the room did not.
 
-Under a room's light, a point of a still object is as bright from any side. On a turntable, or
-under a flash, its brightness follows its normal as the camera sees it. The cameras' path would
-not tell, since a phone in the hand before a turntable wanders as much as one that goes round.
+Before a tripod, each step turns about the same axis. A phone in the hand wanders as much before a
+turntable as it does on a walk, and then only the light tells. In a still room a point is as bright
+from any side. On a turntable, or under a flash, its brightness follows its normal as the camera
+sees it.
 """
 
 from collections.abc import Mapping
 
 import numpy as np
+from scipy.spatial.transform import Rotation
 
 from ti_betasurf.imaging.resampling import at_pixels, blurred, widened
 from ti_betasurf.scene.srgb import srgb_to_linear
@@ -18,15 +20,25 @@ from ti_betasurf.segmentation.prompted.outline import Outline
 SIDE = 128  # pixels
 POINTS = 3000
 FACING = 0.35  # the cosine below which a point is not looked at
-STEEP = 0.25  # the change of log brightness with the normal, from which the light has turned
+SHEEN = 0.15  # under any light, most surfaces are this much brighter edge-on
+SAME_AXIS, MOST_STEPS = np.radians(1.5), 0.6  # at the other steps the tripod may have been raised
+STEEP = 0.35  # the change of log brightness with the normal, from which the light has turned
+
+
+def is_before_a_tripod(outlines: Mapping[int, Outline]) -> bool:
+    rotations = np.array([one.camera.to_world[:3, :3] for one in outlines.values()])
+    steps = Rotation.from_matrix(rotations[:-1].swapaxes(1, 2) @ rotations[1:]).as_rotvec()
+    axes = steps / (np.linalg.norm(steps, axis=1, keepdims=True) + 1e-9)
+    is_alike = np.abs(np.sum(axes[:-1] * axes[1:], axis=1)) > np.cos(SAME_AXIS)
+    return len(is_alike) > 3 and bool(is_alike.mean() > MOST_STEPS)
 
 
 def light_turns_with_camera(
     outlines: Mapping[int, Outline], pictures: Mapping[int, Picture], hull: Consensus
 ) -> bool:
-    """For a pass that stands upright. A surface that is brighter edge-on is only glossy."""
+    """For a pass that stands upright. Light that is even all round the axis does not."""
     sideways, frontal = _slopes(outlines, pictures, hull)
-    return bool(np.hypot(sideways, max(frontal, 0)) > STEEP)
+    return bool(np.hypot(sideways, max(frontal + SHEEN, 0)) > STEEP)
 
 
 def _slopes(

@@ -8,14 +8,14 @@ import numpy as np
 from ti_betasurf.cameras import coverage
 from ti_betasurf.errors import BetasurfError
 from ti_betasurf.imaging import colour_model
-from ti_betasurf.multiview.silhouettes import Silhouette, tangent_error
+from ti_betasurf.multiview.silhouettes import Silhouette, usual_tangent_error
 from ti_betasurf.segmentation.picture import Picture
 from ti_betasurf.segmentation.prompted.consensus import Consensus
 from ti_betasurf.segmentation.prompted.joining import Pass
 
 LEAST_LIKENESS = 0.5  # of two passes' colours, by Bhattacharyya's coefficient
-POOR_OUTLINES = 0.015  # the tangency error, as a share of the object's size
-FEW_LEFT, TOO_FEW_LEFT = 0.75, 0.4  # of the photographs that were searched
+POOR_OUTLINES = 0.02  # the tangency error, as a share of the object's size
+MOST_LOST = 0.25  # of the photographs
 
 
 def require_one_object(
@@ -47,8 +47,14 @@ def warnings_on(
     apart: Sequence[Pass],
     hull: Consensus,
     names: Mapping[int, str],
-    skipped: Mapping[str, str],
+    total: int,
 ) -> Iterator[str]:
+    """`total` counts the photographs whose cameras were sought."""
+    if (lost := total - sum(len(x.outlines) for x in (*passes, *apart))) > MOST_LOST * total:
+        yield (
+            f"The mesh cannot be trusted: {lost} of the {total} photographs had to be left out. "
+            "Take them sharp and a smaller step apart, with the whole object in each."
+        )
     for other in apart:
         yield (
             f"{_span(other, names)} could not be joined to the other photographs, and are left "
@@ -58,14 +64,18 @@ def warnings_on(
     eyes = np.vstack([one.model.positions for one in passes])
     bearings = coverage.bearings(eyes, hull.box.mean(axis=0))
     yield from coverage.warning_of_gaps(*bearings, names[min(passes[0].outlines)])
-    outlines = (x for one in passes for x in one.outlines.values() if not x.is_cut_off)
-    silhouettes = [Silhouette.of(x.camera, x.shown) for x in outlines]
-    if len(silhouettes) > 2 and tangent_error(silhouettes) > POOR_OUTLINES:
+    if error_of(passes) > POOR_OUTLINES:
         yield (
             "The mesh cannot be trusted: the photographs disagree on the object's outline. Look at "
             "the run's masks, and correct them. If they are right, take sharper photographs, a "
             "smaller step apart."
         )
+
+
+def error_of(passes: Sequence[Pass]) -> float:
+    """The epipolar tangency error of the outlines that are whole."""
+    outlines = (x for one in passes for x in one.outlines.values() if not x.is_cut_off)
+    return usual_tangent_error([Silhouette.of(one.camera, one.shown) for one in outlines])
 
 
 def _span(own: Pass, names: Mapping[int, str]) -> str:

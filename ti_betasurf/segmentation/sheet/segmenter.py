@@ -10,6 +10,7 @@ from ti_betasurf.cameras.markers.solve import MarkerSolution
 from ti_betasurf.cameras.posed import FEWEST_PHOTOGRAPHS
 from ti_betasurf.cameras.solution import CameraSolution
 from ti_betasurf.io.scenes.capture import ImageRecord
+from ti_betasurf.multiview.silhouettes import Silhouette, usual_tangent_error
 from ti_betasurf.photographs.loader import ImageLoader
 from ti_betasurf.segmentation.conventions import with_mask_type
 from ti_betasurf.segmentation.picture import pictures_of
@@ -60,6 +61,7 @@ def segment_on_sheet(
         ),
         tuple(_warnings(estimates, bearings, records[0].name)),
         box,
+        usual_tangent_error([Silhouette.of(one.camera, one.shown) for one in estimates]),
     )
 
 
