@@ -66,7 +66,8 @@ def test_portraits_share_a_lens_and_another_size_has_its_own(solved):
     assert [x.lens.size for x in records[1:3]] == [(720, 540), (540, 720)]
     np.testing.assert_allclose([x.lens.fx for x in records], CAMERAS[0].fx, rtol=0.03)
     assert records[1].lens.fx == records[2].lens.fx != records[4].lens.fx
-    found, true = [x.to_world[:3, 3] for x in records], [x.position for x in CAMERAS]
+    found = np.array([x.to_world[:3, 3] for x in records])
+    true = np.array([x.position for x in CAMERAS])
     assert np.abs(procrustes(found, true, reflection=False)[1] - true).max() < 6
 
 
@@ -143,7 +144,11 @@ def shifted(shift):
     [
         (lambda: map(upright, UPRIGHT[:4]), "4 photographs are too few", "24 or more"),
         (lambda: [np.full((240, 320, 3), 99, np.uint8)] * 6, "nothing to match", "newspaper"),
-        (lambda: [speckled(300, seed) for seed in range(6)], "overlap too little", "small step"),
+        (
+            lambda: [speckled(300, k // 2)[9 * (k % 2) :][:280] for k in range(6)],
+            "overlap too little",
+            "small step",
+        ),
         (lambda: [shifted(0)] * 6, "hardly moves", "Walk all round"),
         (lambda: map(shifted, range(0, 30, 5)), "hardly moves", "Walk all round"),
     ],

@@ -38,7 +38,8 @@ def fitted(tmp_path_factory):
 def to_truth(fitted):
     """The similarity that the first pass's cameras give."""
     found = [x.position for x in read_record(fitted[0] / "run" / "run.json").cameras[:12]]
-    return procrustes(found, [x.position for x in table_cameras(12, 0)], reflection=False)[0]
+    true = [x.position for x in table_cameras(12, 0)]
+    return procrustes(np.array(found), np.array(true), reflection=False)[0]
 
 
 def test_it_says_what_it_found_and_left_out(fitted):

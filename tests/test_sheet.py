@@ -119,12 +119,12 @@ def test_an_empty_sheet_is_refused(tmp_path, caplog):
     assert "lights.json: went unused" in caplog.text
 
 
-def test_photographs_without_markers_point_to_the_sheet_and_to_colmap(tmp_path):
+def test_a_few_photographs_without_markers_point_to_the_sheet(tmp_path):
     for index in range(3):
         noise = np.random.default_rng(index).integers(0, 255, (30, 40), np.uint8)
         Image.fromarray(noise).resize((320, 240)).save(tmp_path / f"{index}.jpg")
     message = refusal("check", tmp_path)
-    assert "betasurf sheet" in message and "COLMAP" in message
+    assert "betasurf sheet" in message and "too few" in message
 
 
 def test_missing_views_are_named_from_the_first():

@@ -1,4 +1,4 @@
-"""Where compiled kernels are kept."""
+"""Where compiled kernels, and the frames chosen from clips, are kept."""
 
 import atexit
 import getpass

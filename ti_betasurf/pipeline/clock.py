@@ -7,6 +7,7 @@ from ti_betasurf.pipeline.observer import Cancelled, Observer, Status
 from ti_betasurf.scene.settings import Settings
 
 TAICHI = 5.0  # times as long as SYCL, on a CPU
+PROMPTED = 2.0  # seconds a photograph
 KERNEL_STAGES = ("calibration", "fit")
 PRIOR_SECONDS = 4.0  # of measurement, against which the usual speed counts as much
 
@@ -41,6 +42,11 @@ class Clock:
         self._stage_began, self._fraction = self._began, 0.0
         self._first_report: tuple[float, float] | None = None
         self._measured = self._expected = PRIOR_SECONDS
+
+    def use_features(self, count: int) -> None:
+        """Photographs without a sheet take longer to segment."""
+        self._usual["masks"] = PROMPTED * count
+        self._measured = self._expected = PRIOR_SECONDS  # the cameras were expected sooner too
 
     def use_taichi(self) -> None:
         self._usual |= {stage: TAICHI * self._usual[stage] for stage in KERNEL_STAGES}

@@ -28,6 +28,7 @@ RELIEF = {"watertight": False, "retreat": 0.0, "even_paint": 0.0}
 RELIEF |= {"refine_poses": False, "refine_lights": False}
 ROOM_FACTORS = {"retreat": 0.2, "normal_weight": 3.0}
 ROOM_DEPTH_WEIGHT, DEPTH_PER_PUSH = 0.6, 4.0
+FEW_VIEWS = 16
 MUCH_CLIPPED = 0.05  # of the object's pixels
 # These change no step of a fit, so a stored fit outlasts a change to them.
 AFTER_THE_FIT = ("checkpoint_seconds", "watertight", "voxel", "detail", "detail_effort")
@@ -123,12 +124,14 @@ def make_plan(scene: Scene, depths: Sequence[DepthPrior], settings: Settings) ->
 
 
 def plan_refinement(scene: Scene, settings: Settings, in_room: bool) -> RefinementPlan:
+    is_lit_anew = scene.lights_fixed_to == "camera"  # so each photograph has shadows to store
     return RefinementPlan(
         settings.detail_effort,
         is_relief=is_one_viewpoint(scene.views),
         on_ground=scene.on_ground,
         in_room=in_room,
         add_strands=not scene.on_ground and not _is_turned_over(scene),
+        face_share=float(np.clip(FEW_VIEWS / len(scene.views), 0.5, 1)) if is_lit_anew else 1.0,
     )
 
 

@@ -81,6 +81,8 @@ class Workspace:
         self.kept.append(stage)
         if isinstance(result, CameraSolution):
             self._observer.on_cameras({x.name: x.to_world for x in result.capture.records})
+            if result.sparse:
+                self.clock.use_features(len(result.capture.records))
         elif isinstance(result, Trimesh):
             self._observer.on_mesh(result)
         return result

@@ -78,7 +78,7 @@ def refine(
     finest = FINEST_EDGE * pixel / min(effort, 1)
     # Glare can fill the whole of a narrow window.
     search = NARROW if search and not refiner.gloss.strength.any() else None
-    most_faces = effort * (MOST_ROOM_FACES if plan.in_room else MOST_FACES)
+    most_faces = effort * plan.face_share * (MOST_ROOM_FACES if plan.in_room else MOST_FACES)
     while refiner.edge > finest and refiner.face_count < most_faces:
         refiner.subdivide()
         patience = float(np.clip(2 * MOST_FACES / refiner.face_count, 1, patience))

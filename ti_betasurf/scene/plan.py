@@ -49,6 +49,7 @@ class RefinementPlan:
     on_ground: bool = False
     in_room: bool = False
     add_strands: bool = True
+    face_share: float = 1.0  # of the most faces that may be split
 
 
 @dataclass(frozen=True)

@@ -24,7 +24,8 @@ def cameras_by_features(images: ImageSet, loader: ImageLoader) -> CameraSolution
     if len(previews) < FEWEST_UNMARKED:
         raise BetasurfError(
             f"{images.where}: {len(previews)} photographs are too few, since they have no poses "
-            "and show no marker sheet. Take 24 or more, a small step apart, round the object."
+            "and show no marker sheet. Take 24 or more, a small step apart, round the object, "
+            "or use the sheet that `betasurf sheet` prints."
             + "".join(f" {images.name_of(path)}: {why}." for path, why in unread.items())
         )
     previews = sorted(previews, key=lambda one: _in_order_of_taking(one.path))

@@ -21,7 +21,7 @@ MARGIN = 0.14  # of the object's longer side, all round
 MOST_OBLONG = 1.8  # the model is shown a square, and knows no shapes that are stretched further
 WIDER = np.array([[-0.08], [0.08]])  # for a box, which the model seldom goes beyond
 ROUNDS = 2
-LIMB = 0.12  # of the area: this much beyond the hull is likelier a handle than a fault
+BEYOND = 0.25  # against a missing pixel: the hull may itself lack a handle
 SLIGHT = 0.002  # of a mask's area
 
 
@@ -102,7 +102,8 @@ def _prompted(sam: Sam, close_up: CloseUp, hull: Consensus) -> CloseUp:
         inside, outside = (at_pixels(shown, *(x * size).T) for x in (clicks.inside, clicks.outside))
         disobeyed = np.sum(~inside) + np.sum(outside)
         missing, beyond = np.sum(expected & ~shown) / area, np.sum(shown & ~near) / area
-        return 0.2 * proposal.quality - missing + 0.3 * min(beyond, 2 * LIMB - beyond) - disobeyed
+        wrong = missing + BEYOND * beyond + disobeyed
+        return 0.3 * proposal.quality * proposal.stability - wrong
 
     before = shown_by(close_up.proposal) if close_up.proposal else None
     prompts = _prompts(expected, before, 2 * hull.pixels_in(camera))

@@ -1,7 +1,7 @@
 """Bringing passes, and models that no features connect, into one frame."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import cv2
 import numpy as np
@@ -18,21 +18,27 @@ from ti_betasurf.threads import each
 
 FEWEST_OUTLINES = 3
 LEAST_TOLERANCE, TOLERANCE = 0.008, 2.0  # of the object's size, and times a pass's own error
+DISPLACED = 0.03  # of the cameras' distance
 MATCHED_PAIRS, FEWEST_INLIERS = 30, 14
 
 
 @dataclass(frozen=True, eq=False)
 class Pass:
-    """Photographs between which the object lay still. Those of an `origin` were posed together."""
+    """Photographs between which the object lay still. Those of an `origin` were posed together.
+
+    `is_displaced` says that joining had to move it from there, so the object had been moved.
+    """
 
     model: SparseModel
     outlines: dict[int, Outline]
     origin: int
+    is_displaced: bool = False
 
     def moved(self, similarity: np.ndarray) -> "Pass":
         model = self.model.moved(similarity)
         poses = {index: one.camera.to_world for index, one in model.cameras.items()}
-        return Pass(model, {k: x.posed(poses[k]) for k, x in self.outlines.items()}, self.origin)
+        outlines = {index: one.posed(poses[index]) for index, one in self.outlines.items()}
+        return replace(self, model=model, outlines=outlines)
 
 
 def joined(
@@ -49,7 +55,10 @@ def joined(
         if (similarity := _similarity(fixed, own.outlines, pictures, guess)) is None:
             apart.append(own)
         else:
-            together.append(own.moved(similarity))
+            moved = own.moved(similarity)
+            shift = np.linalg.norm(moved.model.positions - own.model.positions, axis=1).max()
+            is_displaced = guess is not None and shift > DISPLACED * own.model.distance
+            together.append(replace(moved, is_displaced=is_displaced))
             moves[min(own.outlines)] = similarity
     back = np.linalg.inv(moves[min(moves)])
     return [x.moved(back) for x in sorted(together, key=lambda one: min(one.outlines))], apart

@@ -55,7 +55,7 @@ def prompted_passes(
     sam, outlines = Sam(weights, rough.SIDE), {}
     for model in models:
         for run in split_by_up({index: one.camera for index, one in model.cameras.items()}):
-            for index, seeds in find_seeds(model.only(run), pictures).items():
+            for index, seeds in find_seeds(model.only(run), pictures, clicks).items():
                 outlines[index] = rough.rough_outline(sam, pictures[index], seeds, clicks[index])
                 report(0.25 * len(outlines) / len(pictures))
 

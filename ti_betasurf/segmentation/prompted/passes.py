@@ -36,7 +36,12 @@ def split_by_outlines(outlines: Mapping[int, Outline]) -> list[list[int]]:
     agreement[first + 1, second + 1] = (2 - errors / tolerance).clip(-1, 1)
     sums = agreement.cumsum(axis=0).cumsum(axis=1)
     within = np.add.outer(np.diag(sums), np.diag(sums)) - sums - sums.T
-    return _best_runs(indices, within - len(indices))
+    # A run whose outlines are mostly cut off could neither be told from a fault nor be joined.
+    places = np.arange(len(indices) + 1)
+    counts = whole.searchsorted(places) - whole.searchsorted(places)[:, None]
+    is_whole = counts >= np.maximum(SHORTEST, (places - places[:, None]) / 2)
+    is_whole[0, -1] = True
+    return _best_runs(indices, np.where(is_whole, within - len(indices), -np.inf))
 
 
 def split_by_up(cameras: Mapping[int, Camera]) -> list[list[int]]:

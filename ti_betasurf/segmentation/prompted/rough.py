@@ -23,6 +23,8 @@ def rough_outline(sam: Sam, picture: Picture, seeds: Prompt, clicks: Prompt) -> 
     frame = picture.camera
     if len(clicks.inside):
         seeds = Prompt(clicks.inside, seeds.outside)
+    if not len(seeds.inside):
+        return Outline(frame, frame, np.zeros((frame.height, frame.width), bool))
     if len(seeds.inside) >= FEWEST_FOR_A_BOX:
         size = np.array([frame.width, frame.height])
         low, high = np.quantile(seeds.inside, [0.01, 0.99], axis=0) * size
@@ -39,7 +41,7 @@ def rough_outline(sam: Sam, picture: Picture, seeds: Prompt, clicks: Prompt) -> 
 def _within(window: Camera, sam: Sam, picture: Picture, seeds: Prompt, clicks: Prompt) -> Outline:
     camera = window.at_most(2 * SIDE)
     seeds, clicks = (own.cropped(picture.camera, camera) for own in (seeds, clicks))
-    on_object = seeds.inside if len(seeds.inside) else np.array([[0.5, 0.5]])
+    on_object = seeds.inside
 
     def share_in(shown: np.ndarray, points: np.ndarray) -> float:
         return at_pixels(shown, *(points * shown.shape[::-1]).T).sum() / max(len(points), 1)

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
+from itertools import pairwise
 
 import numpy as np
 
@@ -123,7 +124,7 @@ def _agreeing(own: Pass) -> Pass | None:
     }
     if len(outlines) < FEWEST_PHOTOGRAPHS:
         return None
-    return Pass(own.model.only(outlines), outlines, own.origin)
+    return replace(own, model=own.model.only(outlines), outlines=outlines)
 
 
 def _hull_of(passes: Iterable[Pass]) -> Consensus:
@@ -144,14 +145,11 @@ def _upright(passes: Sequence[Pass], markers: MarkerSolution | None) -> list[Pas
 
 def _pass_numbers(passes: Sequence[Pass]) -> dict[int, int]:
     """By photograph. Models that only a wide step had parted are one pass."""
-    numbers, ups = dict[int, int](), [find_ground(one.model).up for one in passes]
-    number = 0
-    for k, own in enumerate(passes):
-        before = passes[k - 1]
-        is_same = own.origin != before.origin and ups[k] @ ups[k - 1] > np.cos(SAME_WAY_UP)
-        number += k > 0 and not is_same
-        numbers |= dict.fromkeys(own.outlines, number)
-    return numbers
+    numbers = [0]
+    for before, own in pairwise(passes):
+        is_level = find_ground(before.model).up @ find_ground(own.model).up > np.cos(SAME_WAY_UP)
+        numbers.append(numbers[-1] + (before.is_displaced or own.is_displaced or not is_level))
+    return {index: int(n) for n, own in zip(numbers, passes, strict=True) for index in own.outlines}
 
 
 def _framed(record: ImageRecord, outline: Outline, hull: Consensus) -> ImageRecord:

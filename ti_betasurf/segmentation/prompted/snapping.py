@@ -15,6 +15,7 @@ from ti_betasurf.threads import each
 
 BAND = 0.012  # of the close-up: how far off the model's outline may be
 BY_MODEL, BY_COLOUR = 0.8, 3.0  # evidence: for a unit of the logits, and at most from a colour
+CLICKED, CERTAIN = 0.015, 30.0  # the radius that a click rules, and its evidence
 SURE = 0.5  # of the usual logit within an outline. The model gives less to a gap that it has filled
 SHADOWS, IN_SHADOW = (0.65, 0.4, 0.22), 0.2  # factors of the backdrop's codes, and their share
 SOFT = 4.0  # the log of odds that a colour must have to count nearly in full
@@ -35,6 +36,10 @@ def snapped(found: Mapping[int, CloseUp], pictures: Mapping[int, Picture]) -> di
         own, logits = found[index].outline, found[index].logits
         codes = pictures[index].codes_for(own.camera)
         evidence = BY_MODEL * logits + by_colour[colour_model.to_bins(codes)]
+        clicks, radius = found[index].clicks, round(CLICKED * max(logits.shape))
+        for sign, points in ((1, clicks.inside), (-1, clicks.outside)):
+            for place in (points * logits.shape[::-1]).astype(int):
+                cv2.circle(evidence, place, radius, sign * CERTAIN, -1)
         shown = shown_by(evidence, _steepness(codes), own.shown)
         return Outline(own.frame, own.camera, without_specks(shown))
 
