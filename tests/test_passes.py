@@ -14,6 +14,7 @@ from ti_betasurf.errors import BetasurfError
 from ti_betasurf.imaging.distortion import Distortion
 from ti_betasurf.scene.srgb import to_srgb8
 from ti_betasurf.segmentation.picture import Picture
+from ti_betasurf.segmentation.prompted.assembly import Assembly
 from ti_betasurf.segmentation.prompted.consensus import find_consensus
 from ti_betasurf.segmentation.prompted.joining import joined
 from ti_betasurf.segmentation.prompted.outline import Outline, overlap
@@ -89,13 +90,14 @@ def test_passes_that_fit_no_one_object_are_never_joined(is_alike):
     pictures, names = dict(enumerate(first + second)), {k: f"{k}.jpg" for k in range(17)}
     together, apart = joined(passes_of(ours + theirs, range(17)), pictures)
     assert (runs_of(together), runs_of(apart)) == ([[*range(10)]], [[*range(10, 17)]])
+    found = Assembly(together, apart, find_consensus(ours))
     if is_alike:
-        require_one_object(together, apart, pictures, names, Path("photos"))
-        (said,) = warnings_on(together, apart, find_consensus(ours), names, 17)
+        require_one_object(found, pictures, names, Path("photos"))
+        (said,) = warnings_on(found, names, 17)
         assert "10.jpg to 16.jpg could not be joined" in said and "lying on its side" in said
     else:
         with pytest.raises(BetasurfError, match=r"two different objects, one in 0\.jpg to 9\.jpg"):
-            require_one_object(together, apart, pictures, names, Path("photos"))
+            require_one_object(found, pictures, names, Path("photos"))
 
 
 def test_one_outline_that_lacks_a_part_or_has_too_much_hardly_changes_the_hull():

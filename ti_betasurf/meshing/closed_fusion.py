@@ -13,7 +13,14 @@ from ti_betasurf.meshing.depth_map import DepthMap
 from ti_betasurf.meshing.depth_view import DepthView
 from ti_betasurf.meshing.fairing import fair_unseen, smooth
 from ti_betasurf.meshing.grid import Grid
-from ti_betasurf.meshing.ground import above, cut_at_the_ground, grid_on, shave, with_reflection
+from ti_betasurf.meshing.ground import (
+    above,
+    cut_at_the_ground,
+    grid_on,
+    keep_floors,
+    shave,
+    with_reflection,
+)
 from ti_betasurf.meshing.handles import remove_handles
 from ti_betasurf.meshing.oriented_points import OrientedPoints, consistent_points
 from ti_betasurf.meshing.signed_distance import TRUNCATION, SignedDistanceField
@@ -47,6 +54,7 @@ def fuse_closed(maps: Sequence[DepthMap], voxel: float, ground: float | None = N
     _keep_thin_parts(field, grid, samples)
     if ground is not None:
         shave(field)
+        keep_floors(field, grid, shown)
         cut_at_the_ground(field)
     _close_off(field)
     tree = KDTree(samples.points, balanced_tree=False, compact_nodes=False)

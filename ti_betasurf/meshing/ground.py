@@ -11,6 +11,7 @@ from ti_betasurf.meshing.grid import Grid
 from ti_betasurf.meshing.oriented_points import OrientedPoints
 
 THINNEST = 1.5  # voxels: whatever lies flatter on the ground is a piece of it, or a shadow
+FLOOR = 5  # layers of a `grid_on` the ground, of which two are under it
 BURR = 20  # voxels: a larger thin part is the object's own
 SMALL_COMPONENT = 0.03  # of the whole area
 LEVEL = 0.7  # the cosine between a normal and up
@@ -46,6 +47,21 @@ def cut_at_the_ground(field: np.ndarray) -> None:
     """For a field on a `grid_on` the ground."""
     field[..., 2] = np.maximum(field[..., 2], field[..., 3])
     field[..., :2] = np.abs(field[..., 2:3])
+
+
+def keep_floors(field: np.ndarray, grid: Grid, seen: np.ndarray) -> None:
+    """Close each hole in the underside through which surfels are `seen`, at the ground or under it.
+
+    Those are a vessel's floor, which the fit has pushed too far. A ring's hole shows none.
+    """
+    sole = (field[..., 2:FLOOR] < 0).any(axis=2)
+    holes, count = ndimage.label(ndimage.binary_fill_holes(sole) & ~sole)
+    x, y, z = grid.nearest(seen)
+    is_covered = np.zeros_like(sole)
+    is_covered[x[z < FLOOR], y[z < FLOOR]] = True
+    for number in range(1, count + 1):
+        if is_covered[hole := holes == number].mean() > 0.5:
+            field[ndimage.binary_dilation(hole, iterations=2) & (sole | hole), :FLOOR] = -1
 
 
 def shave(field: np.ndarray) -> None:

@@ -1,6 +1,7 @@
 """Giving a result the size that its user has measured."""
 
 from dataclasses import replace
+from typing import Any
 
 from trimesh import Trimesh
 
@@ -20,7 +21,7 @@ def with_longest_side(fit: Solution, mesh: Trimesh, millimetres: float) -> tuple
         unit="mm",
         distance=fit.scene.distance and fit.scene.distance / scaling.size,
     )
-    changes = {
+    changes: dict[str, Any] = {
         "surfels": scaling.parameters(fit.surfels),
         "frame": Frame(scaling.points(fit.frame.centre), fit.frame.size / scaling.size),
         "scene": scene,
@@ -28,4 +29,4 @@ def with_longest_side(fit: Solution, mesh: Trimesh, millimetres: float) -> tuple
     }
     mesh = mesh.copy()
     mesh.vertices = scaling.points(mesh.vertices)
-    return Solution(**vars(fit) | changes), mesh
+    return replace(fit, **changes), mesh

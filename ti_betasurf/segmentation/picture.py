@@ -1,6 +1,6 @@
 """An undistorted photograph, as the segmenters look at it."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
 import cv2
@@ -48,11 +48,11 @@ class Picture:
 
 
 def pictures_of(
-    records: Sequence[ImageRecord], posed: Sequence[PosedCamera], loader: ImageLoader
+    records: Sequence[ImageRecord], cameras: Iterable[PosedCamera], loader: ImageLoader
 ) -> list[Picture]:
     """With the user's own masks, if those are outlines."""
     previews = loader.previews([record.image for record in records], records[0].color_space)[0]
-    masks, judged = {}, []
+    posed, masks, judged = [*cameras], {}, []
     for index, record in enumerate(records):
         if record.mask_type or not (record.mask or previews[index].has_alpha):
             continue

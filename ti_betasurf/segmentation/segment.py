@@ -17,8 +17,8 @@ SOUND = 0.008  # the tangency error of good outlines
 MOST_KEPT = 0.8  # of the photographs: if fewer are kept, the object was moved
 OFFLINE = (
     "The segmenter could not be downloaded, so the object was told from its backdrop by colour, "
-    "which fails in clutter, and no clicks were used or passes joined. Go online and fit again with "
-    "--overwrite, or see docs/capture.md to use a copy of the model."
+    "which fails in clutter, and no clicks were used or passes joined. Go online and fit again "
+    "with --overwrite, or see docs/capture.md to use a copy of the model."
 )
 
 log = logging.getLogger(__name__)

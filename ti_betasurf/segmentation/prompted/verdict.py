@@ -1,6 +1,6 @@
 """What a user should know, before the fit, of the passes that were found."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping
 from pathlib import Path
 
 import numpy as np
@@ -10,7 +10,7 @@ from ti_betasurf.errors import BetasurfError
 from ti_betasurf.imaging import colour_model
 from ti_betasurf.multiview.silhouettes import Silhouette, usual_tangent_error
 from ti_betasurf.segmentation.picture import Picture
-from ti_betasurf.segmentation.prompted.consensus import Consensus
+from ti_betasurf.segmentation.prompted.assembly import Assembly
 from ti_betasurf.segmentation.prompted.joining import Pass
 
 LEAST_LIKENESS = 0.5  # of two passes' colours, by Bhattacharyya's coefficient
@@ -19,37 +19,30 @@ MOST_LOST = 0.25  # of the photographs
 
 
 def require_one_object(
-    passes: Sequence[Pass],
-    apart: Sequence[Pass],
-    pictures: Mapping[int, Picture],
-    names: Mapping[int, str],
-    where: Path,
-) -> None:
+    found: Assembly | None, pictures: Mapping[int, Picture], names: Mapping[int, str], where: Path
+) -> Assembly:
     def colours(own: Pass) -> np.ndarray:
         shown = (pictures[k].codes_for(x.camera)[x.shown][::9] for k, x in own.outlines.items())
         return colour_model.density([*map(colour_model.to_bins, shown)], colour_model.ALIKE)
 
-    if not passes:
+    if not found:
         raise BetasurfError(
             f"{where}: no one object shows in these photographs. Keep it still, whole and near the "
             "middle of each. If it is there, say where with clicks.json (docs/capture.md)."
         )
-    for other in apart:
-        if np.sqrt(colours(passes[0]) * colours(other)).sum() < LEAST_LIKENESS:
+    first = found.passes[0]
+    for other in found.apart:
+        if np.sqrt(colours(first) * colours(other)).sum() < LEAST_LIKENESS:
             raise BetasurfError(
-                f"{where}: shows two different objects, one in {_span(passes[0], names)} and one "
+                f"{where}: shows two different objects, one in {_span(first, names)} and one "
                 f"in {_span(other, names)}. Put each object's photographs in a folder of its own."
             )
+    return found
 
 
-def warnings_on(
-    passes: Sequence[Pass],
-    apart: Sequence[Pass],
-    hull: Consensus,
-    names: Mapping[int, str],
-    total: int,
-) -> Iterator[str]:
+def warnings_on(found: Assembly, names: Mapping[int, str], total: int) -> Iterator[str]:
     """`total` counts the photographs whose cameras were sought."""
+    passes, apart = found.passes, found.apart
     if (lost := total - sum(len(x.outlines) for x in (*passes, *apart))) > MOST_LOST * total:
         yield (
             f"The mesh cannot be trusted: {lost} of the {total} photographs had to be left out. "
@@ -62,9 +55,9 @@ def warnings_on(
             "not, add photographs between those and the others. Keep all of it in the frame."
         )
     eyes = np.vstack([one.model.positions for one in passes])
-    bearings = coverage.bearings(eyes, hull.box.mean(axis=0))
+    bearings = coverage.bearings(eyes, found.hull.box.mean(axis=0))
     yield from coverage.warning_of_gaps(*bearings, names[min(passes[0].outlines)])
-    if error_of(passes) > POOR_OUTLINES:
+    if error_of(found) > POOR_OUTLINES:
         yield (
             "The mesh cannot be trusted: the photographs disagree on the object's outline. Look at "
             "the run's masks, and correct them. If they are right, take sharper photographs, a "
@@ -72,9 +65,9 @@ def warnings_on(
         )
 
 
-def error_of(passes: Sequence[Pass]) -> float:
+def error_of(found: Assembly) -> float:
     """The epipolar tangency error of the outlines that are whole."""
-    outlines = (x for one in passes for x in one.outlines.values() if not x.is_cut_off)
+    outlines = (x for x in found.outlines.values() if not x.is_cut_off)
     return usual_tangent_error([Silhouette.of(one.camera, one.shown) for one in outlines])
 
 

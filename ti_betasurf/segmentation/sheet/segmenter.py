@@ -27,7 +27,7 @@ def segment_on_sheet(
     cameras: CameraSolution, markers: MarkerSolution, loader: ImageLoader
 ) -> Segmentation:
     capture, paper = cameras.capture, markers.bundle.paper
-    pictures = pictures_of(capture.records, [*markers.bundle.cameras.values()], loader)
+    pictures = pictures_of(capture.records, markers.bundle.cameras.values(), loader)
     found, box = estimate_masks(pictures, paper, capture.source)
     del pictures
     empty = [k for k, one in zip(markers.bundle.cameras, found, strict=True) if one.lacks_object]
