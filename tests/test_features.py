@@ -95,7 +95,12 @@ def test_offline_it_falls_back_on_colour_and_says_so(solved, monkeypatch):
     monkeypatch.setattr(huggingface_hub, "hf_hub_download", unreachable)
     found = segment(solved, ImageLoader())
     assert {mask.source for mask in found.masks} == {"backdrop"}
-    assert "could not be downloaded" in found.warnings[-1]
+    assert "could not be downloaded" in found.warnings[-1] and found.is_fallback
+
+
+def test_a_click_on_no_photograph_is_refused(solved):
+    with pytest.raises(BetasurfError, match=r"no photograph 9\.png.*as in 0\.png"):
+        segment(solved, ImageLoader(), [Click("9.png", 0.5, 0.5, True)])
 
 
 def test_the_weights_may_be_in_a_folder_of_the_users(tmp_path, monkeypatch):

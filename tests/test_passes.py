@@ -12,6 +12,8 @@ from ti_betasurf.cameras.features.model import SparseModel
 from ti_betasurf.cameras.posed import PosedCamera
 from ti_betasurf.errors import BetasurfError
 from ti_betasurf.imaging.distortion import Distortion
+from ti_betasurf.meshing.grid import Grid
+from ti_betasurf.meshing.ground import keep_floors
 from ti_betasurf.scene.srgb import to_srgb8
 from ti_betasurf.segmentation.picture import Picture
 from ti_betasurf.segmentation.prompted.assembly import Assembly
@@ -115,3 +117,14 @@ def test_a_ground_without_features_is_as_high_as_the_outlines_allow():
     ground = ground_under(own, find_consensus([*own.outlines.values()]))
     assert ground.up[2] > 0.999
     assert -0.52 < ground.height < -0.45
+
+
+@pytest.mark.parametrize("shows_a_floor", [True, False])
+def test_a_floor_that_sank_into_the_ground_is_kept_and_a_rings_hole_is_not(shows_a_floor):
+    grid = Grid(np.array([-10.0, -10, -1.5]), 1.0, (21, 21, 12))
+    x, y, _ = np.indices(grid.shape) - 10
+    field = np.abs(np.hypot(x, y) - 7) - 1.5
+    sunken = np.random.default_rng(0).uniform([-5, -5, -3], [5, 5, -1], (2000, 3))
+    keep_floors(field, grid, sunken if shows_a_floor else sunken[:0])
+    assert (field[10, 10, 3] < 0) == shows_a_floor
+    assert field[10, 10, 8] > 0 and field[0, 0, 3] > 0

@@ -28,8 +28,8 @@ def load_scene(
 
     `color_space` ("srgb" or "linear") overrides the scene's own. Images whose longest side is
     above `max_size` are downscaled to it; with `crop`, a small object is first cut from its frame.
-    A folder of photographs alone must show a marker sheet. `marker_size` is then the side of a
-    marker's black square in millimetres, which our own sheet does not need.
+    Photographs or a video with no poses are posed, by a marker sheet if they show one. Then
+    `marker_size` is the side of a marker's black square in millimetres, unless it is our own.
     """
     loader = ImageLoader(max_size, crop)
     images = read_images(Path(path).expanduser(), color_space, marker_size)

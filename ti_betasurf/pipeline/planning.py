@@ -125,12 +125,14 @@ def make_plan(scene: Scene, depths: Sequence[DepthPrior], settings: Settings) ->
 
 def plan_refinement(scene: Scene, settings: Settings, in_room: bool) -> RefinementPlan:
     is_lit_anew = scene.lights_fixed_to == "camera"  # so each photograph has shadows to store
+    is_unmarked = (scene.on_ground or _is_turned_over(scene)) and not scene.ground_light
     return RefinementPlan(
         settings.detail_effort,
         is_relief=is_one_viewpoint(scene.views),
         on_ground=scene.on_ground,
         in_room=in_room,
         add_strands=not scene.on_ground and not _is_turned_over(scene),
+        is_rough=is_lit_anew and is_unmarked and not scene.views[0].lights,
         face_share=float(np.clip(FEW_VIEWS / len(scene.views), 0.5, 1)) if is_lit_anew else 1.0,
     )
 

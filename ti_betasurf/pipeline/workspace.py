@@ -77,7 +77,9 @@ class Workspace:
             with reporting_to(self.clock.report):
                 result = function(*inputs, **tools)
             release_memory()
-            self._store.save(stage, key, result, self.clock.end(), inputs)
+            seconds = self.clock.end()
+            if not (isinstance(result, Segmentation) and result.is_fallback):
+                self._store.save(stage, key, result, seconds, inputs)
         self.kept.append(stage)
         if isinstance(result, CameraSolution):
             self._observer.on_cameras({x.name: x.to_world for x in result.capture.records})

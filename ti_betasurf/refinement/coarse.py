@@ -33,13 +33,14 @@ def coarse_to_fine(
 ) -> Trimesh:
     """As fine as the `given` closed mesh, which comes back as it is if it needs no large change.
 
-    One does if it hides a hollow, or was fitted in a room, where surfels come less near.
+    One does if it hides a hollow, or was fitted in a room or on a turntable, where surfels come
+    less near.
     """
     finest = float(np.sqrt(FACES_A_CELL * given.area / len(given.faces)))
     voxels = [max(level.voxel * frame.size, finest) for level in LEVELS]
     whole = thickened(given, voxels[0])
     mesh = with_hollows(whole, illumination, frame, voxels[0])
-    if mesh is whole and not plan.in_room:
+    if mesh is whole and not (plan.in_room or plan.is_rough):
         return given
     for index, (level, voxel) in enumerate(zip(LEVELS, voxels, strict=True), start=1):
         report(index / (len(LEVELS) + 1))

@@ -49,6 +49,7 @@ class RefinementPlan:
     on_ground: bool = False
     in_room: bool = False
     add_strands: bool = True
+    is_rough: bool = False  # the given mesh, as surfels leave it under soft light
     face_share: float = 1.0  # of the most faces that may be split
 
 

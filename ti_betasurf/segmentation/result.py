@@ -74,6 +74,7 @@ class Segmentation:
     warnings: tuple[str, ...] = ()
     box: np.ndarray | None = None
     error: float = 0.0
+    is_fallback: bool = False  # for want of the segmenter, so worth doing again
 
 
 def masked(views: Sequence[View], masks: Sequence[FoundMask]) -> list[View]:

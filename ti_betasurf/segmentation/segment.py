@@ -64,7 +64,7 @@ def _is_better(prompted: Segmentation, found: Segmentation) -> bool:
 
 def _offline(found: Segmentation) -> Segmentation:
     log.warning(OFFLINE)
-    return replace(found, warnings=(*found.warnings, OFFLINE))
+    return replace(found, warnings=(*found.warnings, OFFLINE), is_fallback=True)
 
 
 def by_prompts(
@@ -91,6 +91,7 @@ SEGMENTERS: tuple[Segmenter, ...] = (against_sheet, by_prompts, by_colour)  # th
 def segment(
     cameras: CameraSolution, loader: ImageLoader, clicks: Sequence[Click] = ()
 ) -> Segmentation:
+    _require_usable(clicks, cameras)
     found = next(filter(None, (segmenter(cameras, loader, clicks) for segmenter in SEGMENTERS)))
     if skipped := found.cameras.skipped:
         names = {why: sorted(x for x in skipped if skipped[x] == why) for why in skipped.values()}
@@ -100,3 +101,14 @@ def segment(
             + " ".join(f"{', '.join(own)}: {why}." for why, own in names.items())
         )
     return found
+
+
+def _require_usable(clicks: Sequence[Click], cameras: CameraSolution) -> None:
+    where, records = cameras.capture.source, cameras.capture.records
+    if clicks and not cameras.method:
+        log.warning(f"{where}: has poses, so the clicks are not used. Correct the run's masks.")
+    elif unknown := {x.image for x in clicks} - {*(x.name for x in records), *cameras.skipped}:
+        raise BetasurfError(
+            f"{where}: has no photograph {min(unknown)}, which clicks.json names. Name it as in "
+            f"{records[0].name}, or remove that click."
+        )

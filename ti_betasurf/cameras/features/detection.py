@@ -12,9 +12,7 @@ MOST_FEATURES = 4000
 CONTRAST = 0.012  # far below the usual 0.04, since objects and tables are often plain
 CELLS, CROWD = 12, 10  # a patterned mat must leave features for the object, so crowds count less
 SPREAD = 0.3  # of the picture: the object is likelier near its middle
-# A wide step foreshortens the ground, by more than SIFT allows for. These views of a picture undo
-# some of that, as in Yu and Morel's ASIFT: each is a direction, and how much it is shrunk along it.
-TILTS = ((0, 0.55),)
+TILT = 0.55  # of a picture's width
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,12 +40,11 @@ def detect(codes: np.ndarray) -> Features:
 
 
 def detect_tilted(codes: np.ndarray) -> Features:
-    grey, found = _grey(codes), []
-    for degrees, factor in TILTS:
-        along = np.array([np.cos(np.radians(degrees)), np.sin(np.radians(degrees))])
-        tilt = np.eye(2) - (1 - factor) * np.outer(along, along)
-        found.append(_features(grey, tilt, MOST_FEATURES // 2))
-    return sum(found[1:], found[0])
+    """Of a narrowed copy, as in Yu and Morel's ASIFT.
+
+    A wide step foreshortens the ground by more than SIFT allows for, and this undoes some of that.
+    """
+    return _features(_grey(codes), np.diag([TILT, 1]), MOST_FEATURES // 2)
 
 
 def _grey(codes: np.ndarray) -> np.ndarray:

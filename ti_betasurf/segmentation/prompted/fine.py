@@ -12,7 +12,7 @@ from ti_betasurf.progress import report
 from ti_betasurf.scene.camera import Camera
 from ti_betasurf.segmentation.picture import Picture
 from ti_betasurf.segmentation.prompted.consensus import Consensus, find_consensus
-from ti_betasurf.segmentation.prompted.outline import Outline, without_specks
+from ti_betasurf.segmentation.prompted.outline import Outline, cropped_around, without_specks
 from ti_betasurf.segmentation.prompted.prompt import Prompt
 from ti_betasurf.segmentation.prompted.sam import Proposal, Sam
 
@@ -83,8 +83,7 @@ def _around(hull: Consensus, frame: Camera, clicked: np.ndarray, margin: float) 
     low, high = places.min(axis=0).clip(0, size), places.max(axis=0).clip(0, size)
     sides = high - low + 2 * margin * (high - low).max() + 16
     half = np.maximum(sides, sides.max() / MOST_OBLONG) / 2
-    starts, stops = (((low + high) / 2 + way * half).clip(0, size).astype(int) for way in (-1, 1))
-    return frame.cropped(*map(range, starts, stops)).at_most(3 * SIDE // 2)
+    return cropped_around(frame, (low + high) / 2, half).at_most(3 * SIDE // 2)
 
 
 def _prompted(sam: Sam, close_up: CloseUp, hull: Consensus) -> CloseUp:

@@ -74,3 +74,9 @@ def without_specks(shown: np.ndarray) -> np.ndarray:
     count, labels, statistics, _ = cv2.connectedComponentsWithStats(shown.view(np.uint8))
     areas = statistics[:, cv2.CC_STAT_AREA] * (np.arange(count) > 0)
     return (areas > SPECK * areas.max())[labels]
+
+
+def cropped_around(frame: Camera, middle: np.ndarray, half: np.ndarray | float) -> Camera:
+    """To `half` its sides about a pixel, as far as the frame goes."""
+    corners = np.array([middle - half, middle + half]).clip(0, [frame.width, frame.height])
+    return frame.cropped(*map(range, *corners.astype(int)))

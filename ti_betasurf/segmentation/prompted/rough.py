@@ -8,7 +8,7 @@ from ti_betasurf.imaging.foreground import border_share
 from ti_betasurf.imaging.resampling import at_pixels
 from ti_betasurf.scene.camera import Camera
 from ti_betasurf.segmentation.picture import Picture
-from ti_betasurf.segmentation.prompted.outline import Outline, without_specks
+from ti_betasurf.segmentation.prompted.outline import Outline, cropped_around, without_specks
 from ti_betasurf.segmentation.prompted.prompt import Prompt
 from ti_betasurf.segmentation.prompted.sam import Proposal, Sam
 
@@ -29,10 +29,7 @@ def rough_outline(sam: Sam, picture: Picture, seeds: Prompt, clicks: Prompt) -> 
         size = np.array([frame.width, frame.height])
         low, high = np.quantile(seeds.inside, [0.01, 0.99], axis=0) * size
         half = max(REACH * (high - low).max(), LEAST_REACH * size.max())
-        starts, stops = (
-            ((low + high) / 2 + way * half).clip(0, size).astype(int) for way in (-1, 1)
-        )
-        found = _within(frame.cropped(*map(range, starts, stops)), sam, picture, seeds, clicks)
+        found = _within(cropped_around(frame, (low + high) / 2, half), sam, picture, seeds, clicks)
         if not found.overflows:
             return found
     return _within(frame, sam, picture, seeds, clicks)
@@ -41,7 +38,6 @@ def rough_outline(sam: Sam, picture: Picture, seeds: Prompt, clicks: Prompt) -> 
 def _within(window: Camera, sam: Sam, picture: Picture, seeds: Prompt, clicks: Prompt) -> Outline:
     camera = window.at_most(2 * SIDE)
     seeds, clicks = (own.cropped(picture.camera, camera) for own in (seeds, clicks))
-    on_object = seeds.inside
 
     def share_in(shown: np.ndarray, points: np.ndarray) -> float:
         return at_pixels(shown, *(points * shown.shape[::-1]).T).sum() / max(len(points), 1)
@@ -49,12 +45,12 @@ def _within(window: Camera, sam: Sam, picture: Picture, seeds: Prompt, clicks: P
     def worth(proposal: Proposal) -> float:
         shown = proposal.logits > 0
         wrong = share_in(shown, seeds.outside) + share_in(shown, clicks.outside)
-        fits = share_in(shown, on_object) - 2 * wrong - 3 * border_share(shown) ** 2
+        fits = share_in(shown, seeds.inside) - 2 * wrong - 3 * border_share(shown) ** 2
         whole = WHOLENESS * np.log2(shown.sum() + 1)
         return fits + whole + proposal.quality * proposal.stability
 
     encoded = sam.encoded(picture.codes_for(camera))
-    proposals = [x for own in _prompts(on_object) for x in sam.proposals(encoded, own + clicks)]
+    proposals = [x for own in _prompts(seeds.inside) for x in sam.proposals(encoded, own + clicks)]
     shown = max(proposals, key=worth).at(camera.width, camera.height) > 0
     return Outline(picture.camera, camera, without_specks(shown))
 
