@@ -13,6 +13,7 @@ from ti_betasurf.segmentation.prompted.consensus import Consensus
 from ti_betasurf.segmentation.prompted.joining import Pass
 from ti_betasurf.segmentation.prompted.outline import Outline
 
+BOXY = 0.88  # the share of its tightest rectangle that a box fills, seen from above
 LEEWAY = 2.0  # voxels
 
 
@@ -35,11 +36,27 @@ def standing(ground: Ground, hull: Consensus, longest: float) -> np.ndarray:
     level = ground.levelling(hull.box.mean(axis=0))
     points = hull.points.T @ level[:3, :3].T + level[:3, 3]
     points = points[points[:, 2] >= min(0, np.median(points[:, 2]))]
-    middle, (width, depth), degrees = cv2.minAreaRect(points[:, :2].astype(np.float32))
     turn = np.eye(4)
-    turn[:2, [0, 1, 3]] = cv2.getRotationMatrix2D(middle, degrees + 90 * (width < depth), 1)
-    turn[:2, 3] -= middle
-    return np.diag([longest / max(width, depth, points[:, 2].max())] * 3 + [1]) @ turn @ level
+    turn[:2] = np.insert(
+        cv2.getRotationMatrix2D((0, 0), _lengthwise(points[:, :2]), 1), 2, 0, axis=1
+    )
+    points = points @ turn[:3, :3].T
+    low, high = points.min(axis=0), points.max(axis=0)
+    turn[:2, 3] = -(low + high)[:2] / 2
+    return np.diag([longest / max(*(high - low)[:2], high[2])] * 3 + [1]) @ turn @ level
+
+
+def _lengthwise(plan: np.ndarray) -> float:
+    """The degrees along which a person would measure: a box's side, or else the principal axis.
+
+    The tightest rectangle round a teapot has its spout and handle in the corners.
+    """
+    outline = cv2.convexHull(plan.astype(np.float32))
+    _, (width, depth), degrees = cv2.minAreaRect(outline)
+    if cv2.contourArea(outline) > BOXY * width * depth:
+        return degrees + 90 * (width < depth)
+    moments = cv2.moments(outline)
+    return float(np.degrees(np.arctan2(2 * moments["mu11"], moments["mu20"] - moments["mu02"])) / 2)
 
 
 def _is_in_outlines(model: SparseModel, outlines: dict[int, Outline]) -> np.ndarray:
