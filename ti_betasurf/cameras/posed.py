@@ -1,5 +1,6 @@
 """A camera that was solved for a photograph, and the record that it gives."""
 
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -43,3 +44,15 @@ class PosedCamera:
         lens = Lens(preview.size, own.fx, own.fy, own.cx, own.cy, distortion=self.distortion)
         name, color_space = images.name_of(path), images.color_space
         return ImageRecord(name, path, None, lens, own.to_world, (), color_space, response=response)
+
+
+def reprojection_errors(
+    posed: Mapping[int, PosedCamera], previews: Sequence[Preview]
+) -> np.ndarray:
+    """Each camera's, in the pixels of its file."""
+    return np.array([x.error * previews[k].size[0] / x.camera.width for k, x in posed.items()])
+
+
+def note_on(errors: np.ndarray) -> str:
+    usual, worst = np.median(errors), errors.max()
+    return f"cameras: reprojection error {usual:.2f} pixels, and at most {worst:.2f}"

@@ -66,6 +66,15 @@ def carve(
     return kept, votes, framed
 
 
+def best_on_their_rays(
+    view: VoteMap, is_interior: np.ndarray, points: np.ndarray, votes: np.ndarray, most: float
+) -> np.ndarray:
+    """Which points have the fewest `votes`, and at `most` so many, on an interior block's ray."""
+    pixel, fewest = view(points), np.full(len(view.votes), most, np.float32)
+    np.minimum.at(fewest, pixel, votes)
+    return is_interior[pixel] & (votes == fewest[pixel])
+
+
 def footprint(camera: Camera, points: np.ndarray, radius: float) -> np.ndarray:
     """The pixels within `radius` of where (3, n) points appear."""
     dots = np.zeros(1 + camera.height * camera.width, bool)

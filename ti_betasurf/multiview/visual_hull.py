@@ -16,7 +16,7 @@ from ti_betasurf.errors import BetasurfError
 from ti_betasurf.imaging.foreground import is_cut_off
 from ti_betasurf.imaging.resampling import at_pixels
 from ti_betasurf.multiview.bounds import find_bounds
-from ti_betasurf.multiview.carving import VoteMap, carve, voxel_centres
+from ti_betasurf.multiview.carving import VoteMap, best_on_their_rays, carve, voxel_centres
 from ti_betasurf.multiview.masks import mask_of
 from ti_betasurf.scene.frame import Frame
 from ti_betasurf.scene.viewpoints import combined
@@ -77,9 +77,7 @@ def _hull_within(views: Sequence[View], corner: np.ndarray, voxel: float) -> Hul
 
     kept, points = votes < TOLERATED_VOTES, points.take(cells, axis=1)
     for view, is_interior in zip(maps, interiors, strict=True):
-        pixel, fewest = view(points), np.full(len(view.votes), HOPELESS_VOTES, np.float32)
-        np.minimum.at(fewest, pixel, votes)
-        kept |= is_interior[pixel] & (votes == fewest[pixel])
+        kept |= best_on_their_rays(view, is_interior, points, votes, HOPELESS_VOTES)
     if not kept.any():
         raise BetasurfError(
             "The views' outlines have no volume in common, so there is no object to fit. Run "

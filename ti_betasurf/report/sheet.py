@@ -9,8 +9,8 @@ from matplotlib.figure import Figure
 from matplotlib.patches import Rectangle
 
 from ti_betasurf.cameras.coverage import bearings
-from ti_betasurf.cameras.markers.estimator import reprojection_errors
 from ti_betasurf.cameras.markers.solve import MarkerSolution
+from ti_betasurf.cameras.posed import reprojection_errors
 from ti_betasurf.imaging.foreground import foreground
 from ti_betasurf.imaging.resampling import shrunk
 from ti_betasurf.photographs.loader import ImageLoader
@@ -30,7 +30,8 @@ def draw_sheet(found: Segmentation, scene: Scene, loader: ImageLoader, path: Pat
     markers, box = found.cameras.markers, found.box
     assert markers and box is not None
     previews = loader.previews(markers.paths, found.cameras.capture.records[0].color_space)[0]
-    posed, errors = markers.bundle.cameras, reprojection_errors(markers, previews)
+    posed = markers.bundle.cameras
+    errors = reprojection_errors(posed, previews)
     rows = -(-len(previews) // _COLUMNS)
     heights = [_PLAN_HEIGHT, rows * _ROW_HEIGHT]
     figure = Figure(figsize=(_WIDTH, sum(heights)))

@@ -35,6 +35,12 @@ class Features:
         return self.descriptors[np.argsort(-self.sizes, kind="stable")[:count]]
 
 
+def in_pixels(points: np.ndarray, picture: np.ndarray) -> np.ndarray:
+    """The image x and y of features' points, in a picture of any size."""
+    size = np.array(picture.shape[1::-1])
+    return points * size.max() / SIDE + size / 2
+
+
 def detect(codes: np.ndarray) -> Features:
     return _features(_grey(codes), np.eye(2), MOST_FEATURES)
 

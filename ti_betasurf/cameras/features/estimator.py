@@ -4,11 +4,10 @@ import re
 from collections.abc import Sequence
 from pathlib import Path
 
-import numpy as np
-
 from ti_betasurf.cameras.features.ground import find_ground
-from ti_betasurf.cameras.features.model import SparseModel, SparseSolution
+from ti_betasurf.cameras.features.model import SparseSolution
 from ti_betasurf.cameras.features.solve import solve_models
+from ti_betasurf.cameras.posed import note_on, reprojection_errors
 from ti_betasurf.cameras.solution import UNMATCHED, CameraSolution
 from ti_betasurf.errors import BetasurfError
 from ti_betasurf.io.scenes.capture import Capture, ImageSet
@@ -34,14 +33,15 @@ def cameras_by_features(images: ImageSet, loader: ImageLoader) -> CameraSolution
         for model in solve_models(previews, images.where)
     ]
     release_memory()
-    posed = dict(sorted((k, one) for model in models for k, one in model.cameras.items()))
+    sparse = SparseSolution([one.path for one in previews], models)
+    posed = sparse.cameras
     records = tuple(one.record(previews[index], None, images) for index, one in posed.items())
     skipped = unread | {x.path: UNMATCHED for k, x in enumerate(previews) if k not in posed}
     return CameraSolution(
-        Capture(images.folder, images.where, records, _notes(models, previews)),
+        Capture(images.folder, images.where, records, _notes(sparse, previews)),
         "photographs, posed by their features",
         {images.name_of(path): why for path, why in skipped.items()},
-        sparse=SparseSolution([one.path for one in previews], models),
+        sparse=sparse,
     )
 
 
@@ -50,14 +50,11 @@ def _in_order_of_taking(path: Path) -> list[str]:
     return [x.zfill(20) if x.isdecimal() else x for x in re.split(r"(\d+)", path.as_posix())]
 
 
-def _notes(models: Sequence[SparseModel], previews: Sequence[Preview]) -> tuple[str, ...]:
-    posed = [(previews[k], one) for model in models for k, one in model.cameras.items()]
-    errors = [one.error * preview.size[0] / one.camera.width for preview, one in posed]
-    lenses = len({preview.sensor.lens for preview, _ in posed})
+def _notes(sparse: SparseSolution, previews: Sequence[Preview]) -> tuple[str, ...]:
+    lenses = len({previews[index].sensor.lens for index in sparse.cameras})
     return (
-        f"features: {sum(len(model.points) for model in models)} points, seen through "
+        f"features: {sum(len(model.points) for model in sparse.models)} points, seen through "
         + (f"{lenses} lenses" if lenses > 1 else "one lens"),
-        f"cameras: reprojection error {np.median(errors):.2f} pixels, and at most "
-        f"{max(errors):.2f}",
+        note_on(reprojection_errors(sparse.cameras, previews)),
         "unit: unknown; give --size for millimetres",
     )

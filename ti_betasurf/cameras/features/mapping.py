@@ -115,13 +115,17 @@ class Mapper:
             )
             height, width = self.previews[index].codes.shape[:2]
             zoom = max(width, height) / SIDE
-            to_world = np.vstack([pose.inverse().matrix(), [0, 0, 0, 1]]) @ _FLIP
+            to_world = to_world_of(pose)
             camera = Camera(
                 width, height, zoom * focal, zoom * focal, width / 2, height / 2, to_world
             )
             error = zoom * float(np.sqrt(np.nanmean(np.sum(misses**2, axis=1))))
             cameras[index] = PosedCamera(camera, Distortion((*map(float, radial), 0.0)), error)
         return SparseModel(cameras, points, seen)
+
+
+def to_world_of(cam_from_world: pycolmap.Rigid3d) -> np.ndarray:
+    return np.vstack([cam_from_world.inverse().matrix(), [0, 0, 0, 1]]) @ _FLIP
 
 
 def _lens(number: int, focal: float | None) -> pycolmap.Camera:

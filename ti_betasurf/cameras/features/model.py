@@ -53,3 +53,8 @@ class SparseSolution:
 
     paths: list[Path]
     models: list[SparseModel]
+
+    @property
+    def cameras(self) -> dict[int, PosedCamera]:
+        """Of all the models, in the order of taking."""
+        return dict(sorted((k, one) for model in self.models for k, one in model.cameras.items()))

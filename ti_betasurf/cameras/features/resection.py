@@ -9,7 +9,8 @@ import cv2
 import numpy as np
 import pycolmap
 
-from ti_betasurf.cameras.features.detection import SIDE, Features, detect
+from ti_betasurf.cameras.features.detection import Features, detect, in_pixels
+from ti_betasurf.cameras.features.mapping import to_world_of
 from ti_betasurf.cameras.features.matching import match
 from ti_betasurf.cameras.posed import PosedCamera
 from ti_betasurf.photographs.previews import Preview
@@ -29,8 +30,7 @@ def resected(
         return detect(previews[index].codes)
 
     def pixels(index: int) -> np.ndarray:
-        size = np.array(previews[index].codes.shape[1::-1])
-        return features(index).points * size.max() / SIDE + size / 2
+        return in_pixels(features(index).points, previews[index].codes)
 
     found: dict[int, PosedCamera] = {}
     for index in wanted:
@@ -83,7 +83,7 @@ def _posed(lens: PosedCamera, pixels: np.ndarray, points: np.ndarray) -> PosedCa
     found = pycolmap.estimate_and_refine_absolute_pose(pixels, points, pinhole, options)
     if not found or found["num_inliers"] < FEWEST_INLIERS:
         return None
-    to_world = np.vstack([found["cam_from_world"].inverse().matrix(), [0, 0, 0, 1]])
-    camera, inliers = replace(own, to_world=to_world * [1, -1, -1, 1]), found["inlier_mask"]
+    camera = replace(own, to_world=to_world_of(found["cam_from_world"]))
+    inliers = found["inlier_mask"]
     misses = np.column_stack(camera.project(points[inliers])[:2]) - pixels[inliers]
     return PosedCamera(camera, lens.distortion, float(np.sqrt(np.sum(misses**2, axis=1).mean())))

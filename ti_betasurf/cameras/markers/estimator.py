@@ -7,6 +7,7 @@ import numpy as np
 
 from ti_betasurf.cameras.markers.photometry import PAPER, PAPER_ALBEDO, measure_responses
 from ti_betasurf.cameras.markers.solve import BLURRED_ONE, MarkerSolution, NoSheet, solve_cameras
+from ti_betasurf.cameras.posed import note_on, reprojection_errors
 from ti_betasurf.cameras.solution import CameraSolution
 from ti_betasurf.imaging.response import Response
 from ti_betasurf.io.scenes.capture import Capture, ImageSet
@@ -43,13 +44,13 @@ def cameras_on_sheet(images: ImageSet, loader: ImageLoader) -> CameraSolution | 
         posed.record(previews[index], response, images)
         for (index, posed), response in zip(markers.bundle.cameras.items(), responses, strict=True)
     )
-    errors = reprojection_errors(markers, previews)
+    errors = reprojection_errors(markers.bundle.cameras, previews)
     usual = np.median(errors)
     stops = np.ptp(np.log2([response.gain.mean() for response in responses]))
     notes = (
         f"sheet: {len(markers.bundle.layout.numbers)} markers of {markers.family.name}",
         f"unit: {markers.scale_note}",
-        f"cameras: reprojection error {usual:.2f} pixels, and at most {errors.max():.2f}",
+        note_on(errors),
         f"paper: shows exposures {stops:.1f} stops apart, and {flash:.0%} of the light coming from "
         "the camera",
     )
@@ -94,9 +95,3 @@ def _response(
     own, theirs = (previews[k].exposure for k in (index, nearest))
     factor = own / theirs if own and theirs else 1.0
     return replace(measured[nearest], gain=factor * measured[nearest].gain)
-
-
-def reprojection_errors(markers: MarkerSolution, previews: Sequence[Preview]) -> np.ndarray:
-    """Each posed camera's, in the pixels of its file."""
-    posed = markers.bundle.cameras.items()
-    return np.array([one.error * previews[k].size[0] / one.camera.width for k, one in posed])

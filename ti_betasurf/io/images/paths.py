@@ -72,6 +72,10 @@ def look_for_image(folder: Path, name: str, where: str, listings: Listings) -> P
     return found[0] if found else None
 
 
+def view_name(folder: Path, image: Path) -> str:
+    return image.relative_to(folder).as_posix() if image.is_relative_to(folder) else image.name
+
+
 def folded(name: str) -> str:
     """Windows ignores case, and macOS stores an accent apart from its letter."""
     return unicodedata.normalize("NFC", name).casefold()

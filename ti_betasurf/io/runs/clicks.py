@@ -12,7 +12,7 @@ VERSION = 1
 
 
 def read_clicks(path: Path) -> tuple[Click, ...]:
-    """None if there is no such file."""
+    """Empty if there is no such file."""
     if not path.exists():
         return ()
     stored = read_json(path)

@@ -8,6 +8,7 @@ import numpy as np
 
 from ti_betasurf.imaging.response import Response
 from ti_betasurf.io.images.lens import Lens
+from ti_betasurf.io.images.paths import view_name
 from ti_betasurf.io.scenes.lights import Lamp
 from ti_betasurf.scene.camera import Window
 from ti_betasurf.scene.views import FixedTo
@@ -91,5 +92,4 @@ class ImageSet:
 
     def name_of(self, path: Path) -> str:
         """A photograph's name, which no other of the set has."""
-        is_inside = path.is_relative_to(self.folder)
-        return path.relative_to(self.folder).as_posix() if is_inside else path.name
+        return view_name(self.folder, path)

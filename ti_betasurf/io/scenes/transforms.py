@@ -4,7 +4,7 @@ from dataclasses import replace
 from pathlib import Path
 
 from ti_betasurf.io.images.colour import COLOR_SPACES
-from ti_betasurf.io.images.paths import Listings
+from ti_betasurf.io.images.paths import Listings, view_name
 from ti_betasurf.io.scenes.capture import MASK_TYPES, Capture, ImageRecord
 from ti_betasurf.io.scenes.fields import Fields
 from ti_betasurf.io.scenes.light_lists import find_light_list
@@ -17,7 +17,6 @@ from ti_betasurf.io.scenes.transforms_frames import (
     pose_matrix,
     read_root,
     usable_images,
-    view_name,
 )
 from ti_betasurf.io.scenes.transforms_lens import parse_lens
 from ti_betasurf.io.scenes.transforms_lights import (

@@ -97,7 +97,3 @@ def look_for(folder: Path, name: str, frame: Fields, listings: Listings) -> Path
         return found
     copies = downscaled_copies(folder / parts[0])
     return look_for_image(copies[0], parts[1], frame.where, listings) if copies else None
-
-
-def view_name(folder: Path, image: Path) -> str:
-    return image.relative_to(folder).as_posix() if image.is_relative_to(folder) else image.name

@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from ti_betasurf.errors import BetasurfError
-from ti_betasurf.io.images.paths import Listings
+from ti_betasurf.io.images.paths import Listings, view_name
 from ti_betasurf.io.scenes.fields import Fields
 from ti_betasurf.io.scenes.lights import (
     EXAMPLE,
@@ -24,7 +24,6 @@ from ti_betasurf.io.scenes.transforms_frames import (
     image_name,
     look_for,
     read_root,
-    view_name,
 )
 from ti_betasurf.scene.lights import PointLight, moved
 from ti_betasurf.scene.poses import MIRROR_X

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 from itertools import pairwise
 
 import numpy as np
@@ -9,6 +10,7 @@ import numpy as np
 from ti_betasurf.cameras.features.ground import find_ground
 from ti_betasurf.cameras.markers.paper import Paper
 from ti_betasurf.cameras.posed import FEWEST_PHOTOGRAPHS
+from ti_betasurf.multiview.silhouettes import Silhouette, usual_tangent_error
 from ti_betasurf.segmentation.picture import Picture
 from ti_betasurf.segmentation.prompted.consensus import Consensus, find_consensus
 from ti_betasurf.segmentation.prompted.joining import Pass, joined
@@ -28,9 +30,15 @@ class Assembly:
     apart: list[Pass]
     hull: Consensus
 
-    @property
+    @cached_property
     def outlines(self) -> dict[int, Outline]:
         return dict(sorted((k, x) for one in self.passes for k, x in one.outlines.items()))
+
+    @cached_property
+    def error(self) -> float:
+        """The epipolar tangency error of the outlines that are whole."""
+        whole = (one for one in self.outlines.values() if not one.is_cut_off)
+        return usual_tangent_error([Silhouette.of(one.camera, one.shown) for one in whole])
 
     def pass_indices(self) -> dict[int, int]:
         """By photograph. Models that only a wide step had parted are one pass."""

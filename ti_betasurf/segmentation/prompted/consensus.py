@@ -11,7 +11,13 @@ import numpy as np
 
 from ti_betasurf.imaging.resampling import widened
 from ti_betasurf.multiview.bounds import robust_nearest_point
-from ti_betasurf.multiview.carving import VoteMap, carve, footprint, voxel_centres
+from ti_betasurf.multiview.carving import (
+    VoteMap,
+    best_on_their_rays,
+    carve,
+    footprint,
+    voxel_centres,
+)
 from ti_betasurf.multiview.visual_hull import Hull
 from ti_betasurf.scene.camera import Camera
 from ti_betasurf.segmentation.prompted.outline import Outline
@@ -80,9 +86,7 @@ def _within(outlines: Sequence[Outline], box: np.ndarray, cells: int) -> Consens
     points, votes = points[:, kept[is_framed]], votes[is_framed]
     needs = np.zeros(len(votes))
     for view, is_interior in zip(maps, interiors, strict=True):
-        pixel, fewest = view(points), np.full(len(view.votes), np.inf, np.float32)
-        np.minimum.at(fewest, pixel, votes)
-        needs += is_interior[pixel] & (votes == fewest[pixel])
+        needs += best_on_their_rays(view, is_interior, points, votes, np.inf)
     is_in = (votes == 0) | ((needs >= 2) & (VOTES_PER_NEED * needs >= votes))
     return Consensus(points[:, is_in], voxel) if is_in.any() else None
 

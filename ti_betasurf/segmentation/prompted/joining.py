@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import cv2
 import numpy as np
 
-from ti_betasurf.cameras.features.detection import SIDE, Features, detect
+from ti_betasurf.cameras.features.detection import Features, detect, in_pixels
 from ti_betasurf.cameras.features.matching import likeness, match
 from ti_betasurf.cameras.features.model import SparseModel
 from ti_betasurf.imaging.resampling import at_pixels
@@ -105,17 +105,12 @@ def _matched_rays(
 
 def _features_on(outline: Outline, picture: Picture) -> Features:
     found = detect(np.rint(255 * picture.codes_for(outline.camera)).astype(np.uint8))
-    is_on = at_pixels(outline.shown, *_pixels(outline, found.points).T)
+    is_on = at_pixels(outline.shown, *in_pixels(found.points, outline.shown).T)
     return Features(*(own[is_on] for own in vars(found).values()))
-
-
-def _pixels(outline: Outline, points: np.ndarray) -> np.ndarray:
-    size = np.array(outline.shown.shape[::-1])
-    return points * size.max() / SIDE + size / 2
 
 
 def _rays(outline: Outline, points: np.ndarray) -> np.ndarray:
     """(n, 6): origins and unit directions."""
-    directions = outline.camera.directions(*_pixels(outline, points).T)
+    directions = outline.camera.directions(*in_pixels(points, outline.shown).T)
     directions /= np.linalg.norm(directions, axis=1, keepdims=True)
     return np.hstack([np.broadcast_to(outline.camera.position, directions.shape), directions])

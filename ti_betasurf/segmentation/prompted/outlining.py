@@ -8,6 +8,7 @@ import numpy as np
 from ti_betasurf.cameras.features.model import SparseModel
 from ti_betasurf.imaging.foreground import border_share
 from ti_betasurf.progress import part, report
+from ti_betasurf.segmentation.backdrop.segmenter import CLEAN_BORDER
 from ti_betasurf.segmentation.picture import Picture
 from ti_betasurf.segmentation.prompted.consensus import find_consensus
 from ti_betasurf.segmentation.prompted.joining import Pass
@@ -17,7 +18,7 @@ from ti_betasurf.segmentation.prompted.prompt import Prompt
 from ti_betasurf.segmentation.prompted.seeds import find_seeds
 
 PLAIN_SIDE = 800
-BLACK, CLEAN_BORDER = 0.04, 0.01  # an sRGB code, and the share of the border that may be above it
+BLACK = 0.04  # an sRGB code
 
 
 def plain_outlines(pictures: Mapping[int, Picture]) -> dict[int, Outline] | None:
@@ -33,11 +34,25 @@ def plain_outlines(pictures: Mapping[int, Picture]) -> dict[int, Outline] | None
 
 
 def passes_by(outlines: Mapping[int, Outline], models: Sequence[SparseModel]) -> list[Pass]:
+    return _passes(outlines, _with_one_up(models))
+
+
+def _with_one_up(models: Sequence[SparseModel]) -> list[tuple[int, SparseModel]]:
+    """The parts of the models whose cameras agree on up, each with its model's number."""
+    return [
+        (origin, model.only(run))
+        for origin, model in enumerate(models)
+        for run in split_by_up({index: one.camera for index, one in model.cameras.items()})
+    ]
+
+
+def _passes(
+    outlines: Mapping[int, Outline], parts: Sequence[tuple[int, SparseModel]]
+) -> list[Pass]:
     return [
         Pass(model.only(run), {index: outlines[index] for index in run}, origin)
-        for origin, model in enumerate(models)
-        for level in split_by_up({index: one.camera for index, one in model.cameras.items()})
-        for run in split_by_outlines({index: outlines[index] for index in level})
+        for origin, model in parts
+        for run in split_by_outlines({index: outlines[index] for index in model.cameras})
     ]
 
 
@@ -52,15 +67,14 @@ def prompted_passes(
     from ti_betasurf.segmentation.prompted.sam import Sam
     from ti_betasurf.segmentation.prompted.snapping import snapped
 
-    sam, outlines = Sam(weights, rough.SIDE), {}
-    for model in models:
-        for run in split_by_up({index: one.camera for index, one in model.cameras.items()}):
-            for index, seeds in find_seeds(model.only(run), pictures, clicks).items():
-                outlines[index] = rough.rough_outline(sam, pictures[index], seeds, clicks[index])
-                report(0.25 * len(outlines) / len(pictures))
+    sam, outlines, parts = Sam(weights, rough.SIDE), {}, _with_one_up(models)
+    for _, model in parts:
+        for index, seeds in find_seeds(model, pictures, clicks).items():
+            outlines[index] = rough.rough_outline(sam, pictures[index], seeds, clicks[index])
+            report(0.25 * len(outlines) / len(pictures))
 
     sam, passes, shares = Sam(weights, fine.SIDE), [], np.linspace(0.25, 1, len(pictures) + 1)
-    for one in passes_by(outlines, models):
+    for one in _passes(outlines, parts):
         if hull := find_consensus([*one.outlines.values()]):
             with part(*shares[[0, len(one.outlines)]]):
                 found = fine.close_ups(sam, pictures, one.outlines, hull, clicks)

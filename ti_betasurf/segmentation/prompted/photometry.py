@@ -37,6 +37,9 @@ class Sightings:
         rows = (_seen(one, pictures[index], points, normals) for index, one in outlines.items())
         return Sightings(*map(np.array, zip(*rows, strict=True)))
 
+    def only(self, photographs: np.ndarray) -> "Sightings":
+        return Sightings(*(field[photographs] for field in vars(self).values()))
+
     def gains(self) -> np.ndarray:
         """Each photograph's, in RGB. A phone does more to its pictures than EXIF tells."""
         logs, weights = np.zeros_like(self.levels[:, :1]), self.weights

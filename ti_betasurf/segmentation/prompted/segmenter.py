@@ -28,7 +28,7 @@ from ti_betasurf.segmentation.prompted.outlining import passes_by, plain_outline
 from ti_betasurf.segmentation.prompted.photometry import Sightings
 from ti_betasurf.segmentation.prompted.prompt import Prompt
 from ti_betasurf.segmentation.prompted.turntable import is_before_a_tripod, light_turns_with_camera
-from ti_betasurf.segmentation.prompted.verdict import error_of, require_one_object, warnings_on
+from ti_betasurf.segmentation.prompted.verdict import require_one_object, warnings_on
 from ti_betasurf.segmentation.prompted.weights import find_weights
 from ti_betasurf.segmentation.result import FoundMask, Segmentation
 from ti_betasurf.threads import each, release_memory
@@ -44,7 +44,7 @@ def segment_by_prompts(
 ) -> Segmentation | None:
     """None if that needs the segmenter, and its weights cannot be had."""
     by_path, where = {x.image: x for x in cameras.capture.records}, cameras.capture.source
-    posed = dict(sorted((k, x) for model in sparse.models for k, x in model.cameras.items()))
+    posed = sparse.cameras
     records = {index: by_path[sparse.paths[index]] for index in posed}
     names = {index: record.name for index, record in records.items()}
     pictures = dict(
@@ -83,7 +83,7 @@ def segment_by_prompts(
         notes=(*found.notes, *_notes(capture, assembly)),
         warnings=(*found.warnings, *warnings_on(assembly, names, len(sparse.paths))),
         box=assembly.hull.box,
-        error=error_of(assembly),
+        error=assembly.error,
     )
 
 
@@ -108,9 +108,9 @@ def _framed(capture: Capture, records: Mapping[int, ImageRecord], assembly: Asse
 
 def _with_light(capture: Capture, assembly: Assembly, pictures: Mapping[int, Picture]) -> Capture:
     """With each photograph's exposure, and with what the lights are fixed to if that shows."""
-    first = Sightings.of(assembly.passes[0].outlines, pictures, assembly.hull)
-    gains = Sightings.of(assembly.outlines, pictures, assembly.hull).gains()
-    pairs = zip(capture.records, gains, strict=True)
+    seen = Sightings.of(assembly.outlines, pictures, assembly.hull)
+    first = seen.only(np.isin([*assembly.outlines], [*assembly.passes[0].outlines]))
+    pairs = zip(capture.records, seen.gains(), strict=True)
     records = tuple(replace(record, response=Response(0, 0, gain)) for record, gain in pairs)
     capture = replace(capture, records=records)
     return replace(capture, lights_fixed_to="camera") if light_turns_with_camera(first) else capture

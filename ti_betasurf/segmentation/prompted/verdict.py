@@ -8,7 +8,6 @@ import numpy as np
 from ti_betasurf.cameras import coverage
 from ti_betasurf.errors import BetasurfError
 from ti_betasurf.imaging import colour_model
-from ti_betasurf.multiview.silhouettes import Silhouette, usual_tangent_error
 from ti_betasurf.segmentation.picture import Picture
 from ti_betasurf.segmentation.prompted.assembly import Assembly
 from ti_betasurf.segmentation.prompted.joining import Pass
@@ -57,18 +56,12 @@ def warnings_on(found: Assembly, names: Mapping[int, str], total: int) -> Iterat
     eyes = np.vstack([one.model.positions for one in passes])
     bearings = coverage.bearings(eyes, found.hull.box.mean(axis=0))
     yield from coverage.warning_of_gaps(*bearings, names[min(passes[0].outlines)])
-    if error_of(found) > POOR_OUTLINES:
+    if found.error > POOR_OUTLINES:
         yield (
             "The mesh cannot be trusted: the photographs disagree on the object's outline. Look at "
             "the run's masks, and correct them. If they are right, take sharper photographs, a "
             "smaller step apart."
         )
-
-
-def error_of(found: Assembly) -> float:
-    """The epipolar tangency error of the outlines that are whole."""
-    outlines = (x for x in found.outlines.values() if not x.is_cut_off)
-    return usual_tangent_error([Silhouette.of(one.camera, one.shown) for one in outlines])
 
 
 def _span(own: Pass, names: Mapping[int, str]) -> str:
