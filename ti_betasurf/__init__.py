@@ -11,6 +11,7 @@ if TYPE_CHECKING:
     from ti_betasurf.api import (
         Progress,
         Reconstruction,
+        export,
         extract_mesh,
         fit,
         load_surfels,
@@ -34,6 +35,7 @@ _MODULES = {
     "api": (
         "Progress",
         "Reconstruction",
+        "export",
         "extract_mesh",
         "fit",
         "load_surfels",
@@ -74,6 +76,7 @@ __all__ = [
     "Surfels",
     "View",
     "chamfer",
+    "export",
     "extract_mesh",
     "fit",
     "load_scene",

@@ -16,6 +16,9 @@ from ti_betasurf.errors import BetasurfError
 from ti_betasurf.fitting.result import Fit
 from ti_betasurf.io.meshes import read_mesh
 from ti_betasurf.io.runs.surfel_ply import read_surfels, write_surfels
+from ti_betasurf.mesh.finishing import Finish
+from ti_betasurf.pipeline.mesh_export import export_mesh
+from ti_betasurf.pipeline.saved_run import SavedRun
 from ti_betasurf.meshing.extract import mesh_of
 from ti_betasurf.multiview.checks import require_fittable
 from ti_betasurf.pipeline.job import Request, run_job
@@ -96,6 +99,29 @@ def reconstruct(
     for warning in metrics["warnings"]:
         log.warning("%s", warning)
     return Reconstruction(folder.path, read_mesh(folder.mesh), metrics)
+
+
+def export(
+    run: Reconstruction | str | Path,
+    out: str | Path | None = None,
+    *,
+    purpose: str | None = None,
+    size: str | float | None = None,
+    between: Sequence[Sequence[float]] | None = None,
+    up: str | Sequence[float] | None = None,
+    cut_base: str | float | None = None,
+    faces: int | None = None,
+    texture: int | None = None,
+    overwrite: bool = False,
+    backend: str = "auto",
+    device: str | None = None,
+) -> Path:
+    """Write a run's mesh, as `betasurf mesh` does with the same options. `purpose` is `--for`."""
+    folder = run.folder if isinstance(run, Reconstruction) else Path(run).expanduser()
+    path = None if out is None else Path(out).expanduser()
+    finish = Finish.of(size, between, up, cut_base)
+    mesh = partial(SavedRun.mesh, open_backend=partial(open_backend, backend, device), detail=None)
+    return export_mesh(folder, path, mesh, finish, purpose, faces, texture, overwrite)[0]
 
 
 def _settings(preset: str | Settings) -> Settings:

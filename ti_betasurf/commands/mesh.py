@@ -6,7 +6,7 @@ from pathlib import Path
 import click
 
 from ti_betasurf.commands.options import PATH, backend_options
-from ti_betasurf.errors import BetasurfError
+from ti_betasurf.scene.units import sides_in
 
 
 @click.command("mesh")
@@ -15,8 +15,21 @@ from ti_betasurf.errors import BetasurfError
     "--out",
     type=PATH,
     metavar="FILE",
-    help="A .ply, .obj, .glb or .stl.  [default: RUN/remeshed.ply, or .glb with --texture]",
+    help="A .ply, .obj, .glb, .stl, .3mf or .usdz.  [default: RUN/remeshed.ply, or as --for or "
+    "--texture needs]",
 )
+@click.option(
+    "--for",
+    "purpose",
+    type=click.Choice(["print", "web", "iphone"], case_sensitive=False),
+    help="Upright and at its true size: a 3MF or STL in millimetres, a GLB under 2 MB, or a USDZ.",
+)
+@click.option("--size", metavar="LENGTH", help="The longest side, as in 85mm, 8.5cm or 3.3in.")
+@click.option(
+    "--between", nargs=2, metavar="X,Y,Z X,Y,Z", help="Points of mesh.ply that are --size apart."
+)
+@click.option("--up", metavar="AXIS", help="Stand it with this way up: z, -y, or as in 0,0.2,1.")
+@click.option("--cut-base", metavar="LENGTH", help="Cut the base flat, as in 2mm or 3%.")
 @click.option(
     "--watertight/--no-watertight",
     default=None,
@@ -40,6 +53,11 @@ from ti_betasurf.errors import BetasurfError
 def command(
     run_path: Path,
     out: Path | None,
+    purpose: str | None,
+    size: str | None,
+    between: tuple[str, str] | None,
+    up: str | None,
+    cut_base: str | None,
     watertight: bool | None,
     faces: int | None,
     texture: int | None,
@@ -50,36 +68,16 @@ def command(
     device: str | None,
 ) -> None:
     """Export RUN's mesh, or extract another from its surfels, without refitting."""
-    from ti_betasurf.io.meshes import require_mesh_suffix, write_mesh
-    from ti_betasurf.io.ownership import require_replaceable
-    from ti_betasurf.io.runs.folder import RunFolder
-    from ti_betasurf.io.textured_meshes import companions_of, write_textured
-    from ti_betasurf.io.unmarked import is_unmarked_mesh
-    from ti_betasurf.mesh.simplify import simplify
-    from ti_betasurf.pipeline.saved_run import open_run
+    from ti_betasurf.mesh.finishing import Finish
+    from ti_betasurf.pipeline.mesh_export import export_mesh
+    from ti_betasurf.pipeline.saved_run import SavedRun
     from ti_betasurf.rendering.choice import open_backend
-    from ti_betasurf.scene.views import up_axis
 
-    out = out or run_path / ("remeshed.glb" if texture else "remeshed.ply")
-    require_mesh_suffix(out)
-    companions = companions_of(out).values() if texture else ()
-    if not overwrite and RunFolder(out.resolve().parent).holds(out):
-        raise BetasurfError(f"{out}: is part of a run. Choose another --out, or add --overwrite.")
-    require_replaceable(
-        [out], overwrite, partial(is_unmarked_mesh, fitted=RunFolder(run_path).mesh)
+    opener, finish = partial(open_backend, backend, device), Finish.of(size, between, up, cut_base)
+    mesh_of = partial(
+        SavedRun.mesh, open_backend=opener, detail=detail, watertight=watertight, voxel=voxel
     )
-    require_replaceable(companions, overwrite)
-    run = open_run(run_path)
-    opener = partial(open_backend, backend, device)
-    whole = run.mesh(opener, watertight=watertight, voxel=voxel, detail=detail)
-    mesh = simplify(whole, faces) if faces and faces < len(whole.faces) else whole
-    up, unit = up_axis(run.record.views), run.record.unit
-    if texture:
-        from ti_betasurf.texture.bake import bake
-
-        record, views = run.record, run.photographs()
-        baked = bake(mesh, whole, views, texture, record.in_room, record.on_ground)
-        write_textured(baked, out, up, unit)
-    else:
-        write_mesh(mesh, out, up, unit)
-    click.echo(f"{out}: {len(mesh.faces)} faces, {'closed' if mesh.is_watertight else 'open'}")
+    out, result = export_mesh(run_path, out, mesh_of, finish, purpose, faces, texture, overwrite)
+    mesh = result.mesh
+    sides = f", {sides_in(mesh.extents, result.unit)}" if result.unit else ""
+    click.echo(f"{out}: {len(mesh.faces)} faces, {'closed' if mesh.is_watertight else 'open'}{sides}")

@@ -1,4 +1,4 @@
-"""Mesh files: anything trimesh reads comes in; PLY, OBJ, GLB and STL go out."""
+"""Mesh files: anything trimesh reads comes in; PLY, OBJ, GLB, STL and 3MF go out."""
 
 import logging
 from collections.abc import Callable, Mapping
@@ -16,7 +16,7 @@ from ti_betasurf.errors import BetasurfError
 from ti_betasurf.io.files import replacing
 from ti_betasurf.io.mesh_files import gltf
 from ti_betasurf.io.mesh_files.reading import read_geometry
-from ti_betasurf.io.ownership import MARK
+from ti_betasurf.io.ownership import MARK, marked_zip
 from ti_betasurf.io.ply import COLOUR, encode_ply
 from ti_betasurf.limits import LARGEST_NUMBER
 from ti_betasurf.mesh.colours import vertex_colours
@@ -25,7 +25,7 @@ from ti_betasurf.scene.srgb import from_srgb8
 from ti_betasurf.scene.units import METRES
 from ti_betasurf.scene.views import Scene
 
-SUFFIXES = (".ply", ".obj", ".glb", ".stl")
+SUFFIXES = (".ply", ".obj", ".glb", ".stl", ".3mf", ".usdz")  # the last always has textures
 TOLERANCE = 1e-6  # the rounding of a coordinate that goes unnoticed, as a share of the mesh's size
 
 log = logging.getLogger(__name__)
@@ -84,7 +84,13 @@ def require_mesh_suffix(path: Path) -> None:
 def write_mesh(mesh: Trimesh, path: Path, up: np.ndarray, unit: str | None = None) -> None:
     """Write by suffix, in the mesh's own frame. GLB alone is turned and scaled, as glTF asks."""
     require_mesh_suffix(path)
-    encoders = {".ply": _ply, ".obj": _obj, ".stl": _stl, ".glb": lambda x: _glb(x, up, unit)}
+    encoders: dict[str, Callable[[Trimesh], bytes]] = {
+        ".ply": _ply,
+        ".obj": _obj,
+        ".stl": _stl,
+        ".glb": lambda x: _glb(x, up, unit),
+        ".3mf": lambda x: _3mf(x, path.stem),
+    }
     content = encoders[path.suffix.lower()](mesh)
     with replacing(path) as partial:
         partial.write_bytes(content)
@@ -121,6 +127,12 @@ def _stl(mesh: Trimesh) -> bytes:
     facet = f"facet normal %.6f %.6f %.6f\nouter loop\n{corners}endloop\nendfacet\n"
     table = np.hstack([mesh.face_normals, mesh.triangles.reshape(-1, 9)])
     return f"solid {MARK}\n{text_rows(facet, table)}endsolid\n".encode()
+
+
+def _3mf(mesh: Trimesh, name: str) -> bytes:
+    from ti_betasurf.io.mesh_files.three_mf import encode_3mf  # slow to import
+
+    return marked_zip(encode_3mf(mesh, name))
 
 
 def _glb(mesh: Trimesh, up: np.ndarray, unit: str | None) -> bytes:

@@ -43,6 +43,11 @@ def seal(path: Path) -> None:
         path.write_bytes(before + _checksum(before + after) + after)
 
 
+def marked_zip(archive: bytes) -> bytes:
+    """With the mark as its comment, whose length is the last thing in a zip that has none."""
+    return archive[:-2] + len(MARK).to_bytes(2, "little") + MARK.encode()
+
+
 def is_sealed(path: Path) -> bool:
     content = path.read_bytes()
     if not (found := _SEAL.search(content)):

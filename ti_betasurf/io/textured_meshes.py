@@ -1,6 +1,7 @@
-"""Writing a mesh with its maps: as one GLB, or as an OBJ with an MTL and PNGs beside it."""
+"""Writing a mesh with its maps: as one GLB or USDZ, or as an OBJ with an MTL and PNGs beside it."""
 
 import re
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
@@ -13,8 +14,9 @@ from trimesh.visual.material import PBRMaterial
 from ti_betasurf.errors import BetasurfError
 from ti_betasurf.io.files import replacing
 from ti_betasurf.io.meshes import encode_glb, needs_doubles, text_rows, turn_to_y
-from ti_betasurf.io.ownership import MARK
+from ti_betasurf.io.ownership import MARK, marked_zip
 from ti_betasurf.mesh.textured import Textured
+from ti_betasurf.scene.units import METRES
 
 SPECULAR = "KHR_materials_specular"
 # The statements that name each map in an MTL. Programs differ on that of a normal map.
@@ -28,40 +30,72 @@ _MAPS = {
 
 def companions_of(path: Path) -> dict[str, Path]:
     """The other files that a textured mesh may be written to."""
-    if path.suffix.lower() == ".glb":
+    if path.suffix.lower() in (".glb", ".usdz"):
         return {}
     if path.suffix.lower() != ".obj":
         raise BetasurfError(
-            f"{path}: this format holds no textures. Give --out a name that ends in .glb or .obj, "
-            "or leave out --texture."
+            f"{path}: this format holds no textures. Give --out a name that ends in .glb, .obj or "
+            ".usdz, or leave out --texture."
         )
     stem = re.sub(r"[\s#]", "_", path.stem)  # which would end a name in an OBJ
     maps = {name: path.with_name(f"{stem}_{name}.png") for name in _MAPS}
     return {"material": path.with_name(f"{stem}.mtl"), **maps}
 
 
-def write_textured(model: Textured, path: Path, up: np.ndarray, unit: str | None = None) -> None:
-    """In the frame that `write_mesh` gives each format."""
+def write_textured(
+    model: Textured,
+    path: Path,
+    up: np.ndarray,
+    unit: str | None = None,
+    most_bytes: int | None = None,
+) -> None:
+    """In the frame that `write_mesh` gives each format. A GLB is compressed to `most_bytes`."""
     if files := companions_of(path):
         _write_material(model, files)
-    content = _obj(model, files["material"].name) if files else _glb(model, up, unit)
+        content = _obj(model, files["material"].name)
+    elif path.suffix.lower() == ".usdz":
+        from ti_betasurf.io.mesh_files.usdz import encode_usdz  # slow to import
+
+        content = marked_zip(encode_usdz(model, turn_to_y(up), METRES[unit or "m"]))
+    elif most_bytes:
+        content = _small_glb(model, up, unit, most_bytes, path)
+    else:
+        content = _glb(model, up, unit, Image.fromarray)
     with replacing(path) as partial:
         partial.write_bytes(content)
 
 
-def _glb(model: Textured, up: np.ndarray, unit: str | None) -> bytes:
+def _small_glb(model: Textured, up: np.ndarray, unit: str | None, most: int, path: Path) -> bytes:
+    for shrink in (1, 2, 4, 8):
+        if len(content := _glb(model, up, unit, lambda x, by=shrink: _compressed(x, by))) < most:
+            return content
+    raise BetasurfError(
+        f"{path}: {len(model.mesh.faces):,} faces do not fit in {most / 1e6:g} MB. Ask for fewer, "
+        "or leave out --for."
+    )
+
+
+def _compressed(pixels: np.ndarray, shrink: int) -> Image.Image:
+    image = Image.fromarray(pixels).reduce(shrink)
+    if image.mode == "RGBA":  # JPEG has no alpha
+        return image.reduce(4)
+    image.format = "JPEG"  # which trimesh then writes
+    return image
+
+
+def _glb(
+    model: Textured, up: np.ndarray, unit: str | None, image: Callable[[np.ndarray], Image.Image]
+) -> bytes:
     atlas, turn, roughness = model.atlas, turn_to_y(up), model.roughness
     is_even = model.specular.min() == model.specular.max()
     material = PBRMaterial(
-        baseColorTexture=Image.fromarray(model.albedo),
+        baseColorTexture=image(model.albedo),
         metallicFactor=0.0,
         roughnessFactor=1.0,
-        metallicRoughnessTexture=Image.fromarray(roughness[..., None] * np.array([0, 1, 0], "u1")),
-        normalTexture=None if model.normal_map is None else Image.fromarray(model.normal_map),
+        metallicRoughnessTexture=image(roughness[..., None] * np.array([0, 1, 0], "u1")),
+        normalTexture=None if model.normal_map is None else image(model.normal_map),
         # trimesh knows no specular map, so this one travels under another name.
-        occlusionTexture=None
-        if is_even
-        else Image.fromarray(model.specular[..., None].repeat(4, 2)),
+        occlusionTexture=None if is_even else image(model.specular[..., None].repeat(4, 2)),
     )
     mesh = Trimesh(model.mesh.vertices[atlas.vertex], atlas.faces, process=False)
     mesh.visual = TextureVisuals(atlas.uv, material)

@@ -32,6 +32,7 @@ from ti_betasurf.scene.calibration import Calibration
 from ti_betasurf.scene.frame import Frame
 from ti_betasurf.scene.lights import moved
 from ti_betasurf.scene.srgb import to_srgb8
+from ti_betasurf.scene.units import sides_in
 from ti_betasurf.scene.viewpoints import well_spread
 from ti_betasurf.scene.views import Scene, View, up_axis
 
@@ -137,7 +138,7 @@ def export(
         "warnings": list(diagnostics.warnings),
     }
     if scene.unit:
-        metrics["size"] = f"{' × '.join(f'{side:.4g}' for side in mesh.extents)} {scene.unit}"
+        metrics["size"] = sides_in(mesh.extents, scene.unit)
     elif not images.calibration:
         metrics["size"] = "unknown: measure the longest side, and give it as in --size 85mm"
     if fit.settings.detail:

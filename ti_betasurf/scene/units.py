@@ -1,11 +1,13 @@
 """The units of length that a scene may be in."""
 
+from collections.abc import Iterable
+
 from ti_betasurf.errors import BetasurfError
 
 METRES = {"mm": 1e-3, "cm": 1e-2, "m": 1.0, "in": 0.0254}  # in one of each
 
 
-def millimetres_in(length: str | float) -> float:
+def millimetres_in(length: str | float, what: str = "size") -> float:
     """Of a length such as "85mm" or "3.5 in". A bare number is in millimetres."""
     text = str(length).strip().lower()
     unit = next((name for name in METRES if text.endswith(name)), "")
@@ -15,7 +17,11 @@ def millimetres_in(length: str | float) -> float:
         millimetres = 0.0
     if not 0 < millimetres < float("inf"):
         raise BetasurfError(
-            f"A size of {length} is no length. Give the object's longest side as in 85mm, with one "
-            f"of {', '.join(METRES)}."
+            f"A {what} of {length} is no length. Write it as in 85mm, with one of "
+            f"{', '.join(METRES)}."
         )
     return millimetres
+
+
+def sides_in(extents: Iterable[float], unit: str) -> str:
+    return f"{' × '.join(f'{side:.4g}' for side in extents)} {unit}"

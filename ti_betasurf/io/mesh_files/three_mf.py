@@ -1,0 +1,33 @@
+"""Writing 3MF, the slicers' format."""
+
+from pathlib import Path
+from tempfile import TemporaryDirectory
+
+import lib3mf
+import numpy as np
+from trimesh import Trimesh
+
+from ti_betasurf.mesh.colours import vertex_colours
+
+
+def encode_3mf(mesh: Trimesh, name: str) -> bytes:
+    """For a mesh in millimetres with z up. It keeps its vertex colours."""
+    model = lib3mf.get_wrapper().CreateModel()
+    model.SetUnit(lib3mf.ModelUnit.MilliMeter)
+    part = model.AddMeshObject()
+    part.SetName("".join(filter(str.isprintable, name)))
+    part.SetGeometry(
+        [lib3mf.Position(tuple(vertex)) for vertex in mesh.vertices.tolist()],
+        [lib3mf.Triangle(tuple(face)) for face in mesh.faces.tolist()],
+    )
+    palette = model.AddColorGroup()
+    colours, of_vertex = np.unique(vertex_colours(mesh), axis=0, return_inverse=True)
+    numbers = np.array([palette.AddColor(lib3mf.Color(*rgb, 255)) for rgb in colours.tolist()])
+    group, corners = palette.GetResourceID(), numbers[of_vertex.ravel()][mesh.faces].tolist()
+    part.SetAllTriangleProperties([lib3mf.TriangleProperties(group, tuple(x)) for x in corners])
+    part.SetObjectLevelProperty(group, int(numbers[0]))
+    model.AddBuildItem(part, lib3mf.get_wrapper().GetIdentityTransform())
+    with TemporaryDirectory() as folder:  # its buffers come back as lists of numbers
+        path = Path(folder) / "model.3mf"
+        model.QueryWriter("3mf").WriteToFile(str(path))
+        return path.read_bytes()
