@@ -16,6 +16,10 @@ LIMITS = {
     "bytes of other text or arrays": 1_000_000_000,
     "values or tags": 1_000_000,  # in one file
     "levels of nesting": 64,
+    "files in a zip": 2_000,
+    "bytes in a zip, unpacked": 4_000_000_000,
+    "bytes in an upload": 2_000_000_000,
+    "photographs in a scan": 500,
 }
 
 

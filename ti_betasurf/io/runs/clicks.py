@@ -1,10 +1,12 @@
 """clicks.json: the points that a user has said are the object's, or are not."""
 
+from collections.abc import Sequence
+from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
 from ti_betasurf.errors import BetasurfError
-from ti_betasurf.io.json_file import read_json
+from ti_betasurf.io.json_file import read_json, write_json
 from ti_betasurf.io.versions import require_version
 from ti_betasurf.scene.clicks import Click
 
@@ -24,6 +26,10 @@ def read_clicks(path: Path) -> tuple[Click, ...]:
             f'{path}: is no list of clicks ({error}). Write it as {{"version": 1, "clicks": '
             '[{"image": "IMG_1.jpg", "x": 0.5, "y": 0.4, "is_object": true}]}, or remove it.'
         ) from error
+
+
+def write_clicks(clicks: Sequence[Click], path: Path) -> None:
+    write_json({"version": VERSION, "clicks": [*map(asdict, clicks)]}, path)
 
 
 def _click(fields: dict[str, Any]) -> Click:
