@@ -90,9 +90,10 @@ def export(
             else "their intensity is unknown"
         )
         log.info("gain: the lights were scaled by an estimated %.3g, because %s", fit.gain, cause)
-    if fit.settings.detail and fit.settings.watertight:
-        earlier = diagnostics.warnings
-        diagnostics = replace(diagnostics, warnings=(*earlier, *warnings_on(mesh, views, earlier)))
+    is_judged = fit.settings.detail and fit.settings.watertight
+    faults = warnings_on(mesh, views, diagnostics.warnings) if is_judged else {}
+    diagnostics = replace(diagnostics, warnings=(*diagnostics.warnings, *faults))
+    places = map(faults.get, diagnostics.warnings)
     setups, renderer = tuple(view.setup for view in views), fit.renderer_on(backend)
     test_views, reference = _held_out(scene, images.color_space, loader.max_size)
     if found.lights_fixed_to:
@@ -136,6 +137,7 @@ def export(
         "lights_fixed_to": found.shared_lights(fit.frame.centre)[0],
         "passes": len({view.pass_index for view in views}),
         "warnings": list(diagnostics.warnings),
+        "warning_places": [place and asdict(place) for place in places],
     }
     if scene.unit:
         metrics["size"] = sides_in(mesh.extents, scene.unit)

@@ -1,9 +1,11 @@
 """What a user should know of a refined mesh: which parts are guesses, and how to cure that."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
+from dataclasses import dataclass
 
 import numpy as np
 from scipy.ndimage import binary_dilation
+from scipy.spatial import KDTree
 from trimesh import Trimesh
 
 from ti_betasurf.imaging.foreground import foreground
@@ -27,47 +29,76 @@ DARK = 0.04  # of the object's bright parts
 ONE_SIDED = "Part of the shape is a guess"
 
 
-def warnings_on(mesh: Trimesh, views: Sequence[View], earlier: Sequence[str] = ()) -> Iterator[str]:
+@dataclass(frozen=True)
+class Place:
+    """A point on a mesh, and the side that it is seen from."""
+
+    point: list[float]
+    normal: list[float]
+
+
+def warnings_on(
+    mesh: Trimesh, views: Sequence[View], earlier: Sequence[str] = ()
+) -> dict[str, Place | None]:
     """For a closed mesh. What an `earlier` warning has said is not said again."""
     frame = Frame(mesh.bounds.mean(axis=0), mesh.extents.max() / SIZE)
     tracer = Tracer(TriangleMesh.of(frame.points(mesh.vertices), mesh.faces))
     areas = tracer.mesh.vertex_areas / tracer.mesh.vertex_areas.sum()
     seen, lit, agreed = (x > 0.5 for x in evidence_in(mesh).values())
     up = up_axis(views)
-    inside, top, side = (areas[x].sum() for x in _openings(tracer, ~seen, up))
+    inside, top, side = _openings(tracer, ~seen, up)
     lean = np.linalg.norm(np.cross(np.mean([view.camera.forward for view in views], axis=0), up))
     chosen = combined([views[k] for k in well_spread(views, frame.centre)])
     lost, lost_unlit = np.mean([_lost(tracer, frame.view(view)) for view in chosen], axis=0)
     unlit, disagreed = (areas[seen & ~x].sum() / (areas[seen].sum() + 1e-9) for x in (lit, agreed))
 
-    if inside > MOST_UNSEEN_ABOVE:
-        yield "The inside was not seen, so its depth is a guess. Add photographs from above."
-    if top > MOST_UNSEEN_ABOVE:
-        yield "The top was not seen, and may hide a hollow. Add photographs from above."
-    is_one_sided = side > MOST_UNSEEN_SIDE and lean > MOST_LEAN
+    found: dict[str, np.ndarray | None] = {}
+    if areas[inside].sum() > MOST_UNSEEN_ABOVE:
+        text = "The inside was not seen, so its depth is a guess. Add photographs from above."
+        found[text] = inside
+    if areas[top].sum() > MOST_UNSEEN_ABOVE:
+        found["The top was not seen, and may hide a hollow. Add photographs from above."] = top
+    is_one_sided = areas[side].sum() > MOST_UNSEEN_SIDE and lean > MOST_LEAN
     if is_one_sided and not any(text.startswith(ONE_SIDED) for text in earlier):
-        yield f"{ONE_SIDED}: one side was not seen. Add photographs from all round."
+        found[f"{ONE_SIDED}: one side was not seen. Add photographs from all round."] = side
     if lost_unlit > MOST_LOST_UNLIT:
-        yield (
+        text = (
             "A part that the photographs show is missing from the mesh, because it lies in the "
             "dark. Light it, and photograph it again."
         )
+        found[text] = np.flatnonzero(seen & ~lit)
     elif lost > MOST_LOST:
-        yield (
+        text = (
             f"The shape has collapsed: the mesh lacks {lost:.0%} of what the photographs show. "
             "Check that the object did not move, and that the run's masks hold nothing else."
         )
+        found[text] = None
     if unlit > MOST_UNLIT:
-        yield (
+        text = (
             f"{unlit:.0%} of the surface is in the dark in every photograph, so only outlines "
             "shape it. Add a light on that side."
         )
+        found[text] = np.flatnonzero(seen & ~lit)
     if disagreed > MOST_DISAGREED:
-        yield (
+        text = (
             f"The photographs disagree about {disagreed:.0%} of the surface, which may be wrong "
             "there; the report shows where. If it is a mirror or glass, dust it with chalk. If it "
             "is hollow or deeply folded, add photographs that look into it."
         )
+        found[text] = np.flatnonzero(seen & ~agreed)
+    return {text: _middle(mesh, tracer.mesh, vertices) for text, vertices in found.items()}
+
+
+def _middle(mesh: Trimesh, same: TriangleMesh, vertices: np.ndarray | None) -> Place | None:
+    """Where `vertices` lie thickest. The mean of several patches would lie on none of them."""
+    if vertices is None or not len(vertices):
+        return None
+    some = vertices[:: len(vertices) // 2000 + 1]
+    points = same.vertices[:, some].T
+    patch = some[max(KDTree(points).query_ball_point(points, SIZE / 8), key=len)]
+    offsets = mesh.vertices[patch] - mesh.vertices[patch].mean(axis=0)
+    point = mesh.vertices[patch[np.linalg.norm(offsets, axis=1).argmin()]]
+    return Place(point.tolist(), same.vertex_normals[:, patch].mean(axis=1).tolist())
 
 
 def _openings(tracer: Tracer, unseen: np.ndarray, up: np.ndarray) -> list[np.ndarray]:
