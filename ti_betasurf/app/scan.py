@@ -40,6 +40,7 @@ class Scan:
         self.photos = path / "photos"
         self._own = path / "app"
         self.pictures = self._own / "pictures"
+        self.views = self._own / "views"
         self.uploads = self._own / "uploads"
         self.undo = self._own / "undo"
         self.review = self._own / "review.json"
@@ -94,6 +95,10 @@ class Scan:
         """A photograph as a browser can show it."""
         return self.pictures / f"{key_of(name)}{'-small' * is_small}.jpg"
 
+    def view(self, name: str) -> Path:
+        """A photograph as it is fitted: cropped, and without distortion."""
+        return self.views / f"{key_of(name)}.jpg"
+
     def change(self, **changes: Any) -> None:  # noqa: ANN401
         """Refuses to replace a file that it cannot read, which a later release may have written."""
         with _changing:
@@ -107,7 +112,12 @@ class Scan:
         """Note that what a fit begins with has changed."""
         with _changing:
             self.change(revision=self.record.revision + 1, error="", is_paused=False, **changes)
-            self.run.checkpoint.unlink(missing_ok=True)
+
+    def note_built(self, revision: int) -> None:
+        """The points and the way up that the user chose were in the last model's frame."""
+        record = self.record
+        self.change(built=revision, up=None, between=None, size=None if record.between else record.size)
+        self.live.unlink(missing_ok=True)
 
     def remove_photograph(self, name: str) -> None:
         for path in self.photographs():

@@ -15,14 +15,15 @@ Point = tuple[float, float, float]
 
 @dataclass(frozen=True)
 class ScanRecord:
-    """`revision` counts the changes to the photographs and masks. `checked` and `built` are the
-    revisions that the review and the model were made from."""
+    """`revision` counts the changes to the photographs and masks. `checked`, `begun` and `built`
+    are the revisions that the review, the checkpoint and the model were made from."""
 
     title: str = ""
     preset: str = "default"
     marker_size: float | None = None  # in millimetres, if the sheet was not printed at its size
     revision: int = 0
     checked: int = -1
+    begun: int = -1
     built: int = -1
     wanted: str = ""  # "check" or "build", from when it is queued until it ends
     is_paused: bool = False

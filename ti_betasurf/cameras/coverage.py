@@ -17,14 +17,18 @@ def bearings(eyes: np.ndarray, centre: np.ndarray) -> tuple[np.ndarray, np.ndarr
     return (around - around[0]) % 360, np.degrees(np.arctan2(z, np.hypot(x, y)))
 
 
-def missing_sides(around: np.ndarray, above: np.ndarray, least_gap: float) -> list[str]:
+def gaps(around: np.ndarray, above: np.ndarray, least_gap: float) -> list[tuple[float, float]]:
+    """The middle and the width of each, in degrees."""
     starts = np.sort(around[above < STEEP])
-    widths = np.diff(starts, append=starts[:1] + 360)
+    spans = zip(starts, np.diff(starts, append=starts[:1] + 360), strict=True)
+    return [(start + width / 2, width) for start, width in spans if width > least_gap]
+
+
+def missing_sides(around: np.ndarray, above: np.ndarray, least_gap: float) -> list[str]:
     return [
-        f"none from {SIDES[round((start + width / 2) / 90) % 4]} (a gap of {width:.0f}°)"
-        for start, width in zip(starts, widths, strict=True)
-        if width > least_gap
-    ] + ["none from the sides"] * (not len(starts))
+        f"none from {SIDES[round(middle / 90) % 4]} (a gap of {width:.0f}°)"
+        for middle, width in gaps(around, above, least_gap)
+    ] + ["none from the sides"] * bool((above >= STEEP).all())
 
 
 def missing_heights(above: np.ndarray) -> list[str]:

@@ -19,7 +19,9 @@ from ti_betasurf.pipeline.clock import Clock, usual_seconds
 from ti_betasurf.pipeline.mask_folder import MaskFolder
 from ti_betasurf.pipeline.observer import Cancelled, Observer
 from ti_betasurf.pipeline.planning import AFTER_THE_FIT, RELIEF
-from ti_betasurf.pipeline.reconstruct import reconstruct
+from ti_betasurf.pipeline.reconstruct import find_object, reconstruct
+from ti_betasurf.pipeline.review import Review, review_of
+from ti_betasurf.io.scenes.capture import ImageSet
 from ti_betasurf.pipeline.saved_colmap import require_room
 from ti_betasurf.pipeline.store import Store
 from ti_betasurf.pipeline.workspace import Workspace
@@ -49,7 +51,28 @@ def run_job(
     sources: Sequence[Path], out: Path | None, request: Request, observer: Observer
 ) -> tuple[RunFolder, dict[str, Any]]:
     """Several `sources` are passes round one object. Returns the folder and the metrics."""
-    settings, loader = request.settings(None), ImageLoader(request.max_size)
+    with _begun(sources, out, request, observer) as (images, settings, work):
+        loader, extras = ImageLoader(request.max_size), (request.size, request.colmap)
+        try:
+            return work.folder, reconstruct(images, loader, settings, work, *extras)
+        except OtherViews:  # the first release's checkpoints are of uncropped images
+            uncropped = ImageLoader(request.max_size, False)
+            return work.folder, reconstruct(images, uncropped, settings, work, *extras)
+
+
+def review_job(sources: Sequence[Path], out: Path, request: Request, observer: Observer) -> Review:
+    """Only the cameras and the masks, which the run folder keeps for the fit."""
+    with _begun(sources, out, request, observer) as (images, settings, work):
+        loader = ImageLoader(request.max_size)
+        masks, scene = find_object(images, loader, work)
+        return review_of(masks, scene, loader.latest, work.masks, settings)
+
+
+@contextmanager
+def _begun(
+    sources: Sequence[Path], out: Path | None, request: Request, observer: Observer
+) -> Iterator[tuple[ImageSet, Settings, Workspace]]:
+    settings = request.settings(None)
     images = read_together(sources, request.color_space, request.marker_size)
     if request.colmap:
         require_room(request.colmap, images.folder, request.overwrite)
@@ -75,12 +98,7 @@ def run_job(
         with _saying_what_is_kept(work):
             clock.begin("images")
             clock.end()
-            extras = request.size, request.colmap
-            try:
-                return folder, reconstruct(images, loader, settings, work, *extras)
-            except OtherViews:  # the first release's checkpoints are of uncropped images
-                uncropped = ImageLoader(loader.max_size, False)
-                return folder, reconstruct(images, uncropped, settings, work, *extras)
+            yield images, settings, work
 
 
 def _stored_settings(folder: RunFolder) -> Settings:

@@ -92,6 +92,9 @@ class MaskFolder:
         photographs = dict(zip(files, each(digest_of, (x.image for x in records)), strict=True))
         self._save(key=key, photographs=photographs, written=written)
 
+    def files(self, records: Sequence[ImageRecord]) -> list[Path]:
+        return [self.path / file for file in _file_names(records)]
+
     def note_fitted(self) -> None:
         self._save(fitted=self._corrections())
 

@@ -20,7 +20,18 @@ from ti_betasurf.pipeline.stages import extract_surface, fit_surfels
 from ti_betasurf.pipeline.workspace import Workspace
 from ti_betasurf.refinement.refine import refine
 from ti_betasurf.scene.settings import Settings
-from ti_betasurf.segmentation.segment import segment
+from ti_betasurf.scene.views import Scene
+from ti_betasurf.segmentation.segment import Segmentation, segment
+
+
+def find_object(
+    images: ImageSet, loader: ImageLoader, work: Workspace
+) -> tuple[Segmentation, Scene]:
+    """The stages that come before the long ones."""
+    cameras = work.run("cameras", estimate_cameras, images, loader=loader)
+    clicks = read_clicks(work.folder.clicks)
+    masks = work.run("masks", segment, with_given_masks(cameras), loader, clicks)
+    return masks, work.scene_with_edits(masks, loader)
 
 
 def reconstruct(
@@ -36,10 +47,9 @@ def reconstruct(
     `work.run` gives a stage's stored result if that was made from the same positional arguments,
     and otherwise calls the function and stores what it returns.
     """
-    cameras = work.run("cameras", estimate_cameras, images, loader=loader)
-    clicks = read_clicks(work.folder.clicks)
-    masks = work.run("masks", segment, with_given_masks(cameras), loader, clicks)
-    scene = work.scene_with_edits(masks, loader, settings)
+    masks, scene = find_object(images, loader, work)
+    loader.forget()
+    work.accept(scene, settings)
     settings = settings_for(scene, settings)
 
     depths = work.run("depth", estimate_depth_maps, scene, plan_depth(scene, settings))

@@ -89,9 +89,7 @@ class Workspace:
             self._observer.on_mesh(result)
         return result
 
-    def scene_with_edits(
-        self, found: Segmentation, loader: ImageLoader, settings: Settings
-    ) -> Scene:
+    def scene_with_edits(self, found: Segmentation, loader: ImageLoader) -> Scene:
         """With the masks that the user has corrected. The others are written out for that."""
         self.clock.begin("masks", 0.9)
         records = found.cameras.capture.records
@@ -102,14 +100,16 @@ class Workspace:
         with reporting_to(self.clock.report):
             scene = prepare_scene(found, loader, edits)
             self.masks.write(self._store.key(scene.views), records, loader.latest, scene)
-        loader.forget()
+        return scene
+
+    def accept(self, scene: Scene, settings: Settings) -> None:
+        """Ends the masks stage, unless the scene cannot be fitted."""
         for note in scene.notes:
             log.info("%s", note)
         self._observer.on_masks(scene)
         for warning in require_fittable(scene, settings.refine_poses):
             log.warning("%s", warning)
         self.clock.end()
-        return scene
 
     def adopt(self, plan: Plan, scene: Scene, settings: Settings) -> None:
         """Whatever can still be refused is refused here, before the long stages."""

@@ -51,8 +51,8 @@ def surface(mesh: Trimesh, frame: Frame) -> Data:
 def textured_surface(model: Textured, frame: Frame) -> Data:
     atlas = model.atlas
     return triangles(frame.points(model.mesh.vertices)[atlas.vertex], atlas.faces) | {
-        "uv": packed(atlas.uv),
-        "normals": packed(model.normals[atlas.vertex]),
+        "uv": packed(atlas.uv * [1, -1] + [0, 1]),
+        "normals": packed(model.normals),
         "albedo": data_url(model.albedo),
     }
 

@@ -1,0 +1,15 @@
+"""What the command line sets for every scan."""
+
+from dataclasses import dataclass
+
+from ti_betasurf.scene.settings import Settings
+
+QUALITIES = {"fast": "Quick", "default": "Standard", "best": "Finest"}  # by preset
+
+
+@dataclass(frozen=True)
+class Options:
+    settings: dict[str, Settings]  # by preset
+    backend: str | None = None
+    device: str | None = None
+    max_size: int = 800
