@@ -108,10 +108,13 @@ class Scan:
     def rename(self, title: str) -> None:
         self.change(title=as_text(title)[:LONGEST_TITLE])
 
-    def revise(self, **changes: Any) -> None:  # noqa: ANN401
-        """Note that what a fit begins with has changed."""
+    def revise(self, can_undo: bool = False, **changes: Any) -> None:  # noqa: ANN401
+        """Note that what a fit begins with has changed. Only changes to masks can be undone."""
         with _changing:
-            self.change(revision=self.record.revision + 1, error="", is_paused=False, **changes)
+            revision = self.record.revision + 1
+            self.change(revision=revision, error="", is_paused=False, wanted="", **changes)
+            if not can_undo:
+                shutil.rmtree(self.undo, ignore_errors=True)
 
     def note_built(self, revision: int) -> None:
         """The points and the way up that the user chose were in the last model's frame."""

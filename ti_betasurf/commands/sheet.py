@@ -24,16 +24,14 @@ from ti_betasurf.errors import BetasurfError
 @click.option("--overwrite", is_flag=True, help="Let the sheet replace a file of yours.")
 def command(paper: str, out: Path, overwrite: bool) -> None:
     """Write a sheet of markers to print. Photographs of an object on it need no poses."""
-    from ti_betasurf.cameras.markers.design import DESIGNS
-    from ti_betasurf.cameras.markers.page import draw_page
+    from ti_betasurf.cameras.markers.page import write_page
     from ti_betasurf.io.files import replacing
-    from ti_betasurf.io.ownership import MARK, require_replaceable
+    from ti_betasurf.io.ownership import require_replaceable
 
     if out.suffix.lower() != ".pdf":
         raise BetasurfError(f"{out}: the sheet is a PDF. End the name in .pdf.")
     require_replaceable([out], overwrite)
     with replacing(out) as partial:
-        about = {"Title": f"betasurf sheet, {paper}", "Creator": MARK, "CreationDate": None}
-        draw_page(DESIGNS[paper]).savefig(partial, format="pdf", metadata=about)
+        write_page(paper, partial)
     click.echo(f"sheet: {out}")
     click.echo(f"Print it on {paper} at 100%, and follow the three lines at its foot.")

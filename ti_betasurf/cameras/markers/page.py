@@ -7,6 +7,10 @@ from matplotlib.figure import Figure
 from matplotlib.patches import Circle, PathPatch, Rectangle
 from matplotlib.path import Path
 
+from pathlib import Path
+from typing import BinaryIO
+from ti_betasurf.io.ownership import MARK
+from ti_betasurf.cameras.markers.design import DESIGNS
 from ti_betasurf.cameras.markers.design import DOT, DOT_RADIUS, FAMILY, GROUND, Design
 
 INCH = 25.4
@@ -24,6 +28,11 @@ INSTRUCTIONS = (
 def page_bounds(design: Design) -> np.ndarray:
     """The page's lower left and upper right corners, in the design's frame."""
     return np.outer([-0.5, 0.5], design.page) - [0, FOOT / 2]
+
+
+def write_page(paper: str, pdf: Path | BinaryIO) -> None:
+    about = {"Title": f"betasurf sheet, {paper}", "Creator": MARK, "CreationDate": None}
+    draw_page(DESIGNS[paper]).savefig(pdf, format="pdf", metadata=about)
 
 
 def draw_page(design: Design) -> Figure:

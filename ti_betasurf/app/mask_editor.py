@@ -1,0 +1,179 @@
+"""Changing a scan's mask files, with undo. The pipeline takes a changed file as a correction."""
+
+import shutil
+import threading
+from collections.abc import Sequence
+from functools import cache
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import cv2
+import numpy as np
+
+from ti_betasurf.app.review_file import StoredReview
+from ti_betasurf.app.scan import Scan
+from ti_betasurf.errors import BetasurfError
+from ti_betasurf.imaging.resampling import grown
+from ti_betasurf.io.runs.clicks import write_clicks
+from ti_betasurf.scene.clicks import Click
+
+if TYPE_CHECKING:
+    from ti_betasurf.segmentation.editing.regions import Regions
+
+SIDE = 768  # pixels, at which regions are found
+MOST_UNDONE = 50
+VEIL, OUTLINE = (30, 20, 20, 150), (60, 220, 255, 255)  # BGRA
+
+_editing, _segmenting = threading.Lock(), threading.RLock()
+
+
+@cache
+def _regions() -> "Regions":
+    from ti_betasurf.segmentation.editing.regions import Regions  # slow to import
+
+    return Regions()
+
+
+class MaskEditor:
+    """Points are shares of the photograph's width and height."""
+
+    def __init__(self, scan: Scan, review: StoredReview) -> None:
+        self._scan, self._used = scan, review.used
+        self._last_click: tuple[str, np.ndarray, Path] | None = None
+
+    @property
+    def can_undo(self) -> bool:
+        return bool(self._steps())
+
+    def prepare(self, name: str) -> None:
+        """Does the slow part of a click beforehand."""
+        with _segmenting:
+            _regions().prepare(self._scan.picture(name))
+
+    def click(self, name: str, x: float, y: float) -> bool:
+        """Adds the region there to the mask, or removes it. False if there is none."""
+        from ti_betasurf.segmentation.editing.regions import toggled
+
+        self._last_click = None
+        before = self._mask(name)
+        column, row = _pixel(x, y, before.shape)
+        with _segmenting:
+            regions = _regions().around(self._scan.picture(name), column, row, before.shape)
+        after = toggled(before, regions, column, row)
+        if (after == before).all():
+            return False
+        with _editing:
+            self._last_click = name, before, self._new_step()
+            self._write(name, before, after, self._last_click[2])
+        return True
+
+    def carry_over(self) -> int:
+        """Repeats the last click in the other views, and returns how many of them changed.
+
+        It is part of the click's step, and ends early if anything else is done meanwhile.
+        """
+        from ti_betasurf.segmentation.editing.carrying import Outlined, carried
+
+        if not (click := self._last_click):
+            return 0
+        (name, before, step), count = click, 0
+        views = {
+            own: Outlined(self._scan.picture(own), self._mask(own), used.projector)
+            for own, used in self._used.items()
+            if self._scan.picture(own).exists()
+        }
+        corrected, names = views.pop(name), [*views]
+        changes = carried(corrected, before, [*views.values()], _regions())
+        while change := next(changes, None):
+            index, after = change
+            with _editing:
+                if self._last_click is not click:
+                    break
+                self._write(names[index], views[names[index]].mask, after, step)
+            count += 1
+        return count
+
+    def paint(self, name: str, points: Sequence[Sequence[float]], radius: float, adds: bool) -> None:
+        """`radius` is a share of the longer side."""
+        with _editing:
+            self._last_click = None
+            codes = _read(self._used[name].mask)
+            path = np.array([_pixel(x, y, codes.shape) for x, y in [*points, points[-1]]], np.int32)
+            width = int(np.clip(2 * radius, 0, 0.5) * max(codes.shape)) + 1
+            cv2.polylines(codes, [path], False, (255 * adds,), width)
+            self._replace(name, codes, self._new_step())
+
+    def undo(self) -> None:
+        with _editing:
+            self._last_click = None
+            for step in self._steps()[-1:]:
+                for file in step.iterdir():
+                    file.replace(self._scan.run.masks / file.name)
+                step.rmdir()
+                self._scan.revise(can_undo=True)
+
+    def _mask(self, name: str) -> np.ndarray:
+        return _small(_read(self._used[name].mask), SIDE) > 127
+
+    def _write(self, name: str, before: np.ndarray, after: np.ndarray, step: Path) -> None:
+        """Away from the change, the file keeps its finer outline."""
+        codes = _read(self._used[name].mask)
+        is_near, new = (
+            cv2.resize(255 * plane.astype(np.uint8), codes.shape[::-1])
+            for plane in (grown(before != after, 2), after)
+        )
+        self._replace(name, np.where(is_near > 0, new, codes), step)
+
+    def _replace(self, name: str, codes: np.ndarray, step: Path) -> None:
+        file = self._used[name].mask
+        shutil.copyfile(file, step / file.name)
+        partial = file.with_name(f".{file.stem}.partial-0.png")  # unsealed, as a user's file is
+        partial.write_bytes(cv2.imencode(".png", codes)[1].tobytes())
+        partial.replace(file)
+        self._scan.revise(can_undo=True)
+
+    def _steps(self) -> list[Path]:
+        return sorted(self._scan.undo.glob("[0-9]*"))
+
+    def _new_step(self) -> Path:
+        steps = self._steps()
+        for old in steps[:-MOST_UNDONE]:
+            shutil.rmtree(old)
+        step = self._scan.undo / f"{int(steps[-1].name) + 1 if steps else 0:08}"
+        step.mkdir(parents=True)
+        return step
+
+
+def pick_object(scan: Scan, name: str, x: float, y: float) -> None:
+    """Has every mask found again, for the object at that point."""
+    write_clicks([Click(name, min(max(x, 0), 1), min(max(y, 0), 1), True)], scan.run.clicks)
+    for file in scan.run.masks.glob("*.png"):
+        file.unlink()
+    scan.revise()
+
+
+def veil(mask: Path, side: int) -> bytes:
+    """A PNG to lay over the photograph: it dims the backdrop, and outlines the object."""
+    inside = _small(_read(mask), side) > 127
+    picture = np.zeros((*inside.shape, 4), np.uint8)
+    picture[~inside] = VEIL
+    picture[grown(inside, 1 + side // 700) & ~inside] = OUTLINE
+    return cv2.imencode(".png", picture)[1].tobytes()
+
+
+def _read(mask: Path) -> np.ndarray:
+    data = np.fromfile(mask, np.uint8) if mask.is_file() else np.empty(0, np.uint8)
+    if not data.size or (codes := cv2.imdecode(data, cv2.IMREAD_GRAYSCALE)) is None:
+        raise BetasurfError(f"{mask.name}: this outline cannot be read. Check the photographs again.")
+    return codes
+
+
+def _small(codes: np.ndarray, side: int) -> np.ndarray:
+    size = [max(1, round(side * own / max(codes.shape))) for own in codes.shape[::-1]]
+    method = cv2.INTER_AREA if side < max(codes.shape) else cv2.INTER_LINEAR
+    return cv2.resize(codes, size, interpolation=method)
+
+
+def _pixel(x: float, y: float, shape: tuple[int, ...]) -> tuple[int, int]:
+    height, width = shape
+    return int(np.clip(x * width, 0, width - 1)), int(np.clip(y * height, 0, height - 1))

@@ -1,0 +1,127 @@
+"""The files and data that the pages fetch."""
+
+import io
+import re
+from pathlib import Path
+from typing import Annotated
+
+from fastapi import APIRouter, Depends, HTTPException, Request
+from fastapi.responses import FileResponse, JSONResponse, Response
+
+from ti_betasurf.app import exports
+from ti_betasurf.app.library import Library
+from ti_betasurf.app.mask_editor import veil
+from ti_betasurf.app.model import model_of
+from ti_betasurf.app.review_file import StoredReview, read_review
+from ti_betasurf.app.scan import Scan, key_of
+from ti_betasurf.app.thumbnails import thumbnail_of
+from ti_betasurf.app.uploads import receive
+
+FRESH = {"cache-control": "no-store"}
+
+router = APIRouter()
+
+
+def _scan(request: Request, key: str) -> Scan:
+    library: Library = request.app.state.library
+    if not (scan := library.find(key)):
+        raise HTTPException(404, "There is no such scan.")
+    return scan
+
+
+Found = Annotated[Scan, Depends(_scan)]
+
+
+@router.put("/data/{key}/upload")
+async def upload(request: Request, scan: Found) -> Response:
+    if not scan.has_photos:
+        raise HTTPException(409, "This scan was made on the command line. Start a new one.")
+    return await receive(request, scan)
+
+
+@router.get("/data/{key}/thumbnail")
+def thumbnail(scan: Found) -> Response:
+    if not (picture := thumbnail_of(scan)):
+        raise HTTPException(404)
+    return Response(picture, media_type="image/jpeg", headers=FRESH)
+
+
+@router.get("/data/{key}/picture/{photo}")
+def picture(scan: Found, photo: str, small: bool = False) -> Response:
+    return _file(scan.picture(_name(scan, photo), small))
+
+
+@router.get("/data/{key}/veil/{photo}")
+def mask(scan: Found, photo: str, small: bool = False) -> Response:
+    if not (used := _review(scan).used.get(_name(scan, photo))):
+        raise HTTPException(404)
+    return Response(veil(used.mask, 360 if small else 1400), media_type="image/png", headers=FRESH)
+
+
+@router.get("/data/{key}/review")
+def review(scan: Found) -> Response:
+    return JSONResponse(_review(scan).drawing, headers=FRESH)
+
+
+@router.get("/data/{key}/live")
+def live(scan: Found) -> Response:
+    try:
+        return Response(scan.live.read_bytes(), media_type="application/json", headers=FRESH)
+    except FileNotFoundError:
+        return JSONResponse({})
+
+
+@router.get("/data/{key}/model")
+def model(scan: Found) -> Response:
+    return JSONResponse(model_of(scan).drawing(), headers=FRESH)
+
+
+@router.get("/data/{key}/texture")
+def texture(scan: Found) -> Response:
+    return _file(exports.texture(scan))
+
+
+@router.get("/data/{key}/view/{index}")
+def view(scan: Found, index: int) -> Response:
+    if index not in model_of(scan).photographs:
+        raise HTTPException(404)
+    return Response(model_of(scan).photograph(index), media_type="image/jpeg", headers=FRESH)
+
+
+@router.get("/data/{key}/export/{kind}")
+def export(scan: Found, kind: str) -> Response:
+    if kind not in exports.FORMATS:
+        raise HTTPException(404)
+    file, stem = exports.exported(scan, kind), re.sub(r"\W+", "-", scan.title).strip("-")
+    return FileResponse(file, filename=f"{stem or 'model'}{file.suffix}", headers=FRESH)
+
+
+@router.get("/sheet/{paper}.pdf")
+def sheet(paper: str) -> Response:
+    from ti_betasurf.cameras.markers.design import DESIGNS
+    from ti_betasurf.cameras.markers.page import write_page  # slow to import
+
+    if paper not in DESIGNS:
+        raise HTTPException(404)
+    write_page(paper, pdf := io.BytesIO())
+    attachment = {"content-disposition": f'attachment; filename="betasurf-sheet-{paper}.pdf"'}
+    return Response(pdf.getvalue(), media_type="application/pdf", headers=attachment)
+
+
+def _name(scan: Scan, key: str) -> str:
+    for path in scan.photographs():
+        if key_of(path.name) == key:
+            return path.name
+    raise HTTPException(404)
+
+
+def _review(scan: Scan) -> StoredReview:
+    if not (stored := read_review(scan)):
+        raise HTTPException(404)
+    return stored
+
+
+def _file(path: Path) -> Response:
+    if not path.is_file():
+        raise HTTPException(404)
+    return FileResponse(path, headers={"cache-control": "no-cache"})
