@@ -25,6 +25,11 @@ class Library:
     def find(self, key: str) -> Scan | None:
         return next((scan for scan in self.scans() if scan.key == key), None)
 
+    def empty_scan(self) -> Scan:
+        """One that is left over from an upload that brought nothing, or else a new one."""
+        empty = (x for x in self.scans() if x.has_photos and not x.record.revision)
+        return next(empty, None) or self.new_scan()
+
     def new_scan(self, title: str = "") -> Scan:
         """Its folder is named after the time, so that a title is never part of a path."""
         now = time.localtime()

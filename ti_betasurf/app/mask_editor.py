@@ -3,6 +3,7 @@
 import shutil
 import threading
 from collections.abc import Sequence
+from dataclasses import dataclass
 from functools import cache
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -34,12 +35,21 @@ def _regions() -> "Regions":
     return Regions()
 
 
+@dataclass(frozen=True, eq=False)
+class Change:
+    """What a click did to one mask. `step` is the folder that undoes it."""
+
+    name: str
+    before: np.ndarray
+    after: np.ndarray
+    step: Path
+
+
 class MaskEditor:
     """Points are shares of the photograph's width and height."""
 
     def __init__(self, scan: Scan, review: StoredReview) -> None:
         self._scan, self._used = scan, review.used
-        self._last_click: tuple[str, np.ndarray, Path] | None = None
 
     @property
     def can_undo(self) -> bool:
@@ -50,53 +60,43 @@ class MaskEditor:
         with _segmenting:
             _regions().prepare(self._scan.picture(name))
 
-    def click(self, name: str, x: float, y: float) -> bool:
-        """Adds the region there to the mask, or removes it. False if there is none."""
+    def click(self, name: str, x: float, y: float) -> Change | None:
+        """Adds the region there to the mask, or removes it, if there is one."""
         from ti_betasurf.segmentation.editing.regions import toggled
 
-        self._last_click = None
         before = self._mask(name)
         column, row = _pixel(x, y, before.shape)
         with _segmenting:
             regions = _regions().around(self._scan.picture(name), column, row, before.shape)
         after = toggled(before, regions, column, row)
         if (after == before).all():
-            return False
+            return None
         with _editing:
-            self._last_click = name, before, self._new_step()
-            self._write(name, before, after, self._last_click[2])
-        return True
+            step = self._new_step()
+            self._write(name, before, after, step)
+        return Change(name, before, after, step)
 
-    def carry_over(self) -> int:
-        """Repeats the last click in the other views, and returns how many of them changed.
-
-        It is part of the click's step, and ends early if anything else is done meanwhile.
-        """
+    def carry_over(self, change: Change) -> int:
+        """Repeats a click in the other views, as part of its step. Returns how many changed."""
         from ti_betasurf.segmentation.editing.carrying import Outlined, carried
 
-        if not (click := self._last_click):
-            return 0
-        (name, before, step), count = click, 0
-        views = {
-            own: Outlined(self._scan.picture(own), self._mask(own), used.projector)
-            for own, used in self._used.items()
-            if self._scan.picture(own).exists()
-        }
-        corrected, names = views.pop(name), [*views]
-        changes = carried(corrected, before, [*views.values()], _regions())
-        while change := next(changes, None):
-            index, after = change
+        def outlined(name: str, mask: np.ndarray) -> Outlined:
+            return Outlined(self._scan.picture(name), mask, self._used[name].projector)
+
+        names = [x for x in self._used if x != change.name and self._scan.picture(x).exists()]
+        others, count = [outlined(name, self._mask(name)) for name in names], 0
+        corrected = outlined(change.name, change.after)
+        for index, after in carried(corrected, change.before, others, _regions()):
             with _editing:
-                if self._last_click is not click:
+                if not change.step.exists():  # it has been undone
                     break
-                self._write(names[index], views[names[index]].mask, after, step)
+                self._write(names[index], others[index].mask, after, change.step)
             count += 1
         return count
 
     def paint(self, name: str, points: Sequence[Sequence[float]], radius: float, adds: bool) -> None:
         """`radius` is a share of the longer side."""
         with _editing:
-            self._last_click = None
             codes = _read(self._used[name].mask)
             path = np.array([_pixel(x, y, codes.shape) for x, y in [*points, points[-1]]], np.int32)
             width = int(np.clip(2 * radius, 0, 0.5) * max(codes.shape)) + 1
@@ -105,7 +105,6 @@ class MaskEditor:
 
     def undo(self) -> None:
         with _editing:
-            self._last_click = None
             for step in self._steps()[-1:]:
                 for file in step.iterdir():
                     file.replace(self._scan.run.masks / file.name)
@@ -136,10 +135,9 @@ class MaskEditor:
         return sorted(self._scan.undo.glob("[0-9]*"))
 
     def _new_step(self) -> Path:
-        steps = self._steps()
-        for old in steps[:-MOST_UNDONE]:
+        for old in self._steps()[:-MOST_UNDONE]:
             shutil.rmtree(old)
-        step = self._scan.undo / f"{int(steps[-1].name) + 1 if steps else 0:08}"
+        step = self._scan.undo / f"{self._scan.record.revision:08}"
         step.mkdir(parents=True)
         return step
 

@@ -15,6 +15,7 @@ from ti_betasurf.io.json_file import read_json
 from ti_betasurf.io.meshes import read_mesh
 from ti_betasurf.io.runs.detail import load_detail
 from ti_betasurf.io.runs.photographs import load_photographs
+from ti_betasurf.mesh.evidence import confidence_of
 from ti_betasurf.mesh.finishing import Finish, millimetres_per_unit, standing
 from ti_betasurf.pipeline.saved_run import SavedRun, open_run
 from ti_betasurf.report import viewer_data
@@ -32,6 +33,7 @@ class Model:
         self.mesh, self.frame = kept_mesh(self._run), self._run.record.frame
         self.warnings = [plainly(str(text)) for text in self._metrics.get("warnings", ())]
         self.places = viewer_data.places(self._metrics, self.frame)
+        self.has_confidence = confidence_of(self.mesh) is not None
         self.is_judged = bool(self._metrics.get("detail") and self._metrics.get("watertight"))
 
     def drawing(self) -> viewer_data.Data:

@@ -10,6 +10,6 @@ QUALITIES = {"fast": "Quick", "default": "Standard", "best": "Finest"}  # by pre
 @dataclass(frozen=True)
 class Options:
     settings: dict[str, Settings]  # by preset
-    backend: str | None = None
+    backend: str = "auto"
     device: str | None = None
     max_size: int = 800

@@ -9,6 +9,7 @@ from fastapi import APIRouter, Depends, HTTPException, Request
 from fastapi.responses import FileResponse, JSONResponse, Response
 
 from ti_betasurf.app import exports
+from ti_betasurf.app.addresses import data_of, screen_of
 from ti_betasurf.app.library import Library
 from ti_betasurf.app.mask_editor import veil
 from ti_betasurf.app.model import model_of
@@ -30,6 +31,12 @@ def _scan(request: Request, key: str) -> Scan:
 
 
 Found = Annotated[Scan, Depends(_scan)]
+
+
+@router.post("/data/new")
+def new_scan(request: Request) -> dict[str, str]:
+    scan = request.app.state.library.empty_scan()
+    return {"upload": data_of(scan, "upload"), "page": screen_of(scan, "photographs")}
 
 
 @router.put("/data/{key}/upload")

@@ -116,6 +116,14 @@ class Scan:
             if not can_undo:
                 shutil.rmtree(self.undo, ignore_errors=True)
 
+    def set_preset(self, preset: str) -> None:
+        """The review still holds."""
+        with _changing:
+            is_checked = self.is_checked
+            self.revise(can_undo=True, preset=preset)
+            if is_checked:
+                self.change(checked=self.record.revision)
+
     def note_built(self, revision: int) -> None:
         """The points and the way up that the user chose were in the last model's frame."""
         record = self.record

@@ -18,6 +18,7 @@ from ti_betasurf.errors import BetasurfError
 from ti_betasurf.threads import share_one_heap
 
 COMMANDS = (
+    "app",
     "sheet",
     "fit",
     "check",

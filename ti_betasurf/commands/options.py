@@ -15,6 +15,18 @@ Command = TypeVar("Command", bound=Callable[..., Any])
 
 PATH = click.Path(path_type=Path)
 
+set_option = click.option(
+    "--set", "assignments", multiple=True, metavar="NAME=VALUE", help="One setting."
+)
+max_size_option = click.option(
+    "--max-size",
+    type=click.IntRange(min=16),
+    default=800,
+    show_default=True,
+    metavar="PIXELS",
+    help="Longest side of the working images. Larger ones are downscaled in linear light.",
+)
+
 
 def backend_options(command: Command) -> Command:
     command = click.option(
@@ -51,9 +63,7 @@ def settings_options(command: Command) -> Command:
             help="Refine the mesh against the photographs.  [default: on]",
         ),
         click.option("--config", type=PATH, metavar="FILE", help="Settings in JSON or TOML."),
-        click.option(
-            "--set", "assignments", multiple=True, metavar="NAME=VALUE", help="One setting."
-        ),
+        set_option,
     )
     for option in reversed(options):
         command = option(command)
@@ -97,14 +107,6 @@ def scene_options(command: Command) -> Command:
         help="How the images encode light.  [default: as the scene says; else linear for "
         "floating point and srgb for the rest]",
     )
-    max_size = click.option(
-        "--max-size",
-        type=click.IntRange(min=16),
-        default=800,
-        show_default=True,
-        metavar="PIXELS",
-        help="Longest side of the working images. Larger ones are downscaled in linear light.",
-    )
     marker_size = click.option(
         "--marker-size",
         type=click.FloatRange(min=0, min_open=True),
@@ -112,7 +114,7 @@ def scene_options(command: Command) -> Command:
         help="For photographs on a marker sheet: the side of a marker's black square.  "
         "[default: as printed, on our own sheet]",
     )
-    return color_space(max_size(marker_size(command)))
+    return color_space(max_size_option(marker_size(command)))
 
 
 def colmap_option(command: Command) -> Command:
