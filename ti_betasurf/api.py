@@ -17,13 +17,13 @@ from ti_betasurf.fitting.result import Fit
 from ti_betasurf.io.meshes import read_mesh
 from ti_betasurf.io.runs.surfel_ply import read_surfels, write_surfels
 from ti_betasurf.mesh.finishing import Finish
-from ti_betasurf.pipeline.mesh_export import export_mesh
-from ti_betasurf.pipeline.saved_run import SavedRun
 from ti_betasurf.meshing.extract import mesh_of
 from ti_betasurf.multiview.checks import require_fittable
 from ti_betasurf.pipeline.job import Request, run_job
+from ti_betasurf.pipeline.mesh_export import export_mesh
 from ti_betasurf.pipeline.observer import Observer
 from ti_betasurf.pipeline.planning import plan_refinement, settings_for
+from ti_betasurf.pipeline.saved_run import SavedRun
 from ti_betasurf.pipeline.stages import begin_fit
 from ti_betasurf.refinement.refine import refine
 from ti_betasurf.rendering.choice import open_backend

@@ -94,7 +94,9 @@ class MaskEditor:
             count += 1
         return count
 
-    def paint(self, name: str, points: Sequence[Sequence[float]], radius: float, adds: bool) -> None:
+    def paint(
+        self, name: str, points: Sequence[Sequence[float]], radius: float, adds: bool
+    ) -> None:
         """`radius` is a share of the longer side."""
         with _editing:
             codes = _read(self._used[name].mask)
@@ -162,7 +164,9 @@ def veil(mask: Path, side: int) -> bytes:
 def _read(mask: Path) -> np.ndarray:
     data = np.fromfile(mask, np.uint8) if mask.is_file() else np.empty(0, np.uint8)
     if not data.size or (codes := cv2.imdecode(data, cv2.IMREAD_GRAYSCALE)) is None:
-        raise BetasurfError(f"{mask.name}: this outline cannot be read. Check the photographs again.")
+        raise BetasurfError(
+            f"{mask.name}: this outline cannot be read. Check the photographs again."
+        )
     return codes
 
 

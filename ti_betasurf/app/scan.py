@@ -99,7 +99,7 @@ class Scan:
         """A photograph as it is fitted: cropped, and without distortion."""
         return self.views / f"{key_of(name)}.jpg"
 
-    def change(self, **changes: Any) -> None:  # noqa: ANN401
+    def change(self, **changes: Any) -> None:
         """Refuses to replace a file that it cannot read, which a later release may have written."""
         with _changing:
             record = read_scan(self.file) if self.file.exists() else ScanRecord()
@@ -108,7 +108,7 @@ class Scan:
     def rename(self, title: str) -> None:
         self.change(title=as_text(title)[:LONGEST_TITLE])
 
-    def revise(self, can_undo: bool = False, **changes: Any) -> None:  # noqa: ANN401
+    def revise(self, can_undo: bool = False, **changes: Any) -> None:
         """Note that what a fit begins with has changed. Only changes to masks can be undone."""
         with _changing:
             revision = self.record.revision + 1
@@ -127,7 +127,9 @@ class Scan:
     def note_built(self, revision: int) -> None:
         """The points and the way up that the user chose were in the last model's frame."""
         record = self.record
-        self.change(built=revision, up=None, between=None, size=None if record.between else record.size)
+        self.change(
+            built=revision, up=None, between=None, size=None if record.between else record.size
+        )
         self.live.unlink(missing_ok=True)
 
     def remove_photograph(self, name: str) -> None:

@@ -52,7 +52,7 @@ def write_scan(record: ScanRecord, path: Path) -> None:
     write_json({"version": VERSION, **asdict(record)}, path)
 
 
-def _checked(name: str, value: Any) -> Any:  # noqa: ANN401
+def _checked(name: str, value: Any) -> Any:
     default = getattr(ScanRecord, name)
     if value is None and default is None:
         return None

@@ -39,11 +39,15 @@ def serve(
     with library.claimed(), ExitStack() as stack:
         listener = stack.enter_context(_listen(LOOPBACK, port))
         port = listener.getsockname()[1]
-        phone = stack.enter_context(_serving_phone(library, phone_address)) if phone_address else None
+        phone = (
+            stack.enter_context(_serving_phone(library, phone_address)) if phone_address else None
+        )
         jobs = Jobs(library, options)
         stack.callback(jobs.stop)
         cure = "Open the whole address that `betasurf app` printed when it started."
-        app = Guard(_app(Services(library, jobs, phone)), token, (LOOPBACK, "localhost"), port, cure)
+        app = Guard(
+            _app(Services(library, jobs, phone)), token, (LOOPBACK, "localhost"), port, cure
+        )
         on_ready(f"http://{LOOPBACK}:{port}/?token={token}", phone.url if phone else None)
         with suppress(KeyboardInterrupt):
             _server(app).run([listener])
@@ -88,7 +92,9 @@ def _serving_phone(library: Library, address: str) -> Iterator[Phone]:
 
 
 def _server(app: ASGIApp) -> uvicorn.Server:
-    config = uvicorn.Config(app, log_level="error", proxy_headers=False, timeout_graceful_shutdown=2)
+    config = uvicorn.Config(
+        app, log_level="error", proxy_headers=False, timeout_graceful_shutdown=2
+    )
     return uvicorn.Server(config)
 
 

@@ -35,5 +35,7 @@ async def receive(request: Request, scan: Scan) -> JSONResponse:
     except ClientDisconnect:
         return refusal("Did not arrive whole. Send it again.", 400)
     except OSError as error:
-        return refusal(f"Could not be stored ({error.strerror}). Make room, and send it again.", 507)
+        return refusal(
+            f"Could not be stored ({error.strerror}). Make room, and send it again.", 507
+        )
     return JSONResponse([*map(asdict, outcomes)])

@@ -64,7 +64,7 @@ class Worker:
         with suppress(OSError):
             self._connection.send("cancel")
 
-    def result(self, on_event: Callable[[Any], None] = lambda _: None) -> Any:  # noqa: ANN401
+    def result(self, on_event: Callable[[Any], None] = lambda _: None) -> Any:
         """Raises the function's BetasurfError, or Cancelled."""
         try:
             while not isinstance(event := self._connection.recv(), _End):

@@ -1,6 +1,7 @@
 """`betasurf app`."""
 
 import signal
+import sys
 import threading
 import webbrowser
 from pathlib import Path
@@ -45,7 +46,7 @@ def command(
         click.echo(f"app: {url}")
         if phone_url:
             click.echo(f"phone: {phone_url}")
-            if (click.get_text_stream("stdout").encoding or "").lower() == "utf-8":
+            if sys.stdout.encoding.lower() == "utf-8":
                 segno.make(phone_url).terminal(compact=True)
         click.echo(f"Scans are kept in {library}. Press Ctrl-C to stop; nothing is lost.")
         if browser:

@@ -80,4 +80,6 @@ def command(
     out, result = export_mesh(run_path, out, mesh_of, finish, purpose, faces, texture, overwrite)
     mesh = result.mesh
     sides = f", {sides_in(mesh.extents, result.unit)}" if result.unit else ""
-    click.echo(f"{out}: {len(mesh.faces)} faces, {'closed' if mesh.is_watertight else 'open'}{sides}")
+    click.echo(
+        f"{out}: {len(mesh.faces)} faces, {'closed' if mesh.is_watertight else 'open'}{sides}"
+    )

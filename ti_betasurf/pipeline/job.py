@@ -13,6 +13,7 @@ from ti_betasurf.fitting.checkpoint import OtherViews
 from ti_betasurf.io.runs.checkpoint import load_checkpoint
 from ti_betasurf.io.runs.folder import RunFolder
 from ti_betasurf.io.runs.settings_file import read_settings
+from ti_betasurf.io.scenes.capture import ImageSet
 from ti_betasurf.io.scenes.layouts import read_together
 from ti_betasurf.photographs.loader import ImageLoader
 from ti_betasurf.pipeline.clock import Clock, usual_seconds
@@ -21,7 +22,6 @@ from ti_betasurf.pipeline.observer import Cancelled, Observer
 from ti_betasurf.pipeline.planning import AFTER_THE_FIT, RELIEF
 from ti_betasurf.pipeline.reconstruct import find_object, reconstruct
 from ti_betasurf.pipeline.review import Review, review_of
-from ti_betasurf.io.scenes.capture import ImageSet
 from ti_betasurf.pipeline.saved_colmap import require_room
 from ti_betasurf.pipeline.store import Store
 from ti_betasurf.pipeline.workspace import Workspace

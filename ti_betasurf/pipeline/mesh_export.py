@@ -88,7 +88,7 @@ def export_mesh(
     result = replace(whole, mesh=simplify(whole.mesh, faces)) if faces and is_coarser else whole
     if texture:
         model = textured(result.mesh, whole, run, texture)
-        write_textured(model, out, result.up, result.unit, purpose and purpose.most_bytes)
+        write_textured(model, out, result.up, result.unit, purpose.most_bytes if purpose else None)
     else:
         write_mesh(result.mesh, out, result.up, result.unit)
     if purpose is PURPOSES["print"] and not result.mesh.is_watertight:
@@ -117,7 +117,9 @@ def finished(mesh: Trimesh, run: SavedRun, finish: Finish, needs_size: bool = Fa
     cut = height_of_cut(finish.cut_base, extents[2], unit) if finish.cut_base else 0.0
     motion[2, 3] -= cut
     mesh = _moved(mesh, motion)
-    return Finished(without_self_intersections(above_ground(mesh) if cut else mesh), motion, up, unit)
+    return Finished(
+        without_self_intersections(above_ground(mesh) if cut else mesh), motion, up, unit
+    )
 
 
 def textured(mesh: Trimesh, whole: Finished, run: SavedRun, size: int) -> Textured:

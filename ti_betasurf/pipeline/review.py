@@ -12,10 +12,10 @@ from trimesh.geometry import align_vectors
 
 from ti_betasurf.cameras import coverage
 from ti_betasurf.errors import BetasurfError
-from ti_betasurf.multiview.checks import require_fittable
 from ti_betasurf.imaging.foreground import foreground
 from ti_betasurf.io.images.raster import turned
 from ti_betasurf.io.scenes.capture import ImageRecord
+from ti_betasurf.multiview.checks import require_fittable
 from ti_betasurf.multiview.visual_hull import carve_box, find_frame
 from ti_betasurf.photographs.decoding import Decoded
 from ti_betasurf.photographs.sharpness import BLURRED, blur_of

@@ -35,7 +35,8 @@ def bars(title: str, names: Sequence[str], values: np.ndarray) -> str:
 
 def _chart(title: str, ticks: np.ndarray, marks: str) -> str:
     grid = "".join(
-        f'<line x1="{LEFT}" x2="{RIGHT}" y1="{y}" y2="{y}"/>' + _text(LEFT - 8, y + 4, f"{tick:.4g}")
+        f'<line x1="{LEFT}" x2="{RIGHT}" y1="{y}" y2="{y}"/>'
+        + _text(LEFT - 8, y + 4, f"{tick:.4g}")
         for tick, y in zip(ticks, np.linspace(BOTTOM, TOP, len(ticks)), strict=True)
     )
     heading = _text(LEFT, 20, title, "start")

@@ -10,7 +10,18 @@ from ti_betasurf.app.options import QUALITIES
 from ti_betasurf.app.pages.photographs import go_on_to_check, remove_button
 from ti_betasurf.app.pages.progress import show_progress
 from ti_betasurf.app.pages.widgets import (
-    attempt, box, button, choice, counted, element, heading, image, model_view, note, text, watching,
+    attempt,
+    box,
+    button,
+    choice,
+    counted,
+    element,
+    heading,
+    image,
+    model_view,
+    note,
+    text,
+    watching,
 )
 from ti_betasurf.app.review_file import StoredReview, read_review
 from ti_betasurf.app.scan import Scan, as_text, key_of
@@ -68,14 +79,20 @@ def _cameras(scan: Scan) -> None:
 
 
 def _findings(services: Services, scan: Scan, review: StoredReview) -> None:
-    faults = [f"There are {', and '.join(review.gaps)}. Add some for a better model."] * bool(review.gaps)
+    faults = [f"There are {', and '.join(review.gaps)}. Add some for a better model."] * bool(
+        review.gaps
+    )
     if count := len(review.left_out):
         faults.append(f"{counted(count, 'photograph')} left out. The reasons are below.")
     if count := sum(used.is_blurred for used in review.used.values()):
-        faults.append(f"{counted(count, 'blurred photograph')}, marked below. Replace or remove them.")
+        faults.append(
+            f"{counted(count, 'blurred photograph')}, marked below. Replace or remove them."
+        )
     faults += review.warnings
     with box("stack"):
-        heading(f"{len(review.used)} of {counted(len(scan.photographs()), 'photograph')} can be used")
+        heading(
+            f"{len(review.used)} of {counted(len(scan.photographs()), 'photograph')} can be used"
+        )
         if error := review.refusal or scan.record.error:
             note(error, "bad")
         for fault in faults:
@@ -84,7 +101,9 @@ def _findings(services: Services, scan: Scan, review: StoredReview) -> None:
             note("They are sharp, and show the object from all round.", "good")
         if not review.refusal:
             text("Quality", "faint")
-            choice(QUALITIES, scan.record.preset, lambda x: attempt(_set_quality, services, scan, x))
+            choice(
+                QUALITIES, scan.record.preset, lambda x: attempt(_set_quality, services, scan, x)
+            )
             is_under_way = scan.is_built or services.jobs.job_of(scan)
             label = "Go to the model" if is_under_way else "Build the model"
             button(label, partial(go_on_to_build, services, scan), is_next=True)
@@ -100,7 +119,10 @@ def _set_quality(services: Services, scan: Scan, preset: str) -> None:
 
 def _outlines(services: Services, scan: Scan, review: StoredReview) -> None:
     heading("Outlines")
-    text("The bright part of each should be the whole object, and nothing else. Click one to fix it.", "faint")
+    text(
+        "The bright part of each should be the whole object, and nothing else. Click one to fix it.",
+        "faint",
+    )
     with box("tiles"):
         for name in (path.name for path in scan.photographs()):
             used, editor = review.used.get(name), screen_of(scan, f"masks?photo={key_of(name)}")

@@ -6,7 +6,17 @@ import numpy as np
 from nicegui import ui
 
 from ti_betasurf.app.model import Model
-from ti_betasurf.app.pages.widgets import Stateful, attempt, box, button, choice, heading, slider, telling_refusals, text
+from ti_betasurf.app.pages.widgets import (
+    Stateful,
+    attempt,
+    box,
+    button,
+    choice,
+    heading,
+    slider,
+    telling_refusals,
+    text,
+)
 from ti_betasurf.app.scan import Scan
 from ti_betasurf.scene.units import millimetres_in, sides_in
 
@@ -34,7 +44,9 @@ class Finishing:
                 text("Click the side that it should rest on.")
             with box("stack") as self._panels["cut"]:
                 self._depth = text("")
-                self._cut = slider("Height of the cut", 0, MOST_CUT, scan.record.cut_base, self._set_cut)
+                self._cut = slider(
+                    "Height of the cut", 0, MOST_CUT, scan.record.cut_base, self._set_cut
+                )
             self._resetting = button("Undo all of these", self._reset)
         view.hear("pick", self._pick)
         self._refresh()
@@ -48,7 +60,10 @@ class Finishing:
         if self._tool == "measure":
             self._points = [*self._points, own] if len(self._points) < 2 else [own]
             self._refresh()
-        elif self._tool == "stand" and (up := await attempt(self._model.up_when_resting_on, own)) is not None:
+        elif (
+            self._tool == "stand"
+            and (up := await attempt(self._model.up_when_resting_on, own)) is not None
+        ):
             self._change(up=up.tolist())
 
     async def _set_size(self) -> None:
@@ -64,7 +79,7 @@ class Finishing:
         self._change(size=None, between=None, up=None, cut_base=0.0)
         self._cut.value = 0
 
-    def _change(self, **changes: Any) -> None:  # noqa: ANN401
+    def _change(self, **changes: Any) -> None:
         with telling_refusals():
             self._scan.change(**changes)
         self._refresh()
@@ -79,9 +94,15 @@ class Finishing:
         if span and scale:
             self._distance.text = f"The points are {scale * span:.1f} mm apart."
         elif span:
-            self._distance.text = f"The points are {span / sides.max():.0%} of the longest side apart."
+            self._distance.text = (
+                f"The points are {span / sides.max():.0%} of the longest side apart."
+            )
         else:
-            self._distance.text = "Click a second point." if self._points else "Click two points to measure between them."
+            self._distance.text = (
+                "Click a second point."
+                if self._points
+                else "Click two points to measure between them."
+            )
         self._length.props["label"] = "Their true distance" if span else "True longest side"
         cut = record.cut_base * sides[2] / (1 - record.cut_base)
         amount = f"{scale * cut:.1f} mm" if scale else f"{record.cut_base:.0%} of the height"

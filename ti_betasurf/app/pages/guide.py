@@ -35,7 +35,9 @@ def guide() -> None:
                 heading(title, 3)
                 text(words, "faint")
     with box("line"):
-        text("For the true size, or with only ten photographs, stand it on the marker sheet. Print it at 100%:")
+        text(
+            "For the true size, or with only ten photographs, stand it on the marker sheet. Print it at 100%:"
+        )
         for paper in PAPERS:
             ui.link(f"{paper} PDF", f"/sheet/{paper}.pdf")
 

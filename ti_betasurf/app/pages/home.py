@@ -12,7 +12,15 @@ from ti_betasurf.app.jobs import BUILD, CHECK
 from ti_betasurf.app.pages.guide import guide, phone_card
 from ti_betasurf.app.pages.scan_menu import scan_menu
 from ti_betasurf.app.pages.widgets import (
-    attempt, box, button, counted, element, heading, image, text, watching,
+    attempt,
+    box,
+    button,
+    counted,
+    element,
+    heading,
+    image,
+    text,
+    watching,
 )
 from ti_betasurf.app.scan import Scan
 from ti_betasurf.app.services import Services

@@ -10,7 +10,17 @@ from ti_betasurf.app.addresses import picture_of, screen_of, veil_of
 from ti_betasurf.app.mask_editor import MaskEditor, pick_object
 from ti_betasurf.app.pages.photographs import go_on_to_check
 from ti_betasurf.app.pages.widgets import (
-    Stateful, attempt, box, button, choice, counted, heading, icon_button, note, slider, text,
+    Stateful,
+    attempt,
+    box,
+    button,
+    choice,
+    counted,
+    heading,
+    icon_button,
+    note,
+    slider,
+    text,
 )
 from ti_betasurf.app.review_file import read_review
 from ti_betasurf.app.scan import Scan, as_text, key_of
@@ -42,7 +52,9 @@ class _Screen:
     def __init__(self, services: Services, scan: Scan) -> None:
         self._services, self._scan, review = services, scan, read_review(scan)
         every = [path.name for path in scan.photographs()]
-        outlined = [x for x in every if review and x in review.used and review.used[x].mask.exists()]
+        outlined = [
+            x for x in every if review and x in review.used and review.used[x].mask.exists()
+        ]
         self._names = outlined or every
         self._editor = MaskEditor(scan, review) if review and outlined else None
         wanted = ui.context.client.request.query_params.get("photo")
@@ -122,7 +134,9 @@ class _Screen:
             await self._click(self._editor, x, y)
         else:
             async with self._working:
-                await attempt(self._editor.paint, self._name, points, self._radius, self._tool == "add")
+                await attempt(
+                    self._editor.paint, self._name, points, self._radius, self._tool == "add"
+                )
             self._say("")
 
     async def _click(self, editor: MaskEditor, x: float, y: float) -> None:

@@ -12,7 +12,16 @@ from ti_betasurf.app.pages.export import export_dialog
 from ti_betasurf.app.pages.finishing import Finishing
 from ti_betasurf.app.pages.progress import show_progress
 from ti_betasurf.app.pages.widgets import (
-    Stateful, box, button, choice, heading, model_view, note, slider, text, watching,
+    Stateful,
+    box,
+    button,
+    choice,
+    heading,
+    model_view,
+    note,
+    slider,
+    text,
+    watching,
 )
 from ti_betasurf.app.scan import Scan, as_text
 from ti_betasurf.app.services import Services
@@ -54,7 +63,13 @@ def _unbuilt(services: Services, scan: Scan) -> None:
             heading("There is no model yet")
         with box("line"):
             if scan.photographs():
-                label = "Try again" if record.error else "Resume" if record.is_paused else "Build the model"
+                label = (
+                    "Try again"
+                    if record.error
+                    else "Resume"
+                    if record.is_paused
+                    else "Build the model"
+                )
                 button(label, partial(go_on_to_build, services, scan), is_next=not record.error)
             back = partial(ui.navigate.to, screen_of(scan, "check"))
             button("Back to the check", back, is_next=bool(record.error))
@@ -87,18 +102,26 @@ def _inspection(scan: Scan, model: Model) -> Stateful:
         view.set(photograph=None if index is None else model.frustum(index) | {"url": url})
         fading.set_visibility(index is not None)
 
-    modes = {"colour": "Textured", "bare": "Bare"} | ({"doubt": "Confidence"} if model.has_confidence else {})
+    modes = {"colour": "Textured", "bare": "Bare"} | (
+        {"doubt": "Confidence"} if model.has_confidence else {}
+    )
     names = {index: as_text(name) for index, name in model.photographs.items()}
     with box("stack"):
         view = model_view(data_of(scan, "model"), data_of(scan, "texture"))
         with box("line"):
             choice(modes, "colour", set_mode)
             photograph = ui.select(names, label="Lay it over a photograph", clearable=True)
-            photograph.props("outlined dense bg-color=white").classes("grow").style("min-width: 230px")
-            photograph.on_value_change(lambda event: lay_over(event.value)).set_visibility(bool(names))
+            photograph.props("outlined dense bg-color=white").classes("grow").style(
+                "min-width: 230px"
+            )
+            photograph.on_value_change(lambda event: lay_over(event.value)).set_visibility(
+                bool(names)
+            )
         with box("line faint") as fading:
             text("Photograph")
-            slider("How much of the model shows", 0, 1, 0.6, lambda x: view.set(fade=x)).classes("grow")
+            slider("How much of the model shows", 0, 1, 0.6, lambda x: view.set(fade=x)).classes(
+                "grow"
+            )
             text("Model")
         with box("line faint") as key:
             text("Sure")

@@ -8,7 +8,16 @@ from ti_betasurf.app.addresses import data_of, picture_of, screen_of
 from ti_betasurf.app.jobs import CHECK
 from ti_betasurf.app.pages.guide import guide, phone_card
 from ti_betasurf.app.pages.widgets import (
-    attempt, box, button, counted, element, heading, icon_button, image, text, watching,
+    attempt,
+    box,
+    button,
+    counted,
+    element,
+    heading,
+    icon_button,
+    image,
+    text,
+    watching,
 )
 from ti_betasurf.app.scan import Scan, as_text
 from ti_betasurf.app.services import Services
@@ -48,7 +57,9 @@ def show(services: Services, scan: Scan) -> None:
         services.phone.target = scan
     with box("split"):
         uploads = element("upload-box", url=data_of(scan, "upload"), largest=LARGEST)
-        uploads.on("sending", lambda: set_sending(True), []).on("sent", lambda: set_sending(False), [])
+        uploads.on("sending", lambda: set_sending(True), []).on(
+            "sent", lambda: set_sending(False), []
+        )
         with box("stack"):
             with box("card"):
                 watching(lambda: (scan.record.revision, is_sending), next_step)

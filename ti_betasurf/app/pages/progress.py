@@ -4,7 +4,16 @@ from nicegui import ui
 
 from ti_betasurf.app.addresses import data_of
 from ti_betasurf.app.jobs import BUILD, Job
-from ti_betasurf.app.pages.widgets import POLL, attempt, box, button, counted, heading, model_view, text
+from ti_betasurf.app.pages.widgets import (
+    POLL,
+    attempt,
+    box,
+    button,
+    counted,
+    heading,
+    model_view,
+    text,
+)
 from ti_betasurf.app.services import Services
 
 STAGES = {

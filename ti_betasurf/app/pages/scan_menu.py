@@ -2,7 +2,15 @@
 
 from nicegui import ui
 
-from ti_betasurf.app.pages.widgets import attempt, box, button, heading, icon_button, text
+from ti_betasurf.app.pages.widgets import (
+    attempt,
+    box,
+    button,
+    heading,
+    icon_button,
+    telling_refusals,
+    text,
+)
 from ti_betasurf.app.scan import LONGEST_TITLE, Scan
 from ti_betasurf.app.services import Services
 
@@ -15,8 +23,9 @@ def scan_menu(services: Services, scan: Scan) -> ui.button:
 
 
 def _ask_name(scan: Scan) -> None:
-    async def rename() -> None:
-        if await attempt(lambda: scan.rename(field.value or "") or True):
+    def rename() -> None:
+        with telling_refusals():
+            scan.rename(field.value or "")
             ui.navigate.reload()
 
     with ui.context.client.content, ui.dialog(value=True) as dialog, box("card stack"):

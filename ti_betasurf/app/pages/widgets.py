@@ -57,7 +57,9 @@ def choice(options: dict[Any, str], value: object, on_change: Callable[[Any], An
     return toggle.props("no-caps unelevated toggle-color=dark")
 
 
-def slider(label: str, low: float, high: float, value: float, on_change: Callable[[float], Any]) -> ui.slider:
+def slider(
+    label: str, low: float, high: float, value: float, on_change: Callable[[float], Any]
+) -> ui.slider:
     made = ui.slider(min=low, max=high, step=(high - low) / 100, value=value)
     made.props["aria-label"] = label
     return made.on_value_change(lambda event: on_change(event.value))

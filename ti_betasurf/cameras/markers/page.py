@@ -1,5 +1,8 @@
 """Drawing our sheet as a page to print."""
 
+from os import PathLike
+from typing import BinaryIO
+
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.collections import PatchCollection
@@ -7,11 +10,8 @@ from matplotlib.figure import Figure
 from matplotlib.patches import Circle, PathPatch, Rectangle
 from matplotlib.path import Path
 
-from pathlib import Path
-from typing import BinaryIO
+from ti_betasurf.cameras.markers.design import DESIGNS, DOT, DOT_RADIUS, FAMILY, GROUND, Design
 from ti_betasurf.io.ownership import MARK
-from ti_betasurf.cameras.markers.design import DESIGNS
-from ti_betasurf.cameras.markers.design import DOT, DOT_RADIUS, FAMILY, GROUND, Design
 
 INCH = 25.4
 FOOT = 23.0  # millimetres below the markers, for the ruler and the instructions
@@ -30,7 +30,7 @@ def page_bounds(design: Design) -> np.ndarray:
     return np.outer([-0.5, 0.5], design.page) - [0, FOOT / 2]
 
 
-def write_page(paper: str, pdf: Path | BinaryIO) -> None:
+def write_page(paper: str, pdf: PathLike[str] | BinaryIO) -> None:
     about = {"Title": f"betasurf sheet, {paper}", "Creator": MARK, "CreationDate": None}
     draw_page(DESIGNS[paper]).savefig(pdf, format="pdf", metadata=about)
 

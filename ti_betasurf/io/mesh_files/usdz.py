@@ -38,16 +38,23 @@ def encode_usdz(model: Textured, turn: np.ndarray, metres_per_unit: float) -> by
 def _surface(stage: Any, model: Textured, turn: np.ndarray, metres_per_unit: float) -> Any:
     """Seams split its coordinates in the atlas but not its vertices, so it stays closed."""
     points = (metres_per_unit * model.mesh.vertices @ turn.T).astype("f4")
-    faces, corners = (Vt.IntArray.FromNumpy(x.faces.astype("i4").ravel()) for x in (model.mesh, model.atlas))
+    faces, corners = (
+        Vt.IntArray.FromNumpy(x.faces.astype("i4").ravel()) for x in (model.mesh, model.atlas)
+    )
     mesh = UsdGeom.Mesh.Define(stage, "/Scan/Surface")
     mesh.CreatePointsAttr(Vt.Vec3fArray.FromNumpy(points))
-    mesh.CreateExtentAttr(Vt.Vec3fArray.FromNumpy(np.array([points.min(axis=0), points.max(axis=0)])))
+    mesh.CreateExtentAttr(
+        Vt.Vec3fArray.FromNumpy(np.array([points.min(axis=0), points.max(axis=0)]))
+    )
     mesh.CreateFaceVertexCountsAttr(Vt.IntArray(len(model.mesh.faces), [3]))
     mesh.CreateFaceVertexIndicesAttr(faces)
     mesh.CreateSubdivisionSchemeAttr(UsdGeom.Tokens.none)
     normals = Vt.Vec3fArray.FromNumpy((model.normals @ turn.T).astype("f4"))
     uv = Vt.Vec2fArray.FromNumpy(model.atlas.uv.astype("f4"))
-    for name, kind, values in (("normals", TYPES.Normal3fArray, normals), ("st", TYPES.TexCoord2fArray, uv)):
+    for name, kind, values in (
+        ("normals", TYPES.Normal3fArray, normals),
+        ("st", TYPES.TexCoord2fArray, uv),
+    ):
         primvar = UsdGeom.PrimvarsAPI(mesh).CreatePrimvar(name, kind, UsdGeom.Tokens.faceVarying)
         primvar.Set(values)
         primvar.SetIndices(corners)
@@ -63,7 +70,10 @@ def _material(stage: Any, model: Textured, folder: Path) -> Any:
         node.CreateIdAttr(kind)
         return node
 
-    surface, reader = shader("Surface", "UsdPreviewSurface"), shader("Uv", "UsdPrimvarReader_float2")
+    surface, reader = (
+        shader("Surface", "UsdPreviewSurface"),
+        shader("Uv", "UsdPrimvarReader_float2"),
+    )
     reader.CreateInput("varname", TYPES.String).Set("st")
     uv = reader.CreateOutput("result", TYPES.Float2)
     material.CreateSurfaceOutput().ConnectToSource(surface.CreateOutput("surface", TYPES.Token))

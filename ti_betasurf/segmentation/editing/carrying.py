@@ -102,7 +102,9 @@ def _outlined(view: Outlined, rough: np.ndarray, adds: bool, regions: Regions) -
 
 
 def _colour_bins(view: Outlined) -> np.ndarray:
-    return ((lab_of(view.picture, view.mask.shape) + np.array([0, 128, 128])) // COLOUR_BIN).astype(int)
+    return ((lab_of(view.picture, view.mask.shape) + np.array([0, 128, 128])) // COLOUR_BIN).astype(
+        int
+    )
 
 
 def _histogram(bins: np.ndarray) -> np.ndarray:

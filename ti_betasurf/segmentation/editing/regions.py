@@ -41,7 +41,7 @@ class Regions:
         proposals.sort(key=lambda proposal: -proposal.quality * proposal.stability)
         return [proposal.at(width, height) > 0 for proposal in proposals]
 
-    def _prepare(self, picture: Path) -> Any:  # noqa: ANN401
+    def _prepare(self, picture: Path) -> Any:
         return self._sam and self._sam.encoded(_codes(picture))
 
 
