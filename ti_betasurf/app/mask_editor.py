@@ -11,9 +11,9 @@ from typing import TYPE_CHECKING
 import cv2
 import numpy as np
 
+from ti_betasurf.app.mask_pictures import at_side, read_mask
 from ti_betasurf.app.review_file import StoredReview
 from ti_betasurf.app.scan import Scan
-from ti_betasurf.errors import BetasurfError
 from ti_betasurf.imaging.resampling import grown
 from ti_betasurf.io.runs.clicks import write_clicks
 from ti_betasurf.scene.clicks import Click
@@ -23,7 +23,6 @@ if TYPE_CHECKING:
 
 SIDE = 768  # pixels, at which regions are found
 MOST_UNDONE = 50
-VEIL, OUTLINE = (30, 20, 20, 150), (60, 220, 255, 255)  # BGRA
 
 _editing, _segmenting = threading.Lock(), threading.RLock()
 
@@ -99,7 +98,7 @@ class MaskEditor:
     ) -> None:
         """`radius` is a share of the longer side."""
         with _editing:
-            codes = _read(self._used[name].mask)
+            codes = read_mask(self._used[name].mask)
             path = np.array([_pixel(x, y, codes.shape) for x, y in [*points, points[-1]]], np.int32)
             width = int(np.clip(2 * radius, 0, 0.5) * max(codes.shape)) + 1
             cv2.polylines(codes, [path], False, (255 * adds,), width)
@@ -114,11 +113,11 @@ class MaskEditor:
                 self._scan.revise(can_undo=True)
 
     def _mask(self, name: str) -> np.ndarray:
-        return _small(_read(self._used[name].mask), SIDE) > 127
+        return at_side(read_mask(self._used[name].mask), SIDE) > 127
 
     def _write(self, name: str, before: np.ndarray, after: np.ndarray, step: Path) -> None:
         """Away from the change, the file keeps its finer outline."""
-        codes = _read(self._used[name].mask)
+        codes = read_mask(self._used[name].mask)
         is_near, new = (
             cv2.resize(255 * plane.astype(np.uint8), codes.shape[::-1])
             for plane in (grown(before != after, 2), after)
@@ -150,30 +149,6 @@ def pick_object(scan: Scan, name: str, x: float, y: float) -> None:
     for file in scan.run.masks.glob("*.png"):
         file.unlink()
     scan.revise()
-
-
-def veil(mask: Path, side: int) -> bytes:
-    """A PNG to lay over the photograph: it dims the backdrop, and outlines the object."""
-    inside = _small(_read(mask), side) > 127
-    picture = np.zeros((*inside.shape, 4), np.uint8)
-    picture[~inside] = VEIL
-    picture[grown(inside, 1 + side // 700) & ~inside] = OUTLINE
-    return cv2.imencode(".png", picture)[1].tobytes()
-
-
-def _read(mask: Path) -> np.ndarray:
-    data = np.fromfile(mask, np.uint8) if mask.is_file() else np.empty(0, np.uint8)
-    if not data.size or (codes := cv2.imdecode(data, cv2.IMREAD_GRAYSCALE)) is None:
-        raise BetasurfError(
-            f"{mask.name}: this outline cannot be read. Check the photographs again."
-        )
-    return codes
-
-
-def _small(codes: np.ndarray, side: int) -> np.ndarray:
-    size = [max(1, round(side * own / max(codes.shape))) for own in codes.shape[::-1]]
-    method = cv2.INTER_AREA if side < max(codes.shape) else cv2.INTER_LINEAR
-    return cv2.resize(codes, size, interpolation=method)
 
 
 def _pixel(x: float, y: float, shape: tuple[int, ...]) -> tuple[int, int]:

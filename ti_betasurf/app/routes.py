@@ -11,7 +11,7 @@ from fastapi.responses import FileResponse, JSONResponse, Response
 from ti_betasurf.app import exports
 from ti_betasurf.app.addresses import data_of, screen_of
 from ti_betasurf.app.library import Library
-from ti_betasurf.app.mask_editor import veil
+from ti_betasurf.app.mask_pictures import close_up, veil
 from ti_betasurf.app.model import model_of
 from ti_betasurf.app.review_file import StoredReview, read_review
 from ti_betasurf.app.scan import Scan, key_of
@@ -60,9 +60,13 @@ def picture(scan: Found, photo: str, small: bool = False) -> Response:
 
 @router.get("/data/{key}/veil/{photo}")
 def mask(scan: Found, photo: str, small: bool = False) -> Response:
-    if not (used := _review(scan).used.get(_name(scan, photo))):
+    name = _name(scan, photo)
+    if not (used := _review(scan).used.get(name)):
         raise HTTPException(404)
-    return Response(veil(used.mask, 360 if small else 1400), media_type="image/png", headers=FRESH)
+    if small:
+        picture = close_up(scan.picture(name), used.mask)
+        return Response(picture, media_type="image/jpeg", headers=FRESH)
+    return Response(veil(used.mask), media_type="image/png", headers=FRESH)
 
 
 @router.get("/data/{key}/review")

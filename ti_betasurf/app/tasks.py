@@ -1,4 +1,4 @@
-"""What the workers do. The pipeline is imported in them alone, which keeps the app quick to start."""
+"""What the workers do. Only they import the pipeline, which keeps the app quick to start."""
 
 import math
 import time

@@ -1,4 +1,4 @@
-"""Running a function in a process of its own, so that neither its load nor a crash reaches the app."""
+"""Running a function in a process of its own, where neither its load nor a crash harms the app."""
 
 import logging
 import multiprocessing

@@ -1,5 +1,6 @@
 """Writing a mesh with its maps: as one GLB or USDZ, or as an OBJ with an MTL and PNGs beside it."""
 
+import functools
 import re
 from collections.abc import Callable
 from pathlib import Path
@@ -67,7 +68,10 @@ def write_textured(
 
 def _small_glb(model: Textured, up: np.ndarray, unit: str | None, most: int, path: Path) -> bytes:
     for shrink in (1, 2, 4, 8):
-        if len(content := _glb(model, up, unit, lambda x, by=shrink: _compressed(x, by))) < most:
+        if (
+            len(content := _glb(model, up, unit, functools.partial(_compressed, shrink=shrink)))
+            < most
+        ):
             return content
     raise BetasurfError(
         f"{path}: {len(model.mesh.faces):,} faces do not fit in {most / 1e6:g} MB. Ask for fewer, "

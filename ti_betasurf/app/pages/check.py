@@ -120,7 +120,7 @@ def _set_quality(services: Services, scan: Scan, preset: str) -> None:
 def _outlines(services: Services, scan: Scan, review: StoredReview) -> None:
     heading("Outlines")
     text(
-        "The bright part of each should be the whole object, and nothing else. Click one to fix it.",
+        "Each should hold the whole object, and nothing else. Click one to fix it.",
         "faint",
     )
     with box("tiles"):
@@ -128,9 +128,8 @@ def _outlines(services: Services, scan: Scan, review: StoredReview) -> None:
             used, editor = review.used.get(name), screen_of(scan, f"masks?photo={key_of(name)}")
             with box("tile"):
                 with element("a", "photo", href=editor) if used else box("photo"):
-                    image(picture_of(scan, name, is_small=True), f"Outline in {as_text(name)}")
-                    if used:
-                        image(veil_of(scan, name, is_small=True))
+                    url = (veil_of if used else picture_of)(scan, name, is_small=True)
+                    image(url, f"Outline in {as_text(name)}")
                 text(as_text(name), "faint")
                 if not used or used.is_blurred:
                     why = review.left_out.get(name, "It fits none of the others")

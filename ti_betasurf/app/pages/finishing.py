@@ -37,7 +37,9 @@ class Finishing:
             with box("stack") as self._panels["measure"]:
                 self._distance = text("").props("role=status")
                 with box("line"):
-                    self._length = ui.input(placeholder="85 mm").props("outlined dense stack-label")
+                    self._length = ui.input(placeholder="a number and mm, cm or in").props(
+                        "outlined dense stack-label"
+                    )
                     self._length.classes("grow").on("keydown.enter", self._set_size)
                     button("Set size", self._set_size)
             with box("stack") as self._panels["stand"]:

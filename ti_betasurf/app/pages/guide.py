@@ -36,7 +36,8 @@ def guide() -> None:
                 text(words, "faint")
     with box("line"):
         text(
-            "For the true size, or with only ten photographs, stand it on the marker sheet. Print it at 100%:"
+            "For the true size, or with only ten photographs, stand it on the marker sheet. "
+            "Print it at 100%:"
         )
         for paper in PAPERS:
             ui.link(f"{paper} PDF", f"/sheet/{paper}.pdf")

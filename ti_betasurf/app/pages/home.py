@@ -47,7 +47,7 @@ def show(services: Services) -> None:
         with box("stack"):
             with box("card stack"):
                 heading("No photographs yet?", 3)
-                text("See the whole way with twelve pictures of a small ornament.", "faint")
+                text("See the whole way with twelve pictures of a teapot.", "faint")
                 example = button("Try the example", try_example)
             phone_card(services)
     watching(listed, lambda: _library(services))

@@ -31,7 +31,7 @@ HINTS = {
     "click": "Click a dim part to add it, or a bright part to remove it. The others follow.",
     "add": "Paint over what belongs to the object, in this photograph.",
     "erase": "Paint over what does not belong to the object, in this photograph.",
-    "pick": "Click the object that you want. Every outline is then found again, without your fixes.",
+    "pick": "Click the object that you want. Every outline is found anew, without your fixes.",
 }
 RADIUS = 0.02  # of the photograph's longer side
 

@@ -54,7 +54,7 @@ def icon_button(icon: str, label: str, on_click: Callable[..., Any] | None = Non
 
 def choice(options: dict[Any, str], value: object, on_change: Callable[[Any], Any]) -> ui.toggle:
     toggle = ui.toggle(options, value=value, on_change=lambda event: on_change(event.value))
-    return toggle.props("no-caps unelevated toggle-color=dark")
+    return toggle.props("no-caps unelevated no-wrap toggle-color=dark")
 
 
 def slider(
