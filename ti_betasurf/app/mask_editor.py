@@ -6,7 +6,6 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cache
 from pathlib import Path
-from typing import TYPE_CHECKING
 
 import cv2
 import numpy as np
@@ -17,9 +16,8 @@ from ti_betasurf.app.scan import Scan
 from ti_betasurf.imaging.resampling import grown
 from ti_betasurf.io.runs.clicks import write_clicks
 from ti_betasurf.scene.clicks import Click
-
-if TYPE_CHECKING:
-    from ti_betasurf.segmentation.editing.regions import Regions
+from ti_betasurf.segmentation.editing.carrying import Outlined, carried
+from ti_betasurf.segmentation.editing.regions import WHOLE, Picture, Regions, toggled
 
 SIDE = 768  # pixels, at which regions are found
 MOST_UNDONE = 50
@@ -27,11 +25,7 @@ MOST_UNDONE = 50
 _editing, _segmenting = threading.Lock(), threading.RLock()
 
 
-@cache
-def _regions() -> "Regions":
-    from ti_betasurf.segmentation.editing.regions import Regions  # slow to import
-
-    return Regions()
+_regions = cache(Regions)
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,6 +43,7 @@ class MaskEditor:
 
     def __init__(self, scan: Scan, review: StoredReview) -> None:
         self._scan, self._used = scan, review.used
+        self.picture = cache(self._picture)  # so that its window stays put
 
     @property
     def can_undo(self) -> bool:
@@ -57,16 +52,14 @@ class MaskEditor:
     def prepare(self, name: str) -> None:
         """Does the slow part of a click beforehand."""
         with _segmenting:
-            _regions().prepare(self._scan.picture(name))
+            _regions().prepare(self.picture(name))
 
     def click(self, name: str, x: float, y: float) -> Change | None:
         """Adds the region there to the mask, or removes it, if there is one."""
-        from ti_betasurf.segmentation.editing.regions import toggled
-
         before = self._mask(name)
         column, row = _pixel(x, y, before.shape)
         with _segmenting:
-            regions = _regions().around(self._scan.picture(name), column, row, before.shape)
+            regions = _regions().around(self.picture(name), column, row, before.shape)
         after = toggled(before, regions, column, row)
         if (after == before).all():
             return None
@@ -77,10 +70,9 @@ class MaskEditor:
 
     def carry_over(self, change: Change) -> int:
         """Repeats a click in the other views, as part of its step. Returns how many changed."""
-        from ti_betasurf.segmentation.editing.carrying import Outlined, carried
 
         def outlined(name: str, mask: np.ndarray) -> Outlined:
-            return Outlined(self._scan.picture(name), mask, self._used[name].projector)
+            return Outlined(self.picture(name), mask, self._used[name].projector)
 
         names = [x for x in self._used if x != change.name and self._scan.picture(x).exists()]
         others, count = [outlined(name, self._mask(name)) for name in names], 0
@@ -111,6 +103,14 @@ class MaskEditor:
                     file.replace(self._scan.run.masks / file.name)
                 step.rmdir()
                 self._scan.revise(can_undo=True)
+
+    def _picture(self, name: str) -> Picture:
+        mask = self._mask(name)
+        x, y, width, height = cv2.boundingRect(mask.astype(np.uint8))
+        middle, reach = np.array([x + width / 2, y + height / 2]), max(width, height, SIDE / 8)
+        corners = np.clip([middle - reach, middle + reach] / np.array(mask.shape[::-1]), 0, 1)
+        window = tuple(corners.ravel().tolist()) if width else WHOLE
+        return Picture(self._scan.picture(name), window)
 
     def _mask(self, name: str) -> np.ndarray:
         return at_side(read_mask(self._used[name].mask), SIDE) > 127

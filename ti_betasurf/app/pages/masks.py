@@ -25,6 +25,7 @@ from ti_betasurf.app.pages.widgets import (
 from ti_betasurf.app.review_file import read_review
 from ti_betasurf.app.scan import Scan, as_text, key_of
 from ti_betasurf.app.services import Services
+from ti_betasurf.segmentation.editing.regions import WHOLE
 
 TOOLS = {"click": "Click", "add": "Paint in", "erase": "Paint out"}
 HINTS = {
@@ -69,7 +70,8 @@ class _Screen:
                 with box("line"):
                     icon_button("chevron_left", "Previous photograph", partial(self._step, -1))
                     icon_button("chevron_right", "Next photograph", partial(self._step, 1))
-                    self._caption = text("", "faint")
+                    self._caption = text("", "faint grow")
+                    self._close_up = ui.switch("Close up", value=True, on_change=self._refresh)
             self._panel()
         ui.keyboard(self._on_key, ignore=["input"])
         self._refresh()
@@ -87,14 +89,16 @@ class _Screen:
                 self._undoing = button("Undo", self._undo)
             picking = button("It is the wrong object", lambda: self._tools.set_value(None))
             text("Keys: N and P for the next and previous photograph, and Ctrl-Z to undo.", "faint")
-        for part in (self._tools, self._undoing, picking):
+        for part in (self._tools, self._undoing, self._close_up, picking):
             part.set_visibility(bool(self._editor))
 
     def _refresh(self) -> None:
         scan, name = self._scan, self._name
+        is_close = self._close_up.value and self._tool != "pick"
         self._canvas.set(
             picture=picture_of(scan, name),
             veil=veil_of(scan, name) if self._tool != "pick" else None,
+            window=self._editor.picture(name).window if self._editor and is_close else WHOLE,
             tool=self._tool,
             radius=self._radius,
             isBusy=self._working.locked(),

@@ -26,10 +26,14 @@ customElements.define("mask-canvas", class extends HTMLElement {
 
   attributeChangedCallback() {
     if (!this.canvas) return;
-    const { picture, veil, isBusy } = (this.state = JSON.parse(this.dataset.state));
+    const { picture, veil, isBusy, window: [left, top, right, bottom] = [0, 0, 1, 1] } = (this.state = JSON.parse(this.dataset.state));
     if (this.picture.getAttribute("src") !== picture) this.picture.src = picture;
     if (veil && this.veil.getAttribute("src") !== veil) this.veil.src = veil;
     this.veil.hidden = !veil;
+    this.zoom = 1 / Math.max(right - left, bottom - top);
+    const edge = 0.5 - 0.5 / this.zoom;
+    const shift = (low, high) => `${100 * Math.min(Math.max(0.5 - (low + high) / 2, -edge), edge)}%`;
+    this.style.transform = `scale(${this.zoom}) translate(${shift(left, right)}, ${shift(top, bottom)})`;
     this.canvas.style.cursor = isBusy ? "progress" : "crosshair";
   }
 
@@ -41,7 +45,7 @@ customElements.define("mask-canvas", class extends HTMLElement {
 
   key(event) {
     const step = STEPS[event.key], size = event.shiftKey ? 0.005 : 0.025;
-    if (step) this.at = this.at.map((share, k) => Math.min(Math.max(share + size * step[k], 0), 1));
+    if (step) this.at = this.at.map((share, k) => Math.min(Math.max(share + (size * step[k]) / this.zoom, 0), 1));
     else if (event.key === "Enter") this.press(), this.release();
     else return;
     event.preventDefault();
@@ -58,7 +62,7 @@ customElements.define("mask-canvas", class extends HTMLElement {
   }
 
   draw() {
-    const { clientWidth: width, clientHeight: height } = this.canvas, paint = PAINT[this.state.tool];
+    const { width, height } = this.canvas.getBoundingClientRect(), paint = PAINT[this.state.tool];
     const pen = Object.assign(this.canvas, { width, height }).getContext("2d");
     const radius = paint ? this.state.radius * Math.max(width, height) : 5;
     if (paint && this.stroke) {

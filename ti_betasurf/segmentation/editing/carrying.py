@@ -6,7 +6,6 @@ roughly where each of them shows it. The segmenter then finds its outline there.
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from pathlib import Path
 
 import cv2
 import numpy as np
@@ -14,7 +13,14 @@ from scipy.ndimage import gaussian_filter
 
 from ti_betasurf.imaging.resampling import grown
 from ti_betasurf.scene.projector import Projector
-from ti_betasurf.segmentation.editing.regions import Regions, lab_of, opened, part_at, with_change
+from ti_betasurf.segmentation.editing.regions import (
+    Picture,
+    Regions,
+    lab_of,
+    opened,
+    part_at,
+    with_change,
+)
 
 REACH, VOXEL = 1.1, 0.018  # in the normalised frame
 MOST_VIEWS = 0.85  # the share of the views that must agree on a voxel
@@ -26,7 +32,7 @@ COLOUR_BIN = np.array([12, 8, 8])  # in CIELAB
 
 @dataclass(frozen=True, eq=False)
 class Outlined:
-    picture: Path
+    picture: Picture
     mask: np.ndarray
     projector: Projector
 
@@ -102,9 +108,9 @@ def _outlined(view: Outlined, rough: np.ndarray, adds: bool, regions: Regions) -
 
 
 def _colour_bins(view: Outlined) -> np.ndarray:
-    return ((lab_of(view.picture, view.mask.shape) + np.array([0, 128, 128])) // COLOUR_BIN).astype(
-        int
-    )
+    return (
+        (lab_of(view.picture.path, view.mask.shape) + np.array([0, 128, 128])) // COLOUR_BIN
+    ).astype(int)
 
 
 def _histogram(bins: np.ndarray) -> np.ndarray:

@@ -1,5 +1,6 @@
 """The region of a picture that a click means."""
 
+from dataclasses import dataclass
 from functools import lru_cache
 from pathlib import Path
 from typing import Any
@@ -15,7 +16,17 @@ from ti_betasurf.segmentation.prompted.weights import find_weights
 SIDE = 512  # pixels, of the segmenter's picture
 TOLERANCES = 6, 12, 24  # CIELAB distances, for the flood fills that stand in for the segmenter
 MOST_REMOVED, MOST_ADDED = 0.7, 3.0  # times the mask's area: a click means a part
+WHOLE = 0.0, 0.0, 1.0, 1.0
 SLIVER = 0.006  # of the picture's longer side
+
+
+@dataclass(frozen=True)
+class Picture:
+    """`window` is round the object, where the segmenter looks closer: left, top, right and bottom,
+    as shares of the picture's sides."""
+
+    path: Path
+    window: tuple[float, ...] = WHOLE
 
 
 class Regions:
@@ -29,20 +40,30 @@ class Regions:
             self._sam = Sam(weights, SIDE)
         self.prepare = lru_cache(maxsize=32)(self._prepare)
 
-    def around(self, picture: Path, x: int, y: int, shape: tuple[int, ...]) -> list[np.ndarray]:
+    def around(self, picture: Picture, x: int, y: int, shape: tuple[int, ...]) -> list[np.ndarray]:
         """A few regions that hold a pixel of the picture at that `shape`, the likeliest first."""
         height, width = shape
         if not self._sam:
-            colours = lab_of(picture, shape)
+            colours = lab_of(picture.path, shape)
             distance = np.linalg.norm(colours - colours[y, x], axis=2)
             return [flood(distance <= most, (y, x)) for most in np.roll(TOLERANCES, -1)]
-        prompt = Prompt(inside=np.array([[(x + 0.5) / width, (y + 0.5) / height]]))
-        proposals = self._sam.proposals(self.prepare(picture), prompt)
+        left, top, right, bottom = _pixels(picture.window, shape)
+        if not (left <= x < right and top <= y < bottom):
+            return self.around(Picture(picture.path), x, y, shape)
+        point = (x + 0.5 - left) / (right - left), (y + 0.5 - top) / (bottom - top)
+        proposals = self._sam.proposals(self.prepare(picture), Prompt(inside=np.array([point])))
         proposals.sort(key=lambda proposal: -proposal.quality * proposal.stability)
-        return [proposal.at(width, height) > 0 for proposal in proposals]
+        margins = (top, height - bottom), (left, width - right)
+        return [np.pad(own.at(right - left, bottom - top) > 0, margins) for own in proposals]
 
-    def _prepare(self, picture: Path) -> Any:
-        return self._sam and self._sam.encoded(_codes(picture))
+    def _prepare(self, picture: Picture) -> Any:
+        codes = _codes(picture.path)
+        left, top, right, bottom = _pixels(picture.window, codes.shape)
+        return self._sam and self._sam.encoded(codes[top:bottom, left:right])
+
+
+def _pixels(window: tuple[float, ...], shape: tuple[int, ...]) -> list[int]:
+    return [round(share * side) for share, side in zip(window, 2 * shape[1::-1], strict=True)]
 
 
 def toggled(mask: np.ndarray, regions: list[np.ndarray], x: int, y: int) -> np.ndarray:
