@@ -17,6 +17,8 @@ from ti_betasurf.app.review_file import StoredReview, read_review
 from ti_betasurf.app.scan import Scan, key_of
 from ti_betasurf.app.thumbnails import thumbnail_of
 from ti_betasurf.app.uploads import receive
+from ti_betasurf.io import video
+from ti_betasurf.io.archives import relative_path
 
 FRESH = {"cache-control": "no-store"}
 
@@ -34,8 +36,11 @@ Found = Annotated[Scan, Depends(_scan)]
 
 
 @router.post("/data/new")
-def new_scan(request: Request) -> dict[str, str]:
-    scan = request.app.state.library.empty_scan()
+def new_scan(request: Request, name: str = "") -> dict[str, str]:
+    """`name` is the first file's path. A folder, a zip or a clip gives the scan its title."""
+    scan, path = request.app.state.library.empty_scan(), relative_path(name)
+    if len(path.parts) > 1 or path.suffix.lower() in (".zip", *video.SUFFIXES):
+        scan.rename(path.parts[0] if len(path.parts) > 1 else path.stem)
     return {"upload": data_of(scan, "upload"), "page": screen_of(scan, "photographs")}
 
 

@@ -5,7 +5,7 @@ from functools import partial
 from nicegui import ui
 
 from ti_betasurf.app.addresses import data_of, picture_of, screen_of, veil_of
-from ti_betasurf.app.jobs import BUILD
+from ti_betasurf.app.jobs import BUILD, CHECK
 from ti_betasurf.app.options import QUALITIES
 from ti_betasurf.app.pages.photographs import go_on_to_check, remove_button
 from ti_betasurf.app.pages.progress import show_progress
@@ -33,7 +33,7 @@ KEY = {"A photograph": "#2563c9", "Blurred": "#d98a00", "Missing": "#d7263d"}  #
 def show(services: Services, scan: Scan) -> None:
     def draw() -> None:
         job, review = services.jobs.job_of(scan), read_review(scan)
-        if review and scan.is_checked:
+        if review and scan.is_checked and not (job and job.task == CHECK):
             with box("split"):
                 _cameras(scan)
                 _findings(services, scan, review)
@@ -79,9 +79,9 @@ def _cameras(scan: Scan) -> None:
 
 
 def _findings(services: Services, scan: Scan, review: StoredReview) -> None:
-    faults = [f"There are {', and '.join(review.gaps)}. Add some for a better model."] * bool(
-        review.gaps
-    )
+    faults = [
+        f"There are {', and '.join(review.gaps)}. Add some where the red cameras are."
+    ] * bool(review.gaps)
     if count := len(review.left_out):
         faults.append(f"{counted(count, 'photograph')} left out. The reasons are below.")
     if count := sum(used.is_blurred for used in review.used.values()):

@@ -77,7 +77,7 @@ customElements.define("upload-box", class extends HTMLElement {
     const isClip = ({ file }) => Number(file.type.startsWith("video/"));
     files.sort((a, b) => isClip(a) - isClip(b) || a.name.localeCompare(b.name));
     const create = this.getAttribute("create"), problems = [];
-    const scan = create && (await (await fetch(create, { method: "POST" })).json());
+    const scan = create && (await (await fetch(`${create}?${new URLSearchParams({ name: files[0].name })}`, { method: "POST" })).json());
     let added = 0;
     this.problems.replaceChildren();
     this.tell("sending", true);
