@@ -29,6 +29,8 @@ SMALLEST = 0.03  # of the corrected region's area
 LEAST_OVERLAP = 0.3  # IoU between a rough region and the segmenter's
 COLOUR_BIN = np.array([12, 8, 8])  # in CIELAB
 
+Guess = tuple[np.ndarray, np.ndarray]  # where a view may show the part, and what may change in it
+
 
 @dataclass(frozen=True, eq=False)
 class Outlined:
@@ -57,33 +59,33 @@ def carried(
     points = np.mgrid[(slice(-REACH, REACH, VOXEL),) * 3].reshape(3, -1).T
     labels = corrected.look_up(corrected.mask + 2.0 * change, points)
     cone, rest = points[labels >= 2], points[labels == 1]
-    rough = _added(corrected, change, cone, others) if adds else _removed(cone, rest, others)
-    for index, (view, pixels) in enumerate(zip(others, rough, strict=True)):
-        pixels = opened(pixels, 1)
-        if pixels.sum() > SMALLEST * change.sum():
-            found = _outlined(view, pixels, adds, regions)
-            if found.any():
-                yield index, with_change(view.mask, found, adds)
+    found = _added(corrected, change, cone, others) if adds else _removed(cone, rest, others)
+    for index, (view, (rough, free)) in enumerate(zip(others, found, strict=True)):
+        rough = opened(rough & free, 1)
+        if rough.sum() > SMALLEST * change.sum():
+            region = _outlined(view.picture, rough, free, regions)
+            if region.any():
+                yield index, with_change(view.mask, region, adds)
 
 
 def _added(
     corrected: Outlined, change: np.ndarray, cone: np.ndarray, others: Sequence[Outlined]
-) -> list[np.ndarray]:
+) -> list[Guess]:
     """The part lies where the other views show the object, or the part's colours."""
     bins = _colour_bins(corrected)
     own, backdrop = (_histogram(bins[x]) for x in (change, ~corrected.mask))
     alike = [(own > backdrop)[tuple(_colour_bins(view).T)].T for view in others]
     planes = [view.mask | pixels for view, pixels in zip(others, alike, strict=True)]
     part = cone[_agreement(others, planes, cone) >= MOST_VIEWS]
-    return [x.footprint(part) & pixels & ~x.mask for x, pixels in zip(others, alike, strict=True)]
+    return [(x.footprint(part) & pixels, ~x.mask) for x, pixels in zip(others, alike, strict=True)]
 
 
-def _removed(cone: np.ndarray, rest: np.ndarray, others: Sequence[Outlined]) -> list[np.ndarray]:
+def _removed(cone: np.ndarray, rest: np.ndarray, others: Sequence[Outlined]) -> list[Guess]:
     """What may lie in the cone, and is not explained by the visual hull that is left."""
     masks = [view.mask for view in others]
     part = cone[_agreement(others, masks, cone) >= SOME_VIEWS]
     hull = rest[_agreement(others, masks, rest) >= MOST_VIEWS]
-    return [view.mask & view.footprint(part) & ~view.footprint(hull) for view in others]
+    return [(view.footprint(part), view.mask & ~view.footprint(hull)) for view in others]
 
 
 def _agreement(
@@ -94,14 +96,13 @@ def _agreement(
     return np.nansum(votes, axis=0) / np.maximum(np.isfinite(votes).sum(axis=0), len(views) / 2)
 
 
-def _outlined(view: Outlined, rough: np.ndarray, adds: bool, regions: Regions) -> np.ndarray:
+def _outlined(
+    picture: Picture, rough: np.ndarray, free: np.ndarray, regions: Regions
+) -> np.ndarray:
     depth = cv2.distanceTransform(rough.astype(np.uint8), cv2.DIST_L2, 3)
     y, x = map(int, np.unravel_index(depth.argmax(), depth.shape))
     rough = part_at(rough, x, y)
-    found = (
-        part_at(region & (view.mask != adds), x, y)
-        for region in regions.around(view.picture, x, y, rough.shape)
-    )
+    found = (part_at(region & free, x, y) for region in regions.around(picture, x, y, rough.shape))
     scored = ((np.sum(own & rough) / np.sum(own | rough), own) for own in found)
     overlap, best = max(scored, key=lambda pair: pair[0])
     return best & (overlap >= LEAST_OVERLAP)
