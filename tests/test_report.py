@@ -1,18 +1,11 @@
 """report.html in a real browser."""
 
-import os
 import re
-import shutil
-import subprocess
 
 import captures
-import numpy as np
 import pytest
+from browsers import HOSTILE, browser_page, colours_of, needs_chromium
 from commands import SMALL, run
-from PIL import Image
-
-CHROMIUM = shutil.which("chromium") or shutil.which("chromium-browser")
-HOSTILE = "<img src=x onerror=document.title='run'>$x"
 
 
 @pytest.fixture(scope="module")
@@ -34,29 +27,21 @@ def test_names_stay_text_and_nothing_is_fetched(report):
     assert not re.search(r"""(src|href)=["'](?!data:)""", markup)
 
 
-@pytest.mark.skipif(not CHROMIUM, reason="needs Chromium, which .ci/run installs")
-def test_the_report_draws_in_chromium(report, tmp_path):
-    flags = [
-        *("--headless", "--use-angle=swiftshader", "--enable-unsafe-swiftshader", "--no-first-run"),
-        *(
-            "--disable-background-networking",
-            "--disable-component-update",
-            "--disable-sync",
-            "--disable-quic",
-        ),
-        *(f"--user-data-dir={tmp_path}", "--window-size=1200,900", "--virtual-time-budget=5000"),
-        *(["--no-sandbox"] if os.geteuid() == 0 else []),
-    ]
-    command = [
-        CHROMIUM,
-        *flags,
-        "--dump-dom",
-        f"--screenshot={tmp_path / 'shot.png'}",
-        report.as_uri(),
-    ]
-    page = subprocess.run(command, capture_output=True, text=True, timeout=120, check=True).stdout
-    assert "<title>run</title>" not in page and page.count('class="js-line"') == 2
+def test_the_verdict_comes_first_and_the_loss_last(report):
+    page = report.read_text()
+    marks = 'id="scene"', ">Size<", ">Verdict<", ">What to do next<", "<figure>", ">Loss<"
+    assert sorted(marks, key=page.index) == [*marks]
 
-    screenshot = np.asarray(Image.open(tmp_path / "shot.png").convert("RGB")).astype(int)
-    red, _, blue = screenshot[350:750].transpose(2, 0, 1)
-    assert (red > blue + 30).sum() > 3000  # the orange sphere
+
+@needs_chromium
+def test_the_report_draws_in_chromium(report):
+    with browser_page(report.as_uri()) as page:
+        page.goto(report.as_uri())
+        red, _, blue = colours_of(page.locator("[data-shows=colour]"))
+        assert (red > blue + 30).sum() > 3000  # the orange sphere
+        page.get_by_label("Bare").check()
+        red, _, blue = colours_of(page.locator("[data-shows=bare]"))
+        assert not (red > blue + 30).any()
+        for choice in ("Surfels", "Distance to the reference", "Cameras and lights"):
+            page.get_by_label(choice).check()
+        assert page.title() != "run" and page.locator("polyline").count() == 2
