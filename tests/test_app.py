@@ -9,7 +9,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from commands import ROOT
+from commands import ROOT, run
 from PIL import Image
 from starlette.applications import Starlette
 from starlette.responses import PlainTextResponse
@@ -161,6 +161,8 @@ def test_scan_files_of_version_1_open_and_later_ones_are_left_alone(library, tmp
 @pytest.mark.parametrize("name", ["run_v1", "run_v2"])
 def test_runs_of_earlier_releases_are_shown_and_measured(library, tmp_path, name):
     folder = shutil.copytree(FIXTURES / name, library.path / name)
+    run("mesh", folder, "--out", folder / "mesh.ply", "--voxel", 0.04)
+    shutil.copy(FIXTURES / "run_v1" / "metrics.json", folder)
     (library.path / "link").symlink_to(folder)
     (library.path / "other").mkdir()
     before = sorted(folder.rglob("*"))

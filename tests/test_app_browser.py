@@ -8,7 +8,6 @@ import sys
 import zipfile
 from contextlib import contextmanager
 
-import httpx
 import pytest
 import trimesh
 from browsers import HOSTILE, browser_page, colours_of, needs_chromium
@@ -130,13 +129,11 @@ def test_earlier_runs_are_listed_renamed_and_deleted_behind_the_token(tmp_path, 
     (tmp_path / HOSTILE / "notes.txt").write_text("mine")
     with running_app(tmp_path) as (url, phone_url), browser_page(LOOPBACK) as page:
         (base, token), (phone_base, phone_token) = url.split("?"), phone_url.split("?")
-        with httpx.Client(trust_env=False, follow_redirects=True) as client:
-            assert client.get(f"{base}?{phone_token}").status_code == 403
-            assert client.get(f"{phone_base}?{token}").status_code == 403
-            assert client.get(phone_url).status_code == 200
-            assert client.get(f"{phone_base}sheet/A4.pdf").status_code == 404
-            assert client.get(f"{base}sheet/A4.pdf").status_code == 403
-            assert client.get(f"{base}sheet/A4.pdf?{token}").content.startswith(b"%PDF")
+        get = page.context.request.get
+        assert get(f"{base}?{phone_token}").status == get(f"{phone_base}?{token}").status == 403
+        assert get(phone_url).status == 200 and get(f"{phone_base}sheet/A4.pdf").status == 404
+        assert get(f"{base}sheet/A4.pdf").status == 403
+        assert get(f"{base}sheet/A4.pdf?{token}").body().startswith(b"%PDF")
 
         page.set_viewport_size({"width": 375, "height": 700})
         page.goto(url)

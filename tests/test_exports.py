@@ -17,7 +17,8 @@ def test_a_print_stands_on_its_cut_in_millimetres(finished_run, tmp_path):
     mesh = trimesh.load(tmp_path / "a.stl")
     assert mesh.is_watertight and mesh.bounds[0, 2] == 0
     whole = trimesh.load(finished_run / "mesh.ply").extents
-    assert mesh.extents == pytest.approx(80 * whole[[0, 2, 1]] / whole.max() - [0, 0, 5], abs=1)
+    assert mesh.extents.max() == pytest.approx(80)
+    assert mesh.extents[2] == pytest.approx(80 * whole[1] / whole.max() - 5)
 
     bs.export(finished_run, tmp_path / "a.3mf", size=80, up="-y", cut_base="5mm")
     model = lib3mf.get_wrapper().CreateModel()

@@ -26,7 +26,7 @@ def covered(camera, ball):
 def editor_for(folder, has_both):
     """Also each view's mask file, with the outlines of the two balls."""
     scan, used, views = Library(folder).new_scan(), {}, []
-    scan.run.masks.mkdir()
+    (scan.path / "found-masks").mkdir()
     for name, turn in zip("abcd", [0, 1.4, 2.9, 4.6], strict=True):
         eye = np.array([3 * np.cos(turn), 3 * np.sin(turn), 0.8])
         camera = Camera(320, 240, 330, 330, 160, 120, look_at(eye, np.zeros(3), np.eye(3)[2]))

@@ -43,5 +43,5 @@ def test_the_report_draws_in_chromium(report):
         red, _, blue = colours_of(page.locator("[data-shows=bare]"))
         assert not (red > blue + 30).any()
         for choice in ("Surfels", "Distance to the reference", "Cameras and lights"):
-            page.get_by_label(choice).check()
+            page.locator("form").get_by_label(choice).check()
         assert page.title() != "run" and page.locator("polyline").count() == 2

@@ -40,7 +40,7 @@ class Place:
 def warnings_on(
     mesh: Trimesh, views: Sequence[View], earlier: Sequence[str] = ()
 ) -> dict[str, Place | None]:
-    """For a closed mesh. What an `earlier` warning has said is not said again."""
+    """For a closed mesh. What an `earlier` warning has said keeps its words, and gains a place."""
     frame = Frame(mesh.bounds.mean(axis=0), mesh.extents.max() / SIZE)
     tracer = Tracer(TriangleMesh.of(frame.points(mesh.vertices), mesh.faces))
     areas = tracer.mesh.vertex_areas / tracer.mesh.vertex_areas.sum()
@@ -58,8 +58,9 @@ def warnings_on(
         found[text] = inside
     if areas[top].sum() > MOST_UNSEEN_ABOVE:
         found["The top was not seen, and may hide a hollow. Add photographs from above."] = top
-    is_one_sided = areas[side].sum() > MOST_UNSEEN_SIDE and lean > MOST_LEAN
-    if is_one_sided and not any(text.startswith(ONE_SIDED) for text in earlier):
+    if said := [text for text in earlier if text.startswith(ONE_SIDED)]:
+        found[said[0]] = side
+    elif areas[side].sum() > MOST_UNSEEN_SIDE and lean > MOST_LEAN:
         found[f"{ONE_SIDED}: one side was not seen. Add photographs from all round."] = side
     if lost_unlit > MOST_LOST_UNLIT:
         text = (

@@ -259,6 +259,7 @@ export class Viewer {
   }
 
   pick(x, y) {
+    this.camera.updateMatrixWorld();
     const caster = new THREE.Raycaster();
     caster.setFromCamera(new THREE.Vector2(x, y), this.camera);
     const hit = caster.intersectObject(this.model).find(({ point }) => this.floor.distanceToPoint(point) >= 0);
