@@ -88,7 +88,8 @@ def test_from_photographs_to_a_printable_model(tmp_path):
             red, green, _ = colours_of(page.locator("[data-shows]"))
             assert (green > red + 25).sum() > 5000 and page.title() != "run"
             finish_and_export(page)
-    assert metrics_of(folder)["iterations"] == 250
+    metrics = metrics_of(folder)
+    assert len(metrics["warning_places"]) == len(metrics["warnings"]) > 0
 
 
 def paint_and_undo(page, mask):

@@ -1,5 +1,7 @@
 """Meshes for a purpose, with the user's edits."""
 
+import locale
+
 import lib3mf
 import numpy as np
 import pytest
@@ -8,6 +10,7 @@ from commands import refusal, run
 from pxr import Usd, UsdGeom, UsdValidation
 
 import ti_betasurf as bs
+from ti_betasurf.io.mesh_files.three_mf import keeping_locale
 from ti_betasurf.mesh.finishing import above_ground, standing
 
 
@@ -20,11 +23,14 @@ def test_a_print_stands_on_its_cut_in_millimetres(finished_run, tmp_path):
     assert mesh.extents.max() == pytest.approx(80)
     assert mesh.extents[2] == pytest.approx(80 * whole[1] / whole.max() - 5)
 
+    before = locale.getencoding()
     bs.export(finished_run, tmp_path / "a.3mf", size=80, up="-y", cut_base="5mm")
-    model = lib3mf.get_wrapper().CreateModel()
-    reader = model.QueryReader("3mf")
-    reader.SetStrictModeActive(True)
-    reader.ReadFromFile(str(tmp_path / "a.3mf"))
+    assert locale.getencoding() == before
+    with keeping_locale():
+        model = lib3mf.get_wrapper().CreateModel()
+        reader = model.QueryReader("3mf")
+        reader.SetStrictModeActive(True)
+        reader.ReadFromFile(str(tmp_path / "a.3mf"))
     (objects := model.GetMeshObjects()).MoveNext()
     assert model.GetUnit() == lib3mf.ModelUnit.MilliMeter
     assert objects.GetCurrentMeshObject().IsManifoldAndOriented()

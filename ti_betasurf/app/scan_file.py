@@ -20,7 +20,6 @@ class ScanRecord:
 
     title: str = ""
     preset: str = "default"
-    marker_size: float | None = None  # in millimetres, if the sheet was not printed at its size
     revision: int = 0
     checked: int = -1
     begun: int = -1

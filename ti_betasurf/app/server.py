@@ -22,6 +22,7 @@ from ti_betasurf.app.options import Options
 from ti_betasurf.app.pages.router import add_pages
 from ti_betasurf.app.phone import Phone
 from ti_betasurf.app.services import Services
+from ti_betasurf.app.worker import end_all
 from ti_betasurf.errors import BetasurfError
 
 LOOPBACK = "127.0.0.1"
@@ -43,6 +44,7 @@ def serve(
             stack.enter_context(_serving_phone(library, phone_address)) if phone_address else None
         )
         jobs = Jobs(library, options)
+        stack.callback(end_all)
         stack.callback(jobs.stop)
         cure = "Open the whole address that `betasurf app` printed when it started."
         app = Guard(

@@ -83,6 +83,12 @@ class Worker:
         return event.result
 
 
+def end_all() -> None:
+    """Without waiting for them. An export has nothing to save."""
+    for process in multiprocessing.active_children():
+        process.kill()
+
+
 def _run(
     connection: Connection, log_file: Path, function: Callable[..., Any], arguments: tuple[object]
 ) -> None:

@@ -92,7 +92,9 @@ def export(
         log.info("gain: the lights were scaled by an estimated %.3g, because %s", fit.gain, cause)
     is_judged = fit.settings.detail and fit.settings.watertight
     faults = warnings_on(mesh, views, diagnostics.warnings) if is_judged else {}
-    diagnostics = replace(diagnostics, warnings=tuple(dict.fromkeys([*diagnostics.warnings, *faults])))
+    diagnostics = replace(
+        diagnostics, warnings=tuple(dict.fromkeys([*diagnostics.warnings, *faults]))
+    )
     places = map(faults.get, diagnostics.warnings)
     setups, renderer = tuple(view.setup for view in views), fit.renderer_on(backend)
     test_views, reference = _held_out(scene, images.color_space, loader.max_size)

@@ -20,6 +20,7 @@ from ti_betasurf.io.files import replacing
 from ti_betasurf.rendering.renderer import Renderer
 from ti_betasurf.report import charts, viewer_data
 from ti_betasurf.report.preview import display_exposure, shrunk
+from ti_betasurf.report.verdict import verdict_of
 from ti_betasurf.scene.srgb import to_srgb8
 from ti_betasurf.scene.views import Scene, View
 
@@ -27,7 +28,6 @@ VIEW_SIDE = 250
 ERROR_GAIN = 4
 REFERENCE_SAMPLES = 300_000
 FAR = 0.02  # of the object's size: the distance to the reference that is drawn red
-SOUND = "No fault was found. Turn the model round, and compare it with the object."
 STYLE, VIEWER = Path(__file__).with_name("style.css"), Path(__file__).with_name("viewer.js")
 
 
@@ -51,7 +51,7 @@ def write_report(
         name=escape(scene.name),
         style=STYLE.read_text("utf-8"),
         size=escape(_size(metrics, mesh)),
-        verdict=_verdict(diagnostics.warnings, data["places"]),
+        verdict=verdict_of(diagnostics.warnings, data["places"]),
         advice="Do as the warnings say, and fit again, or use the model as it is."
         * bool(diagnostics.warnings),
         error_gain=ERROR_GAIN,
@@ -70,16 +70,6 @@ def _size(metrics: Mapping[str, Any], mesh: Trimesh) -> str:
     sides = " \N{MULTIPLICATION SIGN} ".join(f"{side:.3g}" for side in mesh.extents)
     size = metrics.get("size", f"{sides}, in the units of the scene's cameras")
     return f"{size[0].upper()}{size[1:]}"
-
-
-def _verdict(warnings: Sequence[str], places: Sequence[object]) -> str:
-    notes = (
-        f'<p class="note warn">{escape(text)}'
-        + f' <button data-place="{index}">Show me</button>' * bool(places[index])
-        + "</p>"
-        for index, text in enumerate(warnings)
-    )
-    return "".join(notes) or f'<p class="note good">{SOUND}</p>'
 
 
 def _drawing(

@@ -26,9 +26,8 @@ from ti_betasurf.app.pages.widgets import (
 from ti_betasurf.app.scan import Scan, as_text
 from ti_betasurf.app.services import Services
 from ti_betasurf.errors import BetasurfError
+from ti_betasurf.report.verdict import SOUND
 from ti_betasurf.report.viewer_data import Data
-
-SOUND = "No fault was found. Turn it round, and compare it with the object."
 
 
 def show(services: Services, scan: Scan) -> None:

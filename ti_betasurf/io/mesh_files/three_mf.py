@@ -1,5 +1,8 @@
 """Writing 3MF, the slicers' format."""
 
+import locale
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
@@ -10,6 +13,17 @@ from trimesh import Trimesh
 from ti_betasurf.mesh.colours import vertex_colours
 
 
+@contextmanager
+def keeping_locale() -> Iterator[None]:
+    """lib3mf sets the process's locale to C, after which Python would read files as ASCII."""
+    before = locale.setlocale(locale.LC_ALL)
+    try:
+        yield
+    finally:
+        locale.setlocale(locale.LC_ALL, before)
+
+
+@keeping_locale()
 def encode_3mf(mesh: Trimesh, name: str) -> bytes:
     """For a mesh in millimetres with z up. It keeps its vertex colours."""
     model = lib3mf.get_wrapper().CreateModel()
