@@ -157,7 +157,12 @@ def test_a_good_mesh_has_no_warning_and_is_unsure_only_underneath(tmp_path):
 def test_what_was_not_seen_is_named_with_its_cure():
     assert "one side was not seen" in verdict(BALL, rig(20, 40, arc=70))[1]
     assert "The inside was not seen" in verdict(cup(0.6), rig(20))[1]
-    assert "The top was not seen" in verdict(cup(0), rig(0, 5))[1]
+    mesh, said = verdict(cup(0), cameras := rig(0, 5))
+    assert "The top was not seen" in said
+    place = next(
+        x for text, x in warnings_on(mesh, views_of(cup(0), cameras)).items() if "top" in text
+    )
+    assert place.point[2] > mesh.bounds[1, 2] - 0.1 and place.normal[2] > 0.7
 
 
 def test_a_lost_part_is_blamed_on_the_dark_only_if_it_is_dark():

@@ -38,6 +38,7 @@ def check_and_build(channel: Channel, path: Path, options: Options, builds: bool
         lambda stored: stored or options.settings[record.preset],
         partial(open_backend, options.backend, options.device),
         max_size=options.max_size,
+        title=scan.title,
         resume=True,
         overwrite=True,
     )

@@ -36,7 +36,7 @@ class Clock:
     """Tells an observer the time left: the usual times, scaled by the speed that is measured."""
 
     def __init__(self, name: str, usual: dict[str, float], observer: Observer) -> None:
-        self._name, self._usual, self._observer = name, usual, observer
+        self.name, self._usual, self._observer = name, usual, observer
         self._began, self.stage = time.perf_counter(), "images"
         self.seconds: dict[str, float] = {}  # including what stored results once took
         self._stage_began, self._fraction = self._began, 0.0
@@ -89,4 +89,4 @@ class Clock:
     def _tell(self, fraction: float, left: float, note: str) -> None:
         later = [*self._usual.values()][[*self._usual].index(self.stage) + 1 :]
         seconds, left = time.perf_counter() - self._began, left + self._slowness * sum(later)
-        self._observer.on_progress(Status(self._name, self.stage, fraction, seconds, left, note))
+        self._observer.on_progress(Status(self.name, self.stage, fraction, seconds, left, note))

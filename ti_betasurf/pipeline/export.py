@@ -153,7 +153,15 @@ def export(
     if test_views:
         metrics["psnr"] = mean_psnr(renderer, test_views)
     write_report(
-        folder.report, scene, test_views, fit, diagnostics, renderer, mesh, reference, metrics
+        folder.report,
+        work.clock.name,
+        test_views,
+        fit,
+        diagnostics,
+        renderer,
+        mesh,
+        reference,
+        metrics,
     )
     work.clock.end()
     metrics |= {"seconds": sum(work.clock.seconds.values()), "stage_seconds": work.clock.seconds}

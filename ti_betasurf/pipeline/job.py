@@ -45,6 +45,7 @@ class Request:
     config: Path | None = None  # the file that the settings come from
     size: float | None = None  # of the object's longest side, in millimetres
     colmap: Path | None = None  # the folder for a COLMAP model
+    title: str = ""  # in place of the photographs' name
 
 
 def run_job(
@@ -90,7 +91,7 @@ def _begun(
         elif not request.overwrite:
             folder.require_unused(request.config)
 
-        clock = Clock(name, usual_seconds(images, settings), observer)
+        clock = Clock(request.title or name, usual_seconds(images, settings), observer)
         store = Store(folder.stages, images.folder)
         work = Workspace(folder, masks, store, clock, observer, request.open_backend)
         if state:

@@ -22,7 +22,7 @@ from ti_betasurf.report import charts, viewer_data
 from ti_betasurf.report.preview import display_exposure, shrunk
 from ti_betasurf.report.verdict import verdict_of
 from ti_betasurf.scene.srgb import to_srgb8
-from ti_betasurf.scene.views import Scene, View
+from ti_betasurf.scene.views import View
 
 VIEW_SIDE = 250
 ERROR_GAIN = 4
@@ -33,7 +33,7 @@ STYLE, VIEWER = Path(__file__).with_name("style.css"), Path(__file__).with_name(
 
 def write_report(
     path: Path,
-    scene: Scene,
+    title: str,
     test_views: Sequence[View],
     fit: Solution,
     diagnostics: Diagnostics,
@@ -42,13 +42,15 @@ def write_report(
     reference: Trimesh | None,
     metrics: Mapping[str, Any],
 ) -> None:
+    scene = fit.scene
+    assert scene
     roles = [(view, "fitted") for view in fit.views] + [(view, "held out") for view in test_views]
     exposure = display_exposure(scene.views)
     data = _drawing(fit, scene.views, mesh, reference)
     data["places"] = viewer_data.places(metrics, fit.frame)
     shown_elsewhere = "version", "scene", "size", "warnings", "warning_places"
     page = Template(Path(__file__).with_name("page.html").read_text("utf-8")).substitute(
-        name=escape(scene.name),
+        name=escape(title),
         style=STYLE.read_text("utf-8"),
         size=escape(_size(metrics, mesh)),
         verdict=verdict_of(diagnostics.warnings, data["places"]),

@@ -191,7 +191,7 @@ export class Viewer {
     const radius = Math.max(this.radius, ...eyes.map(({ eye }) => vector(eye).length()));
     const centre = this.box.getCenter(new THREE.Vector3());
     if (eyes.length) centre.y += 0.2 * radius;
-    this.lookAt(centre, way.setY(eyes.length ? 0.7 : Math.min(way.y, 0.45)), radius);
+    this.lookAt(centre, way.setY(0).normalize().setY(eyes.length ? 0.75 : 0.4), radius);
   }
 
   lookAt(centre, way, radius) {

@@ -56,7 +56,8 @@ def _unchecked(services: Services, scan: Scan) -> None:
     add = partial(ui.navigate.to, screen_of(scan, "photographs"))
     error = scan.record.error
     with box("card stack"):
-        heading("These photographs are not enough yet" if error else "Not checked yet")
+        state = "Changed since the last check" if scan.review.exists() else "Not checked yet"
+        heading("The check found a problem" if error else state)
         if error:
             note(error, "bad")
         else:

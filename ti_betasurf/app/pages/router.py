@@ -78,4 +78,5 @@ def _next_screen(scan: Scan) -> str:
     record = scan.record
     if not scan.has_photos or scan.is_built or record.wanted == BUILD:
         return "model"
-    return "check" if record.wanted or record.error or scan.is_checked else "photographs"
+    is_past_photographs = record.wanted or record.error or scan.is_checked or scan.undo.exists()
+    return "check" if is_past_photographs else "photographs"
