@@ -69,9 +69,9 @@ def _unbuilt(services: Services, scan: Scan) -> None:
                     if record.is_paused
                     else "Build the model"
                 )
-                button(label, partial(go_on_to_build, services, scan), is_next=not record.error)
+                button(label, partial(go_on_to_build, services, scan), is_next=True)
             back = partial(ui.navigate.to, screen_of(scan, "check"))
-            button("Back to the check", back, is_next=bool(record.error))
+            button("Back to the check", back)
 
 
 async def _open(scan: Scan, holder: ui.element) -> None:
