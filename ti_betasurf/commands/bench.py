@@ -6,7 +6,13 @@ from typing import Any
 
 import click
 
-from ti_betasurf.commands.options import PATH, backend_options, settings_from, settings_options
+from ti_betasurf.commands.options import (
+    PATH,
+    backend_options,
+    set_option,
+    settings_from,
+    settings_options,
+)
 from ti_betasurf.commands.table import cell, format_table
 
 scenes_argument = click.argument("scenes", metavar="SCENE...", nargs=-1, required=True, type=PATH)
@@ -87,6 +93,55 @@ def accuracy(
         ["visual hull", *mean_scores(hulls), None],
     ]
     click.echo(format_table(["scene", *COLUMNS, "hull CD"], rows))
+
+
+@command.command()
+@click.argument("scenes", metavar="[SCENE]...", nargs=-1, type=PATH)
+@click.option(
+    "--ablate",
+    multiple=True,
+    type=PATH,
+    metavar="SCENE",
+    help="Run the paper's four ablations on it; may be repeated.",
+)
+@out_option
+@click.option("--seeds", type=click.IntRange(min=1), default=3, show_default=True, metavar="N")
+@set_option
+@backend_options
+def paper(
+    scenes: tuple[Path, ...],
+    ablate: tuple[Path, ...],
+    out: Path,
+    seeds: int,
+    assignments: tuple[str, ...],
+    backend: str,
+    device: str | None,
+) -> None:
+    """Fit each SCENE by the paper's recipe, and print the paper's tables beside ours.
+
+    A scene is matched to the paper's by its folder's name.
+    """
+    from ti_betasurf.bench.baseline import reference_of
+    from ti_betasurf.bench.paper import ABLATION_HEADER, SCENE_HEADER, Comparison
+    from ti_betasurf.pipeline.loading import load_scene
+    from ti_betasurf.rendering.choice import open_backend
+
+    def on_fit(name: str, distances: list[float]) -> None:
+        click.echo(f"{name}: {', '.join(map(cell, distances))}", err=True)
+
+    if not scenes and not ablate:
+        raise click.UsageError("Give a SCENE that has a reference.ply, or --ablate one.")
+    settings = settings_from(None, "paper", None, assignments)
+    for path in (*scenes, *ablate):  # a fault should not wait for hours to show
+        reference_of(load_scene(path))
+    opened = open_backend(backend, device)
+    click.echo(f"{opened.name} on {opened.device}")
+    click.echo("Distances are ×100, ± the seeds' standard deviation. The paper used other images.")
+    comparison = Comparison(settings, seeds, out, _fit_options(opened.name, device), on_fit)
+    if scenes:
+        click.echo(f"\n{format_table(SCENE_HEADER, [*comparison.scene_rows(scenes)])}")
+    if rows := [row for scene in ablate for row in comparison.ablation_rows(scene)]:
+        click.echo(f"\n{format_table(ABLATION_HEADER, rows)}")
 
 
 @command.command()
