@@ -1,6 +1,6 @@
 PYTHON ?= python3
 BIN := .venv/bin
-CPP := $(wildcard sycl_backend/*.?pp sycl_backend/kernels/*.hpp)
+CPP := $(wildcard sycl_backend/*.?pp sycl_backend/*/*.?pp sycl_backend/plain/sycl/*.hpp)
 PYTEST := $(BIN)/pytest --numprocesses 2 --dist loadfile
 # These need threads that really race. The rest are faster when the workers share no core.
 THREADED := $(patsubst %,tests/test_%.py,gradients backends detail losses optimiser degenerate radiometry)

@@ -1,4 +1,7 @@
-"""The SYCL implementation of ti_betasurf's `Backend` protocol, which documents each method."""
+"""The SYCL implementation of ti_betasurf's `Backend` protocol, which documents each method.
+
+The same kernels, built as plain C++, are the backend `cpp`.
+"""
 
 from collections.abc import Callable, Mapping
 from typing import Any, NamedTuple
@@ -11,7 +14,7 @@ from sycl_backend.runtime import SyclError
 
 # Sizes in floats, as the kernels lay them out.
 PARAMETERS, CHANNELS, STENCIL_PLANES, DISC, BOX, SLAB_ROW = 14, 15, 8, 17, 6, 16
-RAY_FLOATS, LIGHT, MEMORY, MOTION = 12, 9, 30, 9
+RAY_FLOATS, LIGHT, MEMORY, MOTION, OCTET = 12, 9, 30, 9, 96
 TAPE_ROWS_PER_RAY = 64  # a first guess, which doubles as needed
 LONGEST_TAPE = 2**30  # floats: Intel's GPUs allocate no more at once
 GPU_GROUPS = 1024  # enough to fill a large card, and each has rows of the tape to itself
@@ -24,10 +27,10 @@ class RigGradient(NamedTuple):
 
 
 class SyclBackend:
-    name = "sycl"
     dtype: type = np.float32
 
     def __init__(self, device: Device, announce: Callable[[str], None]) -> None:
+        self.name = "cpp" if device.toolchain.is_plain else "sycl"
         self.device = f"{device.kind} ({device.name}, {device.toolchain.name})"
         self.is_gpu = device.kind == "gpu"
         self._queue = open_queue(device, announce)
@@ -62,6 +65,8 @@ class SyclBackend:
         self._reserve("d_parameters", PARAMETERS * count)
         self._reserve("discs", DISC * 8 * leaf_count)
         self._reserve("boxes", BOX * (first_leaf + leaf_count))
+        if self.name == "cpp":
+            self._reserve("octets", OCTET * (first_leaf + leaf_count))
         slabs = SLAB_ROW * count * job.slab_count
         self._reserve("slabs", slabs).write(np.zeros(slabs, np.float32))
 
@@ -186,6 +191,8 @@ class SyclBackend:
         self._for_each(b"make_discs", 8 * self._job.leaf_count)
         self._for_each(b"fit_leaves", self._job.leaf_count)
         self._for_each(b"fit_nodes", self._job.first_leaf)
+        if self.name == "cpp":
+            self._for_each(b"transpose_tree", self._job.first_leaf + self._job.leaf_count)
 
     def _traces_with_tape_of(self, size: int) -> bool:
         """Whether that was enough."""

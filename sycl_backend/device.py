@@ -20,6 +20,7 @@ from sycl_backend.toolchain import SOURCES, Toolchain, build_bridge, find_toolch
 SIGNATURES = {
     "list_devices": [c_void_p],
     "open_session": [c_size_t, c_bool, c_char_p, c_void_p],
+    "open_threads": [c_size_t, c_void_p],
     "close_session": [c_void_p],
     "allocate": [c_void_p, c_size_t, c_void_p],
     "release": [c_void_p, c_void_p],
@@ -58,9 +59,9 @@ def _load(library: Path) -> ctypes.CDLL:
     except OSError as error:
         raise SyclError(f"{error}. Delete {library.parent} to have it built again.") from error
     for name, arguments in SIGNATURES.items():
-        function = getattr(bridge, name)
-        function.argtypes, function.restype = arguments, c_char_p
-        function.errcheck = _raise_on_error
+        if function := getattr(bridge, name, None):  # the two bridges differ in how they open
+            function.argtypes, function.restype = arguments, c_char_p
+            function.errcheck = _raise_on_error
     assert bridge.job_size() == ctypes.sizeof(Job), "job.py and kernels/job.hpp disagree"
     return bridge
 
@@ -111,6 +112,12 @@ class Queue:
 
     def __init__(self, device: Device, announce: Callable[[str], None]) -> None:
         self.bridge, self.session = _load(device.library), c_void_p()
+        if device.toolchain.is_plain:
+            self.bridge.open_threads(device.compute_units, byref(self.session))
+        else:
+            self._compile_and_open(device, announce)
+
+    def _compile_and_open(self, device: Device, announce: Callable[[str], None]) -> None:
         folder = device.library.parent
         ready, unfinished = folder / f"ready-{device.kind}-{device.index}", folder / "unfinished"
         with FileLock(folder / "lock"):

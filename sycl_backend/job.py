@@ -41,7 +41,7 @@ class Descent(Structure):
 
 class Job(Structure):
     _fields_ = (
-        *_fields(c_void_p, "parameters order discs boxes lights target steering"),
+        *_fields(c_void_p, "parameters order discs boxes octets lights target steering"),
         *_fields(c_void_p, "image d_image stencil losses loss_parts"),
         *_fields(c_void_p, "tape tape_claimed tape_starts leaves_tested"),
         *_fields(c_void_p, "slabs d_parameters rig_sums d_rig memory motion neighbours"),

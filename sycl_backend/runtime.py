@@ -12,6 +12,10 @@ class SyclError(Exception):
     """SYCL cannot do what was asked. The message gives the cause and the cure."""
 
 
+class NoRuntime(SyclError):
+    """No SYCL runtime is installed, as is usual off Linux on x86-64."""
+
+
 def _installed_file(wheel: str, name: str) -> Path | None:
     try:
         files = metadata.files(wheel) or []

@@ -2,19 +2,23 @@
 
 import hashlib
 import os
+import platform
 import shlex
 import shutil
 import subprocess
+import sys
 from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
 
 from filelock import FileLock
 
-from sycl_backend.runtime import SyclError, wheel_prefix, wheel_versions
+from sycl_backend.runtime import NoRuntime, SyclError, wheel_prefix, wheel_versions
 
 SOURCES = Path(__file__).parent
 COMPILER_SETTING = "BETASURF_SYCL_COMPILER"
+PLAIN_SETTING = "BETASURF_CXX"
+LIBRARY_SUFFIX = ".dll" if os.name == "nt" else ".so"
 FLAGS_SETTING = "BETASURF_SYCL_FLAGS"
 SYCL_FLAGS = {
     # Without instant submission, each launch waits for AdaptiveCpp's scheduling thread.
@@ -31,6 +35,8 @@ class Toolchain:
     compiler: Path
     flags: tuple[str, ...]
     prefix: Path | None = None
+    is_plain: bool = False  # it builds the kernels without SYCL
+    command: tuple[str, ...] = ()  # what follows the compiler's name, as `c++` does zig's
 
     def cache_key(self) -> str:
         """Changes with the sources, the compiler and the runtime, so an upgrade builds afresh."""
@@ -46,9 +52,14 @@ def _toolchain(command: str) -> Toolchain:
     kind = next((kind for kind in SYCL_FLAGS if Path(command).name.startswith(kind)), None)
     prefix = wheel_prefix()
     if kind is None and prefix is None:
-        raise SyclError(
+        if (sys.platform, platform.machine()) != ("linux", "x86_64"):
+            raise NoRuntime(
+                "pip has a SYCL runtime only for Linux on x86-64. Use --backend cpp, which runs the "
+                "same kernels on the CPU."
+            )
+        raise NoRuntime(
             "Intel's SYCL runtime is not installed. Install the `sycl` extra "
-            '(`pip install ".[sycl]"` in a checkout; Linux on x86-64), or put acpp or icpx on PATH.'
+            '(`pip install ".[sycl]"` in a checkout), or put acpp or icpx on PATH.'
         )
     if found is None:
         raise SyclError(
@@ -80,29 +91,27 @@ def find_toolchains() -> list[Toolchain]:
         return adaptive
 
 
+def command_for(toolchain: Toolchain, library: Path) -> list[str | Path]:
+    source = (SOURCES / "plain" if toolchain.is_plain else SOURCES) / "bridge.cpp"
+    start = toolchain.compiler, *toolchain.command, "-std=c++17", "-shared", "-fPIC"
+    return [*start, source, *toolchain.flags, "-o", library]
+
+
 def build_bridge(toolchain: Toolchain, folder: Path, announce: Callable[[str], None]) -> Path:
     """The bridge library in `folder`. It appears there whole or not at all."""
-    library = folder / "bridge.so"
+    library = folder / f"bridge{LIBRARY_SUFFIX}"
     folder.mkdir(parents=True, exist_ok=True)
     with FileLock(folder / "lock"):
         if library.exists():
             return library
-        announce(f"Compiling the SYCL backend with {toolchain.compiler.name}; this happens once.")
-        partial, log = folder / f"partial-{os.getpid()}.so", folder / "build.log"
-        command: list[str | Path] = [
-            toolchain.compiler,
-            "-std=c++17",
-            "-shared",
-            "-fPIC",
-            SOURCES / "bridge.cpp",
-        ]
+        kind, setting = ("C++", PLAIN_SETTING) if toolchain.is_plain else ("SYCL", COMPILER_SETTING)
+        announce(f"Compiling the {kind} backend with {toolchain.compiler.name}; this happens once.")
+        partial, log = folder / f"partial-{os.getpid()}{LIBRARY_SUFFIX}", folder / "build.log"
         with log.open("w") as output:
-            built = subprocess.run(
-                [*command, *toolchain.flags, "-o", partial], stdout=output, stderr=output
-            )
+            built = subprocess.run(command_for(toolchain, partial), stdout=output, stderr=output)
         if built.returncode != 0:
             raise SyclError(
                 f"{toolchain.compiler} could not build the backend; its messages are in {log}. "
-                f"Mend that compiler, or name another in {COMPILER_SETTING}."
+                f"Mend that compiler, or name another in {setting}."
             )
         return partial.replace(library)

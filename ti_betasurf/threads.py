@@ -17,10 +17,15 @@ MOST_THREADS = 4  # each holds its own work in memory, and more would wait for t
 M_ARENA_MAX = -8  # from malloc.h
 
 
+def core_count() -> int:
+    """Those that this process may use."""
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
 def each(function: Callable[..., Result], *arguments: Iterable[Any]) -> list[Result]:
     """As `map`. The order is kept, so that no result depends on the number of cores."""
-    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
-    with ThreadPoolExecutor(min(cores or 1, MOST_THREADS)) as pool:
+    cores = core_count()
+    with ThreadPoolExecutor(min(cores, MOST_THREADS)) as pool:
         results = []
         for result in (map if cores == 1 else pool.map)(function, *arguments):
             results.append(result)

@@ -2,7 +2,7 @@
 // eight consecutive discs. The host chooses the discs' order; the boxes are refitted every step.
 #pragma once
 
-#include "surfel.hpp"
+#include "octets.hpp"
 
 namespace betasurf {
 
@@ -57,15 +57,6 @@ DEVICE bool enters(const Box& box, Vec3 origin, Vec3 inverse, const Span& span) 
          lesser(lesser(out.x, out.y), lesser(out.z, span.far));
 }
 
-// A bit for each of eight tests that any ray of the packet passes: one vote in place of eight.
-template <class Test>
-DEVICE uint32_t poll(const Packet& packet, Test passes) {
-  uint32_t bits = 0;
-#pragma nounroll  // unrolled, it runs out of registers
-  for (int k = 0; k < 8; ++k) bits = passes(k) ? bits | 1u << k : bits;
-  return packet.unite(bits);
-}
-
 // Read from a float's exponent: Intel's CPU compiler takes any ctz to differ between lanes.
 DEVICE int lowest_bit(uint32_t bits) {
   return (sycl::bit_cast<int>(float(int(bits & -bits))) >> 23) - 127;
@@ -94,16 +85,15 @@ DEVICE void traverse(const Packet& packet, const Job& job, const Ray& ray, const
   uint64_t trail = 0;  // the children still to visit, a byte for each level
   while (true) {
     if (node < job.first_leaf) {
-      const Box* children = job.boxes + 8 * node + 1;
       trail = trail << 8 | poll(packet, [&](int k) INLINED {
-                return enters(children[k], ray.origin, inverse, span);
+                return enters(child_box(job, node, k), ray.origin, inverse, span);
               });
     } else {
-      const int first = 8 * (node - job.first_leaf);
-      const Disc* discs = job.discs + first;
-      uint32_t met = poll(packet, [&](int k) INLINED { return meets(discs[k], ray, span); });
+      const int leaf = node - job.first_leaf;
+      uint32_t met =
+          poll(packet, [&](int k) INLINED { return meets(leaf_disc(job, leaf, k), ray, span); });
       ++packet.leaves_tested;
-      for (; met; met &= met - 1) visit(first + lowest_bit(met));
+      for (; met; met &= met - 1) visit(8 * leaf + lowest_bit(met));
       node = (node - 1) >> 3;
     }
     if (trail == 0) return;

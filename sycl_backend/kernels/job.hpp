@@ -78,6 +78,7 @@ struct Job {
   const int* order;  // the surfel in each of the BVH's slots
   Disc* discs;
   Box* boxes;
+  float* octets;        // both transposed, in plain C++
   const Light* lights;  // the ambient light, then the lamps
   const float *target, *steering;
   float *image, *d_image, *stencil, *losses, *loss_parts;

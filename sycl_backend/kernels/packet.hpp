@@ -9,7 +9,9 @@ namespace betasurf {
 
 using Item = sycl::nd_item<1>;
 
-#if defined(ACPP_VERSION_MAJOR) && ACPP_VERSION_MAJOR < 25
+#if defined(BETASURF_PLAIN)
+constexpr bool kAlwaysLone = true;
+#elif defined(ACPP_VERSION_MAJOR) && ACPP_VERSION_MAJOR < 25
 constexpr bool kAlwaysLone = true;  // these releases' generic target has no sub-group collectives
 #else
 constexpr bool kAlwaysLone = false;
@@ -81,7 +83,10 @@ DEVICE void for_each_pixel(const Item& item, const RayGrid& grid, Visit visit) {
   const int block_width = even_bits(last_lane) + 1, block_height = even_bits(last_lane >> 1) + 1;
   const int columns = (grid.width + block_width - 1) / block_width;
   const int blocks = columns * ((grid.height + block_height - 1) / block_height);
-  for (int block = item.get_group(0); block < blocks; block += item.get_group_range(0)) {
+  constexpr int kRun = kAlwaysLone ? 32 : 1;  // threads that took turns would share cache lines
+  const int others = kRun * (item.get_group_range(0) - 1);
+  for (int block = kRun * item.get_group(0); block < blocks;
+       block += 1 + ((block + 1) % kRun ? 0 : others)) {
     const int i = block % columns * block_width + even_bits(lane);
     const int j = block / columns * block_height + even_bits(lane >> 1);
     const bool exists = (i < grid.width) & (j < grid.height);

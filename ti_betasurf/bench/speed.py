@@ -23,7 +23,7 @@ def step_figures(path: Path, backend: Backend) -> Iterator[Figure]:
     measure = partial(time_steps, backend, scene, surface)
     # With one surfel and one ray, the backend's time is all launches, copies and Python.
     launching = measure(1, rays=1).in_backend
-    peers = [open_backend("taichi")] if backend.name == "sycl" else []
+    peers = [open_backend("taichi")] if backend.name != "taichi" else []
     real, *slower = time_real_steps([backend, *peers], scene)
     on_host = (real.milliseconds - real.in_backend + launching) / real.milliseconds
     yield f"a step halfway through a fit, {backend.name}", f"{real.milliseconds:.1f} ms"

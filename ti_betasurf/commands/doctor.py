@@ -19,6 +19,7 @@ def command() -> None:
     click.echo(f"Compiled kernels are kept in {cache_folder()}")
     sections: dict[str, Callable[[], Iterator[str]]] = {
         "--backend sycl": _sycl,
+        "--backend cpp": _cpp,
         "--backend taichi": _taichi,
         "Open3D, for `eval`, `synth`, --no-watertight and reliefs": _open3d,
         "Optional": _extras,
@@ -40,6 +41,13 @@ def _sycl() -> Iterator[str]:
             f"--device {number}: {device.kind}, {device.name}, {device.compute_units} compute "
             f"units, through {device.toolchain.name}"
         )
+
+
+def _cpp() -> Iterator[str]:
+    from ti_betasurf.rendering.choice import cpp_device
+
+    device = cpp_device()
+    yield f"--device cpu: {device.name}, {device.compute_units} threads, through {device.toolchain.name}"
 
 
 def _taichi() -> Iterator[str]:

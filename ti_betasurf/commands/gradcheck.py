@@ -18,7 +18,7 @@ def command(backend: str, device: str | None) -> None:
     from ti_betasurf.verify.groups import GROUPS
 
     first = open_backend(backend, device)
-    names = [first.name, "taichi"] if (backend, first.name) == ("auto", "sycl") else [first.name]
+    names = [first.name, "taichi"] if backend == "auto" and first.name != "taichi" else [first.name]
     columns = {}
     for title, outcomes in run_checks(names, device):
         click.echo(f"Checked {title}", err=True)

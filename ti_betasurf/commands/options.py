@@ -34,10 +34,10 @@ def backend_options(command: Command) -> Command:
     )(command)
     return click.option(
         "--backend",
-        type=click.Choice(["auto", "sycl", "taichi"]),
+        type=click.Choice(["auto", "sycl", "cpp", "taichi"]),
         default="auto",
         show_default=True,
-        help="auto is SYCL where it runs, and otherwise Taichi.",
+        help="auto is the first of these that runs. cpp is the SYCL kernels as plain C++.",
     )(command)
 
 

@@ -9,12 +9,14 @@ from contextlib import contextmanager, suppress
 
 from sycl_backend.backend import SyclBackend
 from sycl_backend.device import Device, find_devices, is_built, open_queue
-from sycl_backend.runtime import SyclError
+from sycl_backend.plain_target import plain_device
+from sycl_backend.runtime import NoRuntime, SyclError
 from ti_betasurf.cache import cache_folder
 from ti_betasurf.errors import BetasurfError
 from ti_betasurf.rendering.backend import Backend
+from ti_betasurf.threads import core_count
 
-BACKENDS = ("auto", "sycl", "taichi")
+BACKENDS = ("auto", "sycl", "cpp", "taichi")
 
 log = logging.getLogger(__name__)
 
@@ -23,19 +25,31 @@ def sycl_devices() -> tuple[Device, ...]:
     return find_devices(cache_folder() / "sycl", log.info)
 
 
+def cpp_device() -> Device:
+    return plain_device(cache_folder() / "cpp", core_count(), log.info)
+
+
 def open_backend(name: str = "auto", device: str | None = None, debug: bool = False) -> Backend:
-    """A backend with state of its own. `auto` is SYCL if that works, and otherwise Taichi."""
+    """A backend with state of its own. `auto` is the first of SYCL, C++ and Taichi that works."""
     if name not in BACKENDS:
         raise BetasurfError(f"There is no backend {name!r}. Choose from {', '.join(BACKENDS)}.")
-    if debug and name == "sycl":
+    if debug and name in ("sycl", "cpp"):
         raise BetasurfError("--debug needs the reference backend. Use --backend taichi.")
-    if name != "taichi" and not debug:
-        try:
-            return _open_sycl(device)
-        except SyclError as error:
-            if name == "sycl":
-                raise BetasurfError(f"The SYCL backend cannot run: {error}") from error
-            log.warning("Falling back to Taichi, because %s", error)
+    faults = []
+    for own, title, open_own in (("sycl", "SYCL", _open_sycl), ("cpp", "C++", _open_cpp)):
+        if name in ("auto", own) and not debug:
+            try:
+                backend = open_own(device)
+            except SyclError as error:
+                if name == own:
+                    raise BetasurfError(f"The {title} backend cannot run: {error}") from error
+                faults.append(error)
+                continue
+            if faults and not isinstance(faults[0], NoRuntime):
+                log.warning("Falling back to plain C++, because %s", faults[0])
+            return backend
+    if faults:
+        log.warning("Falling back to Taichi, because %s Also, %s", *faults)
 
     from ti_betasurf.taichi_backend.backend import TaichiBackend  # slow to import
 
@@ -47,9 +61,15 @@ def loading_kernels(name: str, device: str | None) -> Iterator[None]:
     """Meanwhile, load SYCL's cached kernels on another core. `open_backend` reports any fault."""
     with ThreadPoolExecutor() as pool:
         with suppress(SyclError):
-            if name != "taichi" and is_built(cache_folder() / "sycl"):
+            if name in ("auto", "sycl") and is_built(cache_folder() / "sycl"):
                 pool.submit(open_queue, _sycl_candidates(device)[0], log.info)
         yield
+
+
+def _open_cpp(wanted: str | None) -> SyclBackend:
+    if (wanted or "cpu").lower() not in ("cpu", "0"):
+        raise SyclError(f"plain C++ has no device {wanted!r}, but only the CPU.")
+    return SyclBackend(cpp_device(), log.info)
 
 
 def _open_sycl(wanted: str | None) -> SyclBackend:
