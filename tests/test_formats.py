@@ -48,6 +48,15 @@ def test_stored_settings_keep_their_values_and_their_meaning(name, bend):
     assert settings.retreat_steps == 450
 
 
+def test_the_released_paper_preset_keeps_its_meaning(tmp_path):
+    stored = json.loads((FIXTURES / "settings_v3.json").read_text())
+    (tmp_path / "named.json").write_text('{"version": 3, "preset": "paper"}')
+    del stored["version"]
+    for path in (FIXTURES / "settings_v3.json", tmp_path / "named.json"):
+        settings = asdict(settings_from(None, "paper", path, []))
+        assert settings == stored | {"clone_shift": 0, "clone_growth": 1}
+
+
 def test_version_2_run_gives_its_detail_and_takes_its_lights_back(tmp_path):
     folder = FIXTURES / "run_v2"
     run("mesh", folder, "--out", tmp_path / "mesh.ply")

@@ -38,7 +38,7 @@ def test_written_settings_read_back_whole(tmp_path, name):
         ({"normal_weight": float("nan")}, "of at least 0"),
         ({"start": "sphere"}, "one of hull, grid"),
         ({"watertight": "yes"}, "true or false"),
-        ({"version": 4}, "Upgrade betasurf"),
+        ({"version": 5}, "Upgrade betasurf"),
         ([1], "names and values"),
     ],
 )

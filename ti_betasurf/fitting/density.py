@@ -66,12 +66,23 @@ def split(population: Population, parents: np.ndarray) -> Population:
 
 def clone_by_gradient(population: Population, settings: Settings) -> Population:
     """The paper's rule: copy the surfels whose mean tangential gradient is large."""
-    mean = population.tally[0] / population.tally[1].clip(1)
-    count = min(int((mean > settings.clone_gradient).sum()), settings.max_surfels - len(population))
+    before, mean = len(population), population.tally[0] / population.tally[1].clip(1)
+    room = min(settings.max_surfels - before, 1 + int(settings.clone_growth * before))
+    count = min(int((mean > settings.clone_gradient).sum()), room)
     grown = population.with_copies_of(_largest(mean, count))
-    grown.first_moment[:, len(population) :] = 0
+    clones = grown.parameters[:, before:]
+    # An exact copy has its parent's gradient, and would never part from it.
+    clones[ROWS["position"]] += settings.clone_shift * _point_on_rim(clones, seed=before)
+    grown.first_moment[:, before:] = 0
     grown.tally[:] = 0
     return grown
+
+
+def _point_on_rim(parameters: np.ndarray, seed: int) -> np.ndarray:
+    """(3, N): from each surfel's centre to a random point of its ellipse."""
+    angle = np.random.default_rng(seed).uniform(0, 2 * np.pi, parameters.shape[1])
+    local = np.stack([np.cos(angle), np.sin(angle)]) * parameters[ROWS["scale"]]
+    return np.einsum("an,anx->xn", local, axes(parameters)[:2])
 
 
 def _largest(values: np.ndarray, count: int) -> np.ndarray:

@@ -8,7 +8,7 @@ from scipy.spatial import KDTree
 from trimesh import Trimesh
 from trimesh.sample import sample_surface
 
-from ti_betasurf.mesh.open3d_library import load_open3d
+from ti_betasurf.mesh.nearest import nearest_faces
 from ti_betasurf.mesh.rays import Tracer
 from ti_betasurf.mesh.triangle_mesh import TriangleMesh
 from ti_betasurf.mesh.vectors import columns
@@ -46,12 +46,12 @@ def chamfer(mesh: Trimesh, reference: Trimesh, *, to_surface: bool = True) -> Di
     figures = _summary(_distance_to_points(ours, theirs), _distance_to_points(theirs, ours))
     if not to_surface:
         return Distances(*figures)
-    outward, their_normals = _Surface(reference).nearest(ours)
-    back, our_normals = _Surface(mesh).nearest(theirs)
+    outward, their_nearest = nearest_faces(ours, reference)
+    back, our_nearest = nearest_faces(theirs, mesh)
     cosines = np.einsum(
         "ij,ij->i",
-        np.vstack([mesh.face_normals[our_faces], our_normals]),
-        np.vstack([their_normals, reference.face_normals[their_faces]]),
+        mesh.face_normals[np.append(our_faces, our_nearest)],
+        reference.face_normals[np.append(their_nearest, their_faces)],
     )
     return Distances(*figures, *_summary(outward, back), _degrees(np.abs(cosines)))
 
@@ -68,26 +68,7 @@ def seen_normal_error(mesh: Trimesh, reference: Trimesh, cameras: Sequence[Camer
 
 def distance_to_surface(points: np.ndarray, mesh: Trimesh) -> np.ndarray:
     """The distance from each point to the nearest triangle."""
-    return _Surface(mesh).nearest(points)[0]
-
-
-class _Surface:
-    """Open3D works in single precision, so it is given a mesh of size 1 at the origin."""
-
-    def __init__(self, mesh: Trimesh) -> None:
-        self._centre, self._size = mesh.bounds.mean(axis=0), mesh.extents.max()
-        self._scene = load_open3d().t.geometry.RaycastingScene()
-        self._scene.add_triangles(self._local(mesh.vertices), np.asarray(mesh.faces, np.uint32))
-
-    def nearest(self, points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """The distance to each point's nearest triangle, and that triangle's normal."""
-        local = self._local(points)
-        found = self._scene.compute_closest_points(local)
-        distance = np.linalg.norm(found["points"].numpy() - local, axis=-1).astype(np.float64)
-        return distance * self._size, np.nan_to_num(found["primitive_normals"].numpy())
-
-    def _local(self, points: np.ndarray) -> np.ndarray:
-        return np.asarray((points - self._centre) / self._size, np.float32)
+    return nearest_faces(points, mesh)[0]
 
 
 def _normals_seen(mesh: Trimesh, cameras: Sequence[Camera]) -> np.ndarray:

@@ -16,8 +16,8 @@ def load_open3d() -> ModuleType:
     except (ImportError, OSError) as error:
         raise BetasurfError(
             f"Open3D cannot be loaded ({error}). It needs the system libraries libGL, libX11 and "
-            "libgomp: on Debian or Ubuntu, run `apt-get install libgl1 libx11-6 libgomp1`. If the "
-            "package itself is missing, install betasurf again with its dependencies."
+            "libgomp: on Debian or Ubuntu, run `apt-get install libgl1 libx11-6 libgomp1`. The "
+            "package itself is installed only with Python 3.11 and 3.12."
         ) from error
     open3d.utility.set_verbosity_level(open3d.utility.VerbosityLevel.Error)
     return open3d

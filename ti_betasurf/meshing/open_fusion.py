@@ -1,55 +1,76 @@
 """The paper's meshing: TSDF fusion, which leaves the surface open where no camera saw it."""
 
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
+from skimage.measure import marching_cubes
 from trimesh import Trimesh
 
 from ti_betasurf.mesh.components import no_surface, real_parts, submesh
-from ti_betasurf.mesh.open3d_library import load_open3d
 from ti_betasurf.meshing.depth_map import DepthMap
 from ti_betasurf.meshing.grid import Grid
 from ti_betasurf.scene.srgb import to_srgb8
+from ti_betasurf.threads import each
 
 TRUNCATION = 3  # voxels
-FLIP_Y_AND_Z = np.diag([1.0, -1.0, -1.0, 1.0])  # Open3D's cameras look down +z, with y down
 
 
 def fuse_open(maps: Sequence[DepthMap], voxel: float) -> Trimesh:
     """The seen surface, with outward normals and without floaters."""
     if not any(view.depth.any() for view in maps):
         raise no_surface()
-    # Open3D allocates as it goes, so the size of the grid is checked here.
-    seen = np.concatenate([view.points(view.depth > 0) for view in maps])
-    Grid.around(seen, voxel, margin=0)
+    band = TRUNCATION * voxel
+    grid = Grid.around(np.concatenate([x.points(x.depth > 0) for x in maps]), voxel, margin=band)
+    first_layer = np.indices((1, *grid.shape[1:])).reshape(3, -1).T
 
-    integration = load_open3d().pipelines.integration
-    volume = integration.ScalableTSDFVolume(
-        voxel, TRUNCATION * voxel, integration.TSDFVolumeColorType.RGB8, depth_sampling_stride=1
-    )
-    for view in maps:
-        volume.integrate(*_open3d_frame(view))
-    fused = volume.extract_triangle_mesh()
+    def layer(index: int) -> np.ndarray:
+        points = grid.positions(np.add(first_layer, [index, 0, 0]))
+        return _mean_distance(maps, points, band).reshape(grid.shape[1:])
 
-    vertices, faces = np.asarray(fused.vertices), np.asarray(fused.triangles)
+    coordinates, faces = _zero_level(np.array(each(layer, range(grid.shape[0]))))
+    vertices = grid.positions(coordinates)
     used, faces = submesh(faces[real_parts(vertices, faces, closed=False)])
-    colours = np.rint(255 * np.asarray(fused.vertex_colors)[used]).astype(np.uint8)
+    colours = to_srgb8(_mean_albedo(maps, vertices[used], band))
     return Trimesh(vertices[used], faces, vertex_colors=colours, process=False)
 
 
-def _open3d_frame(view: DepthMap) -> tuple[Any, Any, np.ndarray]:
-    """The image, intrinsics and extrinsics that Open3D integrates."""
-    open3d, camera = load_open3d(), view.camera
-    image = open3d.geometry.RGBDImage.create_from_color_and_depth(
-        open3d.geometry.Image(np.ascontiguousarray(to_srgb8(view.albedo))),
-        open3d.geometry.Image(np.ascontiguousarray(view.depth, np.float32)),
-        depth_scale=1.0,
-        depth_trunc=np.inf,
-        convert_rgb_to_intensity=False,
-    )
-    # Open3D's pixel centres are at whole numbers, half a pixel from ours.
-    intrinsics = open3d.camera.PinholeCameraIntrinsic(
-        camera.width, camera.height, camera.fx, camera.fy, camera.cx - 0.5, camera.cy - 0.5
-    )
-    return image, intrinsics, np.linalg.inv(camera.to_world @ FLIP_Y_AND_Z)
+def _along_rays(view: DepthMap, points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Each point's pixel, and how far it is in front of what that shows; NaN if it shows nothing."""
+    camera = view.camera
+    x, y, depth = camera.project(points)
+    is_inside = (depth > 0) & (x >= 0) & (x < camera.width) & (y >= 0) & (y < camera.height)
+    pixel = np.where(is_inside, np.floor(y) * camera.width + np.floor(x), 0).astype(np.intp)
+    surface = view.depth.ravel()[pixel]
+    slant = np.sqrt(1 + ((x - camera.cx) / camera.fx) ** 2 + ((y - camera.cy) / camera.fy) ** 2)
+    return pixel, np.where(is_inside & (surface > 0), (surface - depth) * slant, np.nan)
+
+
+def _mean_distance(maps: Sequence[DepthMap], points: np.ndarray, band: float) -> np.ndarray:
+    """NaN where every view has a point hidden by more than the `band`."""
+    distances = np.array([_along_rays(view, points)[1] for view in maps], np.float32) / band
+    is_seen = distances > -1
+    with np.errstate(invalid="ignore"):
+        return np.minimum(distances, 1).sum(axis=0, where=is_seen) / is_seen.sum(axis=0, dtype="f4")
+
+
+def _mean_albedo(maps: Sequence[DepthMap], points: np.ndarray, band: float) -> np.ndarray:
+    total, weight = np.zeros_like(points), np.full((len(points), 1), 1e-12)
+    for view in maps:
+        pixel, distance = _along_rays(view, points)
+        nearness = np.nan_to_num(1 / (1 + (distance / band) ** 8))[:, None]
+        total += nearness * view.albedo.reshape(-1, 3)[pixel]
+        weight += nearness
+    return total / weight
+
+
+def _zero_level(field: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """In the cells whose eight corners are all known."""
+    is_known, filled = ~np.isnan(field), np.nan_to_num(field, nan=1.0)
+    if filled.min() >= 0:
+        raise no_surface()
+    coordinates, faces, _, _ = marching_cubes(filled, 0, method="lorensen")
+    cells = coordinates[faces].mean(axis=1).astype(np.intp).clip(max=np.subtract(field.shape, 2))
+    is_whole = np.all([is_known[*(cells + corner).T] for corner in np.ndindex(2, 2, 2)], axis=0)
+    if not is_whole.any():
+        raise no_surface()
+    return coordinates, faces[is_whole]

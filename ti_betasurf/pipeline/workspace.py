@@ -14,7 +14,6 @@ from ti_betasurf.io.json_file import write_json
 from ti_betasurf.io.ownership import MARK
 from ti_betasurf.io.runs.folder import RunFolder
 from ti_betasurf.io.runs.settings_file import write_settings
-from ti_betasurf.mesh.open3d_library import load_open3d
 from ti_betasurf.multiview.checks import require_fittable
 from ti_betasurf.photographs.loader import ImageLoader
 from ti_betasurf.pipeline.checkpoints import Checkpoints
@@ -112,14 +111,11 @@ class Workspace:
         self.clock.end()
 
     def adopt(self, plan: Plan, scene: Scene, settings: Settings) -> None:
-        """Whatever can still be refused is refused here, before the long stages."""
         self._settings, self.checkpoints.seconds_apart = settings, settings.checkpoint_seconds
         self._plan = {"version": PLAN_VERSION, "comment": MARK, **described(plan, scene, settings)}
         for decision in plan.decisions:
             values = ", ".join(f"{name} {json.dumps(x)}" for name, x in decision.values.items())
             log.info("plan: %s. %s", values, decision.reason)
-        if not settings.watertight:
-            load_open3d()
 
     def take_over(self) -> None:
         """From here on the folder's settings and plan are this job's."""

@@ -35,6 +35,8 @@ class Settings:
     densify_rounds: int = _number(12)
     densify_until: float = _number(0.7, 0, 1)
     clone_gradient: float = _number(1e-3)
+    clone_shift: float = _number(0.0, 0, 1)
+    clone_growth: float = _number(1.0, 0, 1)
     prune_scale: float = _number(0.004)
     prune_visibility: float = _number(0.05, 0, 1)
 

@@ -66,8 +66,8 @@ def read_raw(path: Path, white_balance: tuple[float, ...] | None = None) -> Rast
 
 
 def read_heif(path: Path) -> Raster:
-    from pi_heif import open_heif
     from PIL import Image
+    from pillow_heif import open_heif
 
     image = open_heif(path, convert_hdr_to_8bit=False)
     require_size(image.size[0], image.size[1], path)

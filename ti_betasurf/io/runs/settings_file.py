@@ -10,7 +10,7 @@ from ti_betasurf.io.json_file import read_json, read_toml, write_json
 from ti_betasurf.io.versions import require_version
 from ti_betasurf.scene.settings import ANY_BEND, Settings
 
-VERSION = 3
+VERSION = 4
 FEWEST_WRITTEN = 40
 BEFORE_VERSION_3 = {
     **dict.fromkeys(("refine_poses", "refine_lights", "refine_exposures", "detail"), False),
@@ -18,6 +18,23 @@ BEFORE_VERSION_3 = {
     "steer_retreat": False,
     "adam_memory": 0.999,
     **dict.fromkeys(("warm_up", "even_paint", "shadow_level"), 0.0),
+}
+BEFORE_VERSION_4 = {"clone_shift": 0.0, "clone_growth": 1.0}
+PAPER_BEFORE_VERSION_4 = {
+    "max_surfels": 1000,
+    "densify_rounds": 108,
+    "densify_until": 0.9,
+    "clone_gradient": 1e-3,
+    "normalise_exposure": False,
+    "position_rate": 8e-4,
+    "rotation_rate": 2e-2,
+    "scale_rate": 1.2e-3,
+    "albedo_rate": 5e-3,
+    "opacity_rate": 9e-4,
+    "beta_rate": 2e-3,
+    "decay_from": 0.6,
+    "final_rate": 0.25,
+    "layer_depth": 0.05,
 }
 
 
@@ -32,6 +49,9 @@ def read_settings(path: Path) -> dict[str, Any]:
         values.setdefault("normal_bend", ANY_BEND)
     if version < 3:  # they were chosen for the fit as it was then
         values = BEFORE_VERSION_3 | values
+    if version < 4:
+        preset = PAPER_BEFORE_VERSION_4 if values.get("preset") == "paper" else {}
+        values = BEFORE_VERSION_4 | preset | values
     return values
 
 
