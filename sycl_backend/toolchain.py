@@ -54,8 +54,8 @@ def _toolchain(command: str) -> Toolchain:
     if kind is None and prefix is None:
         if (sys.platform, platform.machine()) != ("linux", "x86_64"):
             raise NoRuntime(
-                "pip has a SYCL runtime only for Linux on x86-64. Use --backend cpp, which runs the "
-                "same kernels on the CPU."
+                "pip has a SYCL runtime only for Linux on x86-64. Use --backend cpp, which runs "
+                "the same kernels on the CPU."
             )
         raise NoRuntime(
             "Intel's SYCL runtime is not installed. Install the `sycl` extra "
@@ -93,8 +93,8 @@ def find_toolchains() -> list[Toolchain]:
 
 def command_for(toolchain: Toolchain, library: Path) -> list[str | Path]:
     source = (SOURCES / "plain" if toolchain.is_plain else SOURCES) / "bridge.cpp"
-    start = toolchain.compiler, *toolchain.command, "-std=c++17", "-shared", "-fPIC"
-    return [*start, source, *toolchain.flags, "-o", library]
+    kind = "-std=c++17", "-shared", "-fPIC"
+    return [toolchain.compiler, *toolchain.command, *kind, source, *toolchain.flags, "-o", library]
 
 
 def build_bridge(toolchain: Toolchain, folder: Path, announce: Callable[[str], None]) -> Path:

@@ -32,6 +32,7 @@ from ti_betasurf.scene.frame import frame_around
 from ti_betasurf.scene.parameters import ROWS
 from ti_betasurf.scene.presets import preset_named
 from ti_betasurf.scene.settings import Settings
+from ti_betasurf.scene.sheet_scale import SheetScale
 from ti_betasurf.scene.surfels import Surfels, from_parameters, to_parameters
 from ti_betasurf.scene.units import millimetres_in
 from ti_betasurf.scene.views import Scene
@@ -78,7 +79,8 @@ def reconstruct(
     device: str | None = None,
     color_space: str | None = None,
     max_size: int = 800,
-    marker_size: float | None = None,
+    marker_size: str | float | None = None,
+    ruler: str | float | None = None,
     size: str | float | None = None,
     **changes: Any,
 ) -> Reconstruction:
@@ -91,7 +93,8 @@ def reconstruct(
         return _settings(preset or stored or "default").changed(changes, "reconstruct")
 
     opener = partial(open_backend, backend, device)
-    request = Request(settings, opener, color_space, max_size, marker_size, resume, overwrite)
+    sheet = SheetScale.of(marker_size, ruler)
+    request = Request(settings, opener, color_space, max_size, sheet, resume, overwrite)
     request = request if size is None else replace(request, size=millimetres_in(size))
     sources = [source] if isinstance(source, str | PathLike) else source
     out = None if out is None else Path(out).expanduser()

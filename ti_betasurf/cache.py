@@ -1,14 +1,16 @@
-"""Where compiled kernels, and the frames chosen from clips, are kept."""
+"""Where compiled kernels, the frames chosen from clips and the contents of zips are kept."""
 
 import atexit
 import getpass
 import os
 import shutil
 import tempfile
+from collections.abc import Callable
 from functools import cache
 from pathlib import Path
 
 CACHE_SETTING = "BETASURF_CACHE"
+KEPT_SOURCES = 12
 
 
 def _is_usable(folder: Path, must_be_private: bool = False) -> bool:
@@ -39,3 +41,26 @@ def cache_folder() -> Path:
     throwaway = tempfile.mkdtemp(prefix="betasurf-")
     atexit.register(shutil.rmtree, throwaway, ignore_errors=True)
     return Path(throwaway)
+
+
+def unpacked_folder(digest: str, name: str, fill: Callable[[Path], None]) -> Path:
+    """A folder called `name`, for files that follow from those with this hash.
+
+    `fill` is called unless they are all still there. Only the latest few such folders are kept.
+    """
+    holder = cache_folder() / "frames" / digest[:16]
+    folder, count = holder / name, holder / f".{name[:50]}.done"
+
+    def files() -> str:
+        return str(sum(path.is_file() for path in folder.rglob("[!.]*")))
+
+    if not (count.is_file() and count.read_text() == files()):
+        count.unlink(missing_ok=True)
+        folder.mkdir(parents=True, exist_ok=True)
+        fill(folder)
+        count.write_text(files())
+    os.utime(holder)
+    by_age = sorted(holder.parent.iterdir(), key=lambda path: -path.stat().st_mtime)
+    for stale in by_age[KEPT_SOURCES:]:
+        shutil.rmtree(stale, ignore_errors=True)
+    return folder

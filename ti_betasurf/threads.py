@@ -2,9 +2,11 @@
 
 import ctypes
 import os
+import warnings
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import contextmanager, suppress
+from contextlib import AbstractContextManager, ExitStack, contextmanager, suppress
+from threading import Lock
 from typing import Any, TypeVar
 
 from threadpoolctl import threadpool_limits
@@ -35,6 +37,31 @@ def each(function: Callable[..., Result], *arguments: Iterable[Any]) -> list[Res
 
 def together(*tasks: Callable[[], Any]) -> list[Any]:
     return each(lambda task: task(), tasks)
+
+
+class SharedContext:
+    """A change to the whole process, which lasts from the first thread's entry to the last's exit.
+
+    If each thread saved and restored the state, one would restore what another had set.
+    """
+
+    def __init__(self, context: Callable[[], AbstractContextManager[object]]) -> None:
+        self._context, self._stack, self._lock, self._inside = context, ExitStack(), Lock(), 0
+
+    def __enter__(self) -> None:
+        with self._lock:
+            if not self._inside:
+                self._stack.enter_context(self._context())
+            self._inside += 1
+
+    def __exit__(self, *error: object) -> None:
+        with self._lock:
+            self._inside -= 1
+            if not self._inside:
+                self._stack.close()
+
+
+ignoring_warnings = SharedContext(lambda: warnings.catch_warnings(action="ignore"))
 
 
 @contextmanager

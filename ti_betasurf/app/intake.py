@@ -24,7 +24,6 @@ from ti_betasurf.photographs.previews import read_previews
 
 THUMBNAIL = 360  # pixels
 LONGEST_STEM = 100  # bytes
-_NOT_IN_A_NAME = re.compile(r'[<>:"|?*]|^(?=(con|prn|aux|nul|com\d|lpt\d)(\.|$))', re.IGNORECASE)
 
 _naming = threading.Lock()
 
@@ -137,7 +136,7 @@ def _is_clip(path: PurePosixPath) -> bool:
 
 def _file_name(path: PurePosixPath) -> str:
     """One that every system can store."""
-    stem = _NOT_IN_A_NAME.sub("_", as_text(path.stem)).encode()[:LONGEST_STEM]
+    stem = as_text(path.stem).encode()[:LONGEST_STEM]
     suffix = path.suffix if re.fullmatch(r"\.\w{1,8}", path.suffix, re.ASCII) else ""
     return (stem.decode(errors="ignore").lstrip(".") or "unnamed") + suffix
 

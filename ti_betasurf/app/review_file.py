@@ -41,6 +41,7 @@ class StoredReview:
     gaps: list[str]
     warnings: list[str]
     refusal: str
+    has_ruler: bool
     drawing: viewer_data.Data
 
 
@@ -67,6 +68,7 @@ def write_review(review: "Review", scan: Scan) -> None:
         "gaps": review.gaps,
         "warnings": [plainly(text, scan.photos) for text in review.warnings],
         "refusal": plainly(review.refusal, scan.photos),
+        "has_ruler": review.has_ruler,
         "drawing": drawing,
     }
     write_json(stored, scan.review)

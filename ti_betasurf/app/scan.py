@@ -145,7 +145,8 @@ class Scan:
         folders = [self.derived, run.stages]
         folders += [self.photos, self._own] * self.has_photos
         folders += [run.masks] * (run.masks / MASK_INDEX).exists()
-        files = [*run.results, run.settings, run.plan, run.clicks, run.checkpoint, run.preview]
+        files = [*run.results, run.settings, run.plan, run.clicks, run.preview]
+        files += [run.checkpoint, run.next_settings]
         files += [run.lights] * is_found_lights(run.lights)
         with run.claimed():
             for folder in folders:

@@ -20,6 +20,7 @@ class ScanRecord:
 
     title: str = ""
     preset: str = "default"
+    ruler: float | None = None  # the measured length of the sheet's, in millimetres
     revision: int = 0
     checked: int = -1
     begun: int = -1

@@ -19,6 +19,7 @@ from ti_betasurf.io.json_file import write_json
 from ti_betasurf.pipeline.observer import Observer, Status
 from ti_betasurf.report import viewer_data
 from ti_betasurf.scene.frame import Frame
+from ti_betasurf.scene.sheet_scale import SheetScale
 
 if TYPE_CHECKING:
     from ti_betasurf.scene.surfels import Surfels
@@ -38,6 +39,7 @@ def check_and_build(channel: Channel, path: Path, options: Options, builds: bool
         lambda stored: stored or options.settings[record.preset],
         partial(open_backend, options.backend, options.device),
         max_size=options.max_size,
+        sheet=SheetScale(ruler=record.ruler),
         title=scan.title,
         resume=True,
         overwrite=True,

@@ -55,7 +55,7 @@ def score_scenes(
     out: Path,
     options: Sequence[str],
     seeds: int = 1,
-    marker_size: float | None = None,
+    marker_size: str | None = None,
 ) -> Iterator[tuple[str, list[Scores], Scores]]:
     """Each scene's name, each seed's scores and its visual hull's. `options` go to `fit`."""
     references = [reference_of(load_scene(path, marker_size=marker_size)) for path in paths]
@@ -65,7 +65,7 @@ def score_scenes(
     write_settings(settings, config)
     options = ["--config", str(config), *options]
     if marker_size:
-        options += ["--marker-size", str(marker_size)]
+        options += ["--marker-size", marker_size]
     for path, name, reference in zip(paths, folder_names(paths), references, strict=True):
         scene, fits = load_scene(path, marker_size=marker_size), []
         truth = _truth_to_align_by(scene)

@@ -1,8 +1,11 @@
 """The sides from which no photograph was taken. The first one shows the front."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 import numpy as np
+
+from ti_betasurf.scene.viewpoints import aim_of, viewpoints
+from ti_betasurf.scene.views import View, up_axis
 
 WIDE, TOO_WIDE = 75, 130  # degrees around the object
 LOW, HIGH = 40, 35  # degrees above the paper: some view should be below one, and above the other
@@ -43,3 +46,13 @@ def warning_of_gaps(around: np.ndarray, above: np.ndarray, front: str) -> Iterat
             f"Part of the shape is a guess. If {front} shows the front, there are "
             f"{' and '.join(missing)}. Add photographs from there."
         )
+
+
+def warning_of_unseen_sides(views: Sequence[View]) -> Iterator[str]:
+    """For cameras that were given, in a frame with any axis up."""
+    if len(viewpoints(views)) > 1:
+        up, cameras = up_axis(views), [view.camera for view in views]
+        across = np.roll(up, 1)
+        upright = np.array([across, np.cross(up, across), up])
+        eyes = (np.array([camera.position for camera in cameras]) - aim_of(cameras)) @ upright.T
+        yield from warning_of_gaps(*bearings(eyes, np.zeros(3)), views[0].name)

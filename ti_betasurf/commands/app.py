@@ -54,5 +54,6 @@ def command(
 
     settings = {name: settings_from(None, name, None, assignments) for name in QUALITIES}
     address = phone_address or (local_address() if phone else None)
-    signal.signal(signal.SIGTERM, signal.default_int_handler)
+    for number in (signal.SIGINT, signal.SIGTERM):
+        signal.signal(number, signal.default_int_handler)
     serve(library, Options(settings, backend, device, max_size), port, address, on_ready)

@@ -9,6 +9,8 @@ import click
 from ti_betasurf.commands.options import (
     PATH,
     backend_options,
+    marker_size_option,
+    one_of,
     set_option,
     settings_from,
     settings_options,
@@ -46,19 +48,14 @@ def command() -> None:
     metavar="N",
     help="Fit with N seeds in a row, and print each figure's mean and standard deviation.",
 )
-@click.option(
-    "--marker-size",
-    type=click.FloatRange(min=0, min_open=True),
-    metavar="MM",
-    help="As for `fit`, in every SCENE.",
-)
+@marker_size_option
 @settings_options
 @backend_options
 def accuracy(
     scenes: tuple[Path, ...],
     out: Path,
     seeds: int,
-    marker_size: float | None,
+    marker_size: str | None,
     backend: str,
     device: str | None,
     **setting_options: Any,
@@ -151,7 +148,7 @@ def paper(
     "--mitsuba",
     "starts",
     multiple=True,
-    type=click.Choice(["hull", "sphere"]),
+    type=one_of(["hull", "sphere"]),
     help="Race Mitsuba from this start; may be repeated.",
 )
 @click.option(

@@ -7,6 +7,7 @@ import click
 
 from ti_betasurf.commands.options import colmap_option, scene_options
 from ti_betasurf.errors import BetasurfError
+from ti_betasurf.scene.sheet_scale import SheetScale
 
 
 @click.command("check")
@@ -34,7 +35,8 @@ def command(
     overwrite: bool,
     color_space: str | None,
     max_size: int,
-    marker_size: float | None,
+    marker_size: str | None,
+    ruler: str | None,
 ) -> None:
     """Say how SCENE is understood, draw it, and find what would spoil a fit."""
     from ti_betasurf.io.ownership import require_replaceable
@@ -52,7 +54,7 @@ def command(
     if out and out.suffix.lower() != ".png":
         raise BetasurfError(f"{out}: the drawing is a PNG. End the name in .png.")
     loader = ImageLoader(max_size)
-    images = read_images(scene_path.expanduser(), color_space, marker_size)
+    images = read_images(scene_path.expanduser(), color_space, SheetScale.of(marker_size, ruler))
     if colmap:
         require_room(colmap, images.folder, overwrite)
     found = masks_of(images, loader)

@@ -47,7 +47,8 @@ def _cpp() -> Iterator[str]:
     from ti_betasurf.rendering.choice import cpp_device
 
     device = cpp_device()
-    yield f"--device cpu: {device.name}, {device.compute_units} threads, through {device.toolchain.name}"
+    threads, toolchain = device.compute_units, device.toolchain.name
+    yield f"--device cpu: {device.name}, {threads} threads, through {toolchain}"
 
 
 def _taichi() -> Iterator[str]:

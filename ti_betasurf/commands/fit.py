@@ -1,7 +1,7 @@
 """`betasurf fit`."""
 
-from collections.abc import Iterator, Sequence
-from contextlib import closing, contextmanager
+from collections.abc import Sequence
+from contextlib import closing
 from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -19,8 +19,7 @@ from ti_betasurf.commands.options import (
 from ti_betasurf.commands.progress import ProgressDisplay
 from ti_betasurf.commands.table import format_table
 from ti_betasurf.errors import BetasurfError
-from ti_betasurf.pipeline.interrupts import cancelling_signals
-from ti_betasurf.pipeline.observer import Cancelled
+from ti_betasurf.scene.sheet_scale import SheetScale
 from ti_betasurf.scene.units import millimetres_in
 
 if TYPE_CHECKING:
@@ -76,7 +75,8 @@ def command(
     device: str | None,
     color_space: str | None,
     max_size: int,
-    marker_size: float | None,
+    marker_size: str | None,
+    ruler: str | None,
     resume: bool,
     overwrite: bool,
     debug: bool,
@@ -85,42 +85,32 @@ def command(
     """Make a mesh from each SCENE: a folder of photographs, a video, or a posed scene."""
     from ti_betasurf.rendering.choice import loading_kernels, open_backend
 
-    with _stopping_on_signals():
-        with loading_kernels("taichi" if debug else backend, device):  # the imports take longer
-            from ti_betasurf.pipeline.batch import fit_batch, rank_and_world
-            from ti_betasurf.pipeline.job import Request, run_job
+    with loading_kernels("taichi" if debug else backend, device):  # the imports take longer
+        from ti_betasurf.pipeline.batch import fit_batch, rank_and_world
+        from ti_betasurf.pipeline.job import Request, run_job
 
-        settings = partial(settings_from, **setting_options)
-        opener = partial(open_backend, backend, device, debug)
-        reading, config = (color_space, max_size, marker_size), setting_options["config"]
-        millimetres = None if size is None else millimetres_in(size)
-        request = Request(
-            settings, opener, *reading, resume, overwrite, config, millimetres, colmap
+    settings = partial(settings_from, **setting_options)
+    opener = partial(open_backend, backend, device, debug)
+    reading, config = (
+        (color_space, max_size, SheetScale.of(marker_size, ruler)),
+        setting_options["config"],
+    )
+    millimetres = None if size is None else millimetres_in(size)
+    request = Request(settings, opener, *reading, resume, overwrite, config, millimetres, colmap)
+    rank, world = rank_and_world()
+    is_one = together or (len(scenes) == 1 and world == 1)
+    if not is_one and (size or colmap):
+        raise BetasurfError(
+            "--size and --save-colmap are for one object. Fit the scenes one by one, or add "
+            "--together if they are passes round the same object."
         )
-        rank, world = rank_and_world()
-        is_one = together or (len(scenes) == 1 and world == 1)
-        if not is_one and (size or colmap):
-            raise BetasurfError(
-                "--size and --save-colmap are for one object. Fit the scenes one by one, or add "
-                "--together if they are passes round the same object."
-            )
-        with closing(ProgressDisplay(may_draw=world == 1)) as display:
-            if is_one:
-                _summarise(*run_job(scenes, out, request, display))
-            else:
-                outcomes = fit_batch(scenes, out or Path("runs"), request, display)
-                if rank == 0:
-                    _tabulate(outcomes)
-
-
-@contextmanager
-def _stopping_on_signals() -> Iterator[None]:
-    with cancelling_signals() as received:
-        try:
-            yield
-        except Cancelled as stop:
-            click.echo(stop, err=True)
-            raise click.exceptions.Exit(128 + received[0]) from None
+    with closing(ProgressDisplay(may_draw=world == 1)) as display:
+        if is_one:
+            _summarise(*run_job(scenes, out, request, display))
+        else:
+            outcomes = fit_batch(scenes, out or Path("runs"), request, display)
+            if rank == 0:
+                _tabulate(outcomes)
 
 
 def _summarise(folder: "RunFolder", metrics: dict[str, Any]) -> None:

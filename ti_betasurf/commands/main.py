@@ -15,6 +15,8 @@ import click
 
 from sycl_backend.runtime import SyclError
 from ti_betasurf.errors import BetasurfError
+from ti_betasurf.pipeline.interrupts import cancelling_signals
+from ti_betasurf.pipeline.observer import Cancelled
 from ti_betasurf.threads import share_one_heap
 
 COMMANDS = (
@@ -44,12 +46,16 @@ class Commands(click.Group):
         return import_module(f"ti_betasurf.commands.{cmd_name}").command
 
     def invoke(self, ctx: click.Context) -> Any:
-        try:
-            return super().invoke(ctx)
-        except BetasurfError as error:
-            raise click.ClickException(str(error)) from None
-        except SyclError as error:
-            raise click.ClickException(f"The SYCL backend stopped: {error}") from None
+        with cancelling_signals() as received:
+            try:
+                return super().invoke(ctx)
+            except Cancelled as stop:
+                click.echo(stop, err=True)
+                raise click.exceptions.Exit(128 + received[0]) from None
+            except BetasurfError as error:
+                raise click.ClickException(str(error)) from None
+            except SyclError as error:
+                raise click.ClickException(f"The backend stopped: {error}") from None
 
 
 class _Echo(logging.Handler):

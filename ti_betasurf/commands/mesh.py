@@ -5,7 +5,7 @@ from pathlib import Path
 
 import click
 
-from ti_betasurf.commands.options import PATH, backend_options
+from ti_betasurf.commands.options import PATH, backend_options, one_of
 from ti_betasurf.scene.units import sides_in
 
 
@@ -21,7 +21,7 @@ from ti_betasurf.scene.units import sides_in
 @click.option(
     "--for",
     "purpose",
-    type=click.Choice(["print", "web", "iphone"], case_sensitive=False),
+    type=one_of(["print", "web", "iphone"]),
     help="Upright and at its true size: a 3MF or STL in millimetres, a GLB under 2 MB, or a USDZ.",
 )
 @click.option("--size", metavar="LENGTH", help="The longest side, as in 85mm, 8.5cm or 3.3in.")

@@ -2,6 +2,7 @@
 
 import json
 from collections.abc import Callable, Sequence
+from functools import partial
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -14,6 +15,7 @@ from ti_betasurf.scene.settings import Settings
 Command = TypeVar("Command", bound=Callable[..., Any])
 
 PATH = click.Path(path_type=Path)
+one_of = partial(click.Choice, case_sensitive=False)
 
 set_option = click.option(
     "--set", "assignments", multiple=True, metavar="NAME=VALUE", help="One setting."
@@ -26,6 +28,12 @@ max_size_option = click.option(
     metavar="PIXELS",
     help="Longest side of the working images. Larger ones are downscaled in linear light.",
 )
+marker_size_option = click.option(
+    "--marker-size",
+    metavar="LENGTH",
+    help="For photographs on a marker sheet: the side of a marker's black square, as in 18mm, "
+    "1.8cm or 0.7in.  [default: as printed, on our own sheet]",
+)
 
 
 def backend_options(command: Command) -> Command:
@@ -34,7 +42,7 @@ def backend_options(command: Command) -> Command:
     )(command)
     return click.option(
         "--backend",
-        type=click.Choice(["auto", "sycl", "cpp", "taichi"]),
+        type=one_of(["auto", "sycl", "cpp", "taichi"]),
         default="auto",
         show_default=True,
         help="auto is the first of these that runs. cpp is the SYCL kernels as plain C++.",
@@ -44,7 +52,7 @@ def backend_options(command: Command) -> Command:
 def settings_options(command: Command) -> Command:
     """The options that `settings_from` takes."""
     options = (
-        click.option("--preset", type=click.Choice(list(PRESETS)), help="[default: default]"),
+        click.option("--preset", type=one_of(list(PRESETS)), help="[default: default]"),
         click.option(
             "--iterations", type=int, metavar="N", help="Steps; the schedules scale with them."
         ),
@@ -93,28 +101,27 @@ def _parse_assignment(text: str) -> tuple[str, object]:
     name, equals, value = text.partition("=")
     if not equals:
         raise BetasurfError(f"--set {text}: has no value. Write it as NAME=VALUE.")
-    try:
-        return name.strip(), json.loads(value)
+    value = value.strip()
+    try:  # no setting is a list or an object, and those could nest without end
+        return name.strip(), value if value[:1] in "[{" else json.loads(value.lower())
     except ValueError:
-        return name.strip(), value.strip()
+        return name.strip(), value
 
 
 def scene_options(command: Command) -> Command:
     """Add the options that are `load_scene`'s keyword arguments."""
     color_space = click.option(
         "--color-space",
-        type=click.Choice(["srgb", "linear"], case_sensitive=False),
+        type=one_of(["srgb", "linear"]),
         help="How the images encode light.  [default: as the scene says; else linear for "
         "floating point and srgb for the rest]",
     )
-    marker_size = click.option(
-        "--marker-size",
-        type=click.FloatRange(min=0, min_open=True),
-        metavar="MM",
-        help="For photographs on a marker sheet: the side of a marker's black square.  "
-        "[default: as printed, on our own sheet]",
+    ruler = click.option(
+        "--ruler",
+        metavar="LENGTH",
+        help="For our own sheet: how long its ruler came out, as in 94mm.  [default: 100mm]",
     )
-    return color_space(max_size_option(marker_size(command)))
+    return color_space(max_size_option(marker_size_option(ruler(command))))
 
 
 def colmap_option(command: Command) -> Command:

@@ -6,17 +6,15 @@ from pathlib import Path
 
 import click
 
-from ti_betasurf.commands.options import PATH, backend_options
+from ti_betasurf.commands.options import PATH, backend_options, one_of
 from ti_betasurf.errors import BetasurfError
 
 
 @click.command("render", context_settings={"show_default": True})
 @click.argument("run_path", metavar="RUN", type=PATH)
-@click.option("--views", type=click.Choice(["input", "test", "turntable"]), default="input")
-@click.option(
-    "--channel", type=click.Choice(["colour", "albedo", "normal", "depth"]), default="colour"
-)
-@click.option("--format", "suffix", type=click.Choice(["png", "exr"]), default="png")
+@click.option("--views", type=one_of(["input", "test", "turntable"]), default="input")
+@click.option("--channel", type=one_of(["colour", "albedo", "normal", "depth"]), default="colour")
+@click.option("--format", "suffix", type=one_of(["png", "exr"]), default="png")
 @click.option(
     "--lights", "lights_path", type=PATH, metavar="FILE", help="Relight with these lights."
 )

@@ -4,13 +4,14 @@ from pathlib import Path
 
 import click
 
+from ti_betasurf.commands.options import one_of
 from ti_betasurf.errors import BetasurfError
 
 
 @click.command("sheet")
 @click.option(
     "--paper",
-    type=click.Choice(["A4", "Letter", "A3"], case_sensitive=False),
+    type=one_of(["A4", "Letter", "A3"]),
     default="A4",
     show_default=True,
 )

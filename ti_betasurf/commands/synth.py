@@ -9,7 +9,7 @@ from typing import Any, Literal
 import click
 from click.core import ParameterSource
 
-from ti_betasurf.commands.options import PATH
+from ti_betasurf.commands.options import PATH, one_of
 
 ENVIRONMENTS = ("city", "courtyard", "forest", "interior", "night", "studio", "sunrise", "sunset")
 # A room brings its own lights, cameras and faults, so it takes only these parameters.
@@ -70,7 +70,7 @@ def given_options() -> dict[str, str]:
 @click.option(
     "--room",
     "environment",
-    type=click.Choice(ENVIRONMENTS),
+    type=one_of(ENVIRONMENTS),
     help="Photograph it by phone on the marker sheet, lit by this environment map of Blender's. "
     "The defaults are then --views 16 --size 1024 --bounces 3 --samples 8.",
 )
@@ -82,7 +82,7 @@ def given_options() -> dict[str, str]:
 @click.option("--size", type=click.IntRange(min=4), default=500, help="Image side, in pixels.")
 @click.option(
     "--cameras",
-    type=click.Choice(["above", "around"]),
+    type=one_of(["above", "around"]),
     default="above",
     help="Cover the upper hemisphere, or the whole sphere.",
 )
@@ -119,13 +119,13 @@ def given_options() -> dict[str, str]:
 @click.option(
     "--format",
     "image_format",
-    type=click.Choice(["exr", "png", "jpg"]),
+    type=one_of(["exr", "png", "jpg"]),
     default="exr",
     help="Linear half floats, or 8-bit sRGB.",
 )
 @click.option(
     "--up",
-    type=click.Choice(["x", "y", "z"]),
+    type=one_of(["x", "y", "z"]),
     help="The mesh's up axis.  [default: y for OBJ and glTF, else z]",
 )
 @click.option(

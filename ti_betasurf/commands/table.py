@@ -1,6 +1,9 @@
 """Tables for the terminal, which paste into Markdown."""
 
+import re
 from collections.abc import Sequence
+
+_MARKUP = re.compile(r"[\\|<>*`\[\]&~$]|(?<![^\W_])_|_(?![^\W_])")
 
 
 def format_table(header: Sequence[str], rows: Sequence[Sequence[object]]) -> str:
@@ -15,4 +18,5 @@ def cell(value: object) -> str:
         return "–"
     if isinstance(value, float):
         return f"{value:.3f}" if abs(value) < 10 else f"{value:.1f}"
-    return str(value)
+    text = "".join(x if x.isprintable() else " " for x in str(value))
+    return _MARKUP.sub(r"\\\g<0>", text)

@@ -1,19 +1,27 @@
 """Zip files, whose limits are checked before anything is unpacked."""
 
 import lzma
+import posixpath
+import re
 import shutil
 import stat
 import zlib
+from collections import Counter
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path, PurePosixPath
 from zipfile import BadZipFile, ZipFile, ZipInfo
 
+from ti_betasurf.cache import unpacked_folder
 from ti_betasurf.errors import BetasurfError
-from ti_betasurf.io.files import replacing
+from ti_betasurf.io.files import digest_of, replacing
+from ti_betasurf.io.images.paths import folded
 from ti_betasurf.limits import require_within_limit
 
 _ENCRYPTED = 0x1
+_NOT_ON_WINDOWS = re.compile(
+    r'[<>:"|?*\x00-\x1f]|[. ]$|^(?=(con|prn|aux|nul|com\d|lpt\d)(\.|$))', re.IGNORECASE
+)
 _DAMAGE = (BadZipFile, EOFError, OSError, ValueError, zlib.error, lzma.LZMAError)
 
 
@@ -59,14 +67,35 @@ def open_archive(path: Path, source: object) -> Iterator[Archive]:
         yield Archive(file, source)
 
 
+def is_archive(path: Path) -> bool:
+    return path.suffix.lower() == ".zip" and path.name[0] != "." and path.is_file()
+
+
+def unpacked(path: Path) -> Path:
+    """A zip's files, in a folder of the cache with its name. A lone folder inside is skipped."""
+
+    def fill(folder: Path) -> None:
+        with open_archive(path, path) as archive:
+            inner = [*map(path_of, archive.members)]
+            if not inner:
+                raise BetasurfError(f"{path}: is empty. Zip the photographs again.")
+            if twice := [x for x, n in Counter(map(folded, map(str, inner))).items() if n > 1]:
+                raise BetasurfError(f"{path}: holds two files called {twice[0]}. Rename one.")
+            shared = len(PurePosixPath(posixpath.commonpath([x.parent for x in inner])).parts)
+            for member, own in zip(archive.members, inner, strict=True):
+                archive.unpack(member, folder.joinpath(*own.parts[shared:]))
+
+    return unpacked_folder(digest_of(path), relative_path(path.stem).name or "unnamed", fill)
+
+
 def path_of(member: ZipInfo) -> PurePosixPath:
     return relative_path(member.filename)
 
 
 def relative_path(name: str) -> PurePosixPath:
-    """A path from outside, without the parts that would lead out of a folder."""
+    """A path from outside, that leads out of no folder and that every system can store."""
     parts = name.replace("\\", "/").split("/")
-    return PurePosixPath(*(part.replace(":", "_") for part in parts if part.strip(". ")))
+    return PurePosixPath(*(_NOT_ON_WINDOWS.sub("_", part) for part in parts if part.strip(". ")))
 
 
 def is_hidden(path: PurePosixPath) -> bool:

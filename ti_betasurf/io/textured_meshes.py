@@ -1,7 +1,9 @@
 """Writing a mesh with its maps: as one GLB or USDZ, or as an OBJ with an MTL and PNGs beside it."""
 
 import functools
+import os
 import re
+import zlib
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any
@@ -13,7 +15,7 @@ from trimesh.visual import TextureVisuals
 from trimesh.visual.material import PBRMaterial
 
 from ti_betasurf.errors import BetasurfError
-from ti_betasurf.io.files import replacing
+from ti_betasurf.io.files import replacing, writing_together
 from ti_betasurf.io.meshes import encode_glb, needs_doubles, text_rows, turn_to_y
 from ti_betasurf.io.ownership import MARK, marked_zip
 from ti_betasurf.mesh.textured import Textured
@@ -38,11 +40,14 @@ def companions_of(path: Path) -> dict[str, Path]:
             f"{path}: this format holds no textures. Give --out a name that ends in .glb, .obj or "
             ".usdz, or leave out --texture."
         )
-    stem = re.sub(r"[\s#]", "_", path.stem)  # which would end a name in an OBJ
+    stem = re.sub(r"^-|[\s#\\\ud800-\udfff]", "_", path.stem)  # which an OBJ cannot name
+    if stem != path.stem:  # "my pot" must not take the files of "my_pot"
+        stem += f"-{zlib.crc32(os.fsencode(path.stem)):08x}"
     maps = {name: path.with_name(f"{stem}_{name}.png") for name in _MAPS}
     return {"material": path.with_name(f"{stem}.mtl"), **maps}
 
 
+@writing_together()
 def write_textured(
     model: Textured,
     path: Path,
@@ -143,8 +148,9 @@ def _write_material(model: Textured, files: dict[str, Path]) -> None:
         "normal": model.normal_map,
     }
     roughness = float(np.median(model.roughness)) / 255
-    lines = [f"# {MARK}", "newmtl surface", "illum 2", "Kd 1 1 1", "Ks" + f" {level:.3f}" * 3]
-    lines += [f"Ns {1000 * (1 - roughness) ** 2:.1f}", f"Pr {roughness:.3f}", "Pm 0"]
+    # Some readers multiply a map by its factor, and some drop the factor. So each factor is 1.
+    lines = [f"# {MARK}", "newmtl surface", "illum 2", "Kd 1 1 1", "Ks" + f" {level > 0:d}" * 3]
+    lines += [f"Ns {1000 * (1 - roughness) ** 2:.1f}", "Pr 1", "Pm 0"]
     for name, image in maps.items():
         if image is not None:
             with replacing(files[name]) as partial:

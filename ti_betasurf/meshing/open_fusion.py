@@ -35,7 +35,7 @@ def fuse_open(maps: Sequence[DepthMap], voxel: float) -> Trimesh:
 
 
 def _along_rays(view: DepthMap, points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Each point's pixel, and how far it is in front of what that shows; NaN if it shows nothing."""
+    """Each point's pixel, and how far it is in front of what that shows; NaN if nothing."""
     camera = view.camera
     x, y, depth = camera.project(points)
     is_inside = (depth > 0) & (x >= 0) & (x < camera.width) & (y >= 0) & (y < camera.height)

@@ -91,7 +91,7 @@ def decode(record: ImageRecord, max_size: int, white_balance: tuple[float, ...] 
     return Decoded(
         replace(view, ignored=ignored if ignored.any() else None, pass_index=record.pass_index),
         notes,
-        tuple(_lens_warnings(record, frame)),
+        (*raster.warnings, *_lens_warnings(record, frame)),
         frame,
         not record.window and max(raster.size) > max_size,
         encoding,

@@ -39,7 +39,9 @@ def read_mask(path: Path, image: Raster, orientation: int) -> np.ndarray:
     if not ways:
         raise BetasurfError(
             f"{path}: the mask is {raster.size[0]}×{raster.size[1]}, but its image is "
-            f"{width}×{height}. Export the mask with the same shape and orientation as the image."
+            f"{width}×{height}. Export the mask with the same shape and orientation as the image. "
+            "One that `check --save-scene` wrote belongs in the saved scene: correct it there, and "
+            "fit that scene."
         )
     if len(ways) > 1 and raster.orientation != orientation:
         picture = thumbnail(image.channels)

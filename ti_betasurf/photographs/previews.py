@@ -8,15 +8,16 @@ import cv2
 import numpy as np
 
 from ti_betasurf.errors import BetasurfError
-from ti_betasurf.io.images.paths import RAW_SUFFIXES
 from ti_betasurf.io.images.raster import FOCAL_IN_35_MM, FOCAL_LENGTH, Raster
 from ti_betasurf.io.images.rasters import read_raster
 from ti_betasurf.photographs.decoding import encoding_of
+from ti_betasurf.photographs.duplicates import find_copies, versions_of_shots
 from ti_betasurf.scene.srgb import to_srgb8
 from ti_betasurf.threads import each
 
 LONGEST_SIDE = 2048
 MOST_PHOTOGRAPHS = 64
+SAME_SHOT = "the same shot as {}"
 BRIGHT = 0.8  # where the highlights of a linear file are put, since it may be exposed anyhow
 FLASH = 0x9209  # EXIF's tag, whose lowest bit says that it fired
 LENS_TAGS = (0x0110, FOCAL_LENGTH, 0xA404, FOCAL_IN_35_MM)  # with the model and the digital zoom
@@ -55,31 +56,37 @@ def read_previews(
     paths: Sequence[Path], color_space: str | None
 ) -> tuple[list[Preview], dict[Path, str]]:
     """Also why each of the others is left out."""
-    raw = {path.with_suffix("") for path in paths if path.suffix.lower() in RAW_SUFFIXES}
-    twins = [x for x in paths if x.with_suffix("") in raw and x.suffix.lower() not in RAW_SUFFIXES]
-    skipped = dict.fromkeys(twins, "its raw file is used")
-    paths = [path for path in paths if path not in twins]
-    kept = np.linspace(0, len(paths) - 1, min(len(paths), MOST_PHOTOGRAPHS)).round().astype(int)
-    for index in sorted(set(range(len(paths))) - set(kept)):
-        skipped[paths[index]] = f"{MOST_PHOTOGRAPHS} photographs are enough"
-    faults: dict[Path, BetasurfError] = {}
+    shots, skipped, faults = versions_of_shots(paths), dict[Path, str](), {}
+    kept = np.linspace(0, len(shots) - 1, min(len(shots), MOST_PHOTOGRAPHS)).round().astype(int)
+    for index in set(range(len(shots))) - set(kept):
+        skipped |= dict.fromkeys(shots[index], f"{MOST_PHOTOGRAPHS} photographs are enough")
 
-    def read(path: Path, white_balance: tuple[float, ...] | None) -> Preview | None:
-        try:
-            return _preview(path, read_raster(path, white_balance), color_space)
-        except BetasurfError as error:
-            faults[path] = error
-            return None
+    def read(versions: list[Path], white_balance: tuple[float, ...] | None) -> Preview | None:
+        for index, path in enumerate(versions):
+            try:
+                preview = _preview(path, read_raster(path, white_balance), color_space)
+            except BetasurfError as error:
+                faults[path] = error
+                continue
+            skipped.update(dict.fromkeys(versions[index + 1 :], SAME_SHOT.format(path.name)))
+            return preview
+        return None
 
-    first, *others = (paths[index] for index in kept)
-    previews = [read(first, None)]
-    white_balance = previews[0] and previews[0].white_balance
-    previews += each(read, others, [white_balance] * len(others))
-    if not any(previews):
-        raise faults[first]
-    for path in sorted(faults):
-        skipped[path] = str(faults[path]).removeprefix(f"{path}: ").rstrip(".")
-    return [preview for preview in previews if preview], skipped
+    first, *others = (shots[index] for index in kept)
+    found = [read(first, None)]
+    found += each(read, others, [found[0] and found[0].white_balance] * len(others))
+    if not (previews := [*filter(None, found)]):
+        raise faults[first[0]]
+    skipped |= {x: str(error).removeprefix(f"{x}: ").rstrip(".") for x, error in faults.items()}
+    skipped |= _copies(previews)
+    return [one for one in previews if one.path not in skipped], dict(sorted(skipped.items()))
+
+
+def _copies(previews: Sequence[Preview]) -> dict[Path, str]:
+    """Of each shot, the file that is likeliest to be the original is kept."""
+    ranked = sorted(previews, key=lambda x: (not x.is_linear, -max(x.size), len(x.path.stem)))
+    copies = find_copies([one.codes for one in ranked]).items()
+    return {ranked[copy].path: SAME_SHOT.format(ranked[kept].path.name) for copy, kept in copies}
 
 
 def _preview(path: Path, raster: Raster, color_space: str | None) -> Preview:
@@ -91,7 +98,7 @@ def _preview(path: Path, raster: Raster, color_space: str | None) -> Preview:
 
     small, encoding = raster.changed(shrunk).upright(), encoding_of(raster, color_space)[0]
     planes, boost = small.channels * (3 // len(small.channels)), 1.0
-    if planes[0].dtype == np.uint8 and not encoding.is_linear:
+    if planes[0].dtype == np.uint8 and not encoding.is_linear and encoding.matrix is None:
         tables = (to_srgb8(encoding.to_light(np.arange(256, dtype=np.uint8), k)) for k in range(3))
         codes = cv2.LUT(np.dstack(planes), np.dstack([*tables]))
     else:

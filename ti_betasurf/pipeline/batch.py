@@ -10,6 +10,7 @@ from pathlib import Path
 from typing import Any
 
 from ti_betasurf.errors import BetasurfError
+from ti_betasurf.io.archives import is_archive
 from ti_betasurf.io.json_file import read_json
 from ti_betasurf.io.runs.folder import RunFolder
 from ti_betasurf.io.scenes.layouts import read_images
@@ -53,7 +54,9 @@ def folder_names(scenes: Sequence[Path]) -> list[str]:
         return "-".join(next(unique, own))
 
     names = zip(map(shortest, parts), scenes, strict=True)
-    stems = [name.removesuffix(x.suffix) if is_clip(x) else name for name, x in names]
+    stems = [
+        name.removesuffix(x.suffix) if is_clip(x) or is_archive(x) else name for name, x in names
+    ]
     return stems if len(set(stems)) == len(stems) else [*map(shortest, parts)]
 
 
@@ -68,7 +71,7 @@ def _fit_one(scene: Path, folder: RunFolder, request: Request, observer: Observe
         if is_done and not request.overwrite and not _is_edited(scene, folder):
             return Outcome(name, "skipped", read_json(folder.metrics))
         log.info("Fitting %s", scene)
-        request = replace(request, resume=not request.overwrite)
+        request = replace(request, resume=not request.overwrite and folder.checkpoint.exists())
         return Outcome(name, "fitted", run_job([scene], folder.path, request, observer)[1])
     except Exception as error:  # even a bug in one fit must not cost the others
         message = str(error) if isinstance(error, BetasurfError) else f"{scene}: {error!r}"

@@ -94,8 +94,9 @@ class Checkpoints:
                     self._save(fitting)
                     raise
                 if time.perf_counter() - last_saved >= self.seconds_apart:
-                    fit = fitting.result()
-                    write_preview(fit.renderer_on(spare), fit.views, self.folder.preview)
+                    if not self.folder.is_finished:  # or it is an earlier run's
+                        fit = fitting.result()
+                        write_preview(fit.renderer_on(spare), fit.views, self.folder.preview)
                     last_saved = self._save(fitting)
             self._save(fitting)
 

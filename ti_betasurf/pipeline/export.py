@@ -11,9 +11,11 @@ from trimesh import Trimesh
 from ti_betasurf.calibration.diagnostics import Diagnostics
 from ti_betasurf.errors import BetasurfError
 from ti_betasurf.fitting.result import Solution
+from ti_betasurf.io.files import writing_together
 from ti_betasurf.io.json_file import write_json
 from ti_betasurf.io.meshes import read_reference, write_mesh
 from ti_betasurf.io.runs.detail import save_detail
+from ti_betasurf.io.runs.folder import RunFolder
 from ti_betasurf.io.runs.found_lights import write_lights
 from ti_betasurf.io.runs.photographs import save_photographs
 from ti_betasurf.io.runs.record import RunRecord, write_record
@@ -21,7 +23,6 @@ from ti_betasurf.io.runs.surfel_ply import write_surfels
 from ti_betasurf.io.scenes.capture import ImageSet
 from ti_betasurf.mesh.chamfer import chamfer
 from ti_betasurf.photographs.loader import ImageLoader
-from ti_betasurf.pipeline.interrupts import deferred_signals
 from ti_betasurf.pipeline.loading import load_test_views, reference_path
 from ti_betasurf.pipeline.workspace import Workspace
 from ti_betasurf.refinement.verdict import warnings_on
@@ -105,22 +106,6 @@ def export(
         fit.frame, fit.gain, setups, test_setups, scene.unit, scene.on_ground, fit.in_room
     )
 
-    work.clock.report()
-    with deferred_signals():  # or neither the old mesh nor the new one would be there
-        work.take_over()
-        folder.clear_results()
-        write_surfels(fit.surfels, folder.surfels)
-        write_record(record, folder.record)
-        if fit.settings.detail:
-            save_detail(mesh, folder.detail)
-        save_photographs(
-            {k: views[k] for k in well_spread(views, fit.frame.centre)}, folder.photographs
-        )
-        write_mesh(mesh, folder.mesh, up_axis(record.views))
-    names = [view.name for view in scene.views]
-    write_lights(found.brightened(fit.gain), names, fit.frame.centre, folder.lights)
-    write_preview(renderer, views, folder.preview)
-
     metrics: dict[str, Any] = {
         "version": METRICS_VERSION,
         "scene": scene.name,
@@ -152,22 +137,35 @@ def export(
         metrics |= {name: value for name, value in distances.items() if value is not None}
     if test_views:
         metrics["psnr"] = mean_psnr(renderer, test_views)
-    write_report(
-        folder.report,
-        work.clock.name,
-        test_views,
-        fit,
-        diagnostics,
-        renderer,
-        mesh,
-        reference,
-        metrics,
-    )
-    work.clock.end()
-    metrics |= {"seconds": sum(work.clock.seconds.values()), "stage_seconds": work.clock.seconds}
-    write_json(metrics, folder.metrics)
+
+    work.clock.report()
+    with writing_together(folder.detail):
+        work.write_settings()
+        _write_model(fit, mesh, record, folder)
+        write_preview(renderer, views, folder.preview)
+        shown = test_views, fit, diagnostics, renderer, mesh, reference
+        write_report(folder.report, work.clock.name, *shown, metrics)
+        work.masks.note_fitted()
+        work.clock.end()
+        seconds = work.clock.seconds
+        metrics |= {"seconds": sum(seconds.values()), "stage_seconds": seconds}
+        write_json(metrics, folder.metrics)
     folder.checkpoint.unlink(missing_ok=True)
+    folder.next_settings.unlink(missing_ok=True)
     return metrics
+
+
+def _write_model(fit: Solution, mesh: Trimesh, record: RunRecord, folder: RunFolder) -> None:
+    assert fit.scene and fit.calibration
+    views, centre = fit.views, fit.frame.centre
+    write_surfels(fit.surfels, folder.surfels)
+    write_record(record, folder.record)
+    if fit.settings.detail:
+        save_detail(mesh, folder.detail)
+    save_photographs({k: views[k] for k in well_spread(views, centre)}, folder.photographs)
+    write_mesh(mesh, folder.mesh, up_axis(record.views))
+    names = [view.name for view in fit.scene.views]
+    write_lights(fit.calibration.brightened(fit.gain), names, centre, folder.lights)
 
 
 def mean_psnr(renderer: Renderer, views: Sequence[View]) -> float:

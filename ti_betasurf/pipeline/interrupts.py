@@ -13,7 +13,7 @@ def cancelling_signals() -> Iterator[list[int]]:
     """Each raises `Cancelled`. Yields the list of those received so far."""
 
     def cancel() -> None:
-        raise Cancelled("Stopped.")
+        raise Cancelled("Stopped. No file is left half written. Run the command again to go on.")
 
     with _handled_once(cancel) as received:
         yield received

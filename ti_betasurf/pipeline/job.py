@@ -27,6 +27,7 @@ from ti_betasurf.pipeline.store import Store
 from ti_betasurf.pipeline.workspace import Workspace
 from ti_betasurf.rendering.backend import Backend
 from ti_betasurf.scene.settings import Settings
+from ti_betasurf.scene.sheet_scale import UNMEASURED, SheetScale
 
 log = logging.getLogger(__name__)
 
@@ -39,7 +40,7 @@ class Request:
     open_backend: Callable[[], Backend]
     color_space: str | None = None
     max_size: int = 800
-    marker_size: float | None = None
+    sheet: SheetScale = UNMEASURED
     resume: bool = False
     overwrite: bool = False
     config: Path | None = None  # the file that the settings come from
@@ -74,7 +75,7 @@ def _begun(
     sources: Sequence[Path], out: Path | None, request: Request, observer: Observer
 ) -> Iterator[tuple[ImageSet, Settings, Workspace]]:
     settings = request.settings(None)
-    images = read_together(sources, request.color_space, request.marker_size)
+    images = read_together(sources, request.color_space, request.sheet)
     if request.colmap:
         require_room(request.colmap, images.folder, request.overwrite)
     name = images.name
@@ -90,6 +91,10 @@ def _begun(
             _require_unchanged(settings := request.settings(stored), stored)
         elif not request.overwrite:
             folder.require_unused(request.config)
+            if request.resume:
+                log.warning(
+                    f"{folder.path}: holds no checkpoint to resume, so the fit starts anew."
+                )
 
         clock = Clock(request.title or name, usual_seconds(images, settings), observer)
         store = Store(folder.stages, images.folder)
@@ -103,7 +108,7 @@ def _begun(
 
 
 def _stored_settings(folder: RunFolder) -> Settings:
-    return Settings().changed(read_settings(folder.settings), folder.settings)
+    return Settings().changed(read_settings(folder.latest_settings), folder.latest_settings)
 
 
 def _require_unchanged(settings: Settings, stored: Settings) -> None:

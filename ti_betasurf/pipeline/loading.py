@@ -10,6 +10,7 @@ from ti_betasurf.io.scenes.layouts import read_images
 from ti_betasurf.io.scenes.mask_files import with_masks_found
 from ti_betasurf.io.scenes.transforms import read_test_transforms
 from ti_betasurf.photographs.loader import ImageLoader
+from ti_betasurf.scene.sheet_scale import SheetScale
 from ti_betasurf.scene.views import Scene, View
 from ti_betasurf.segmentation.prepare import prepare_scene
 from ti_betasurf.segmentation.result import Segmentation
@@ -22,17 +23,19 @@ def load_scene(
     color_space: str | None = None,
     max_size: int = 800,
     crop: bool = True,
-    marker_size: float | None = None,
+    marker_size: str | float | None = None,
+    ruler: str | float | None = None,
 ) -> Scene:
     """Load the training views from a scene's folder or from its calibration file.
 
     `color_space` ("srgb" or "linear") overrides the scene's own. Images whose longest side is
     above `max_size` are downscaled to it; with `crop`, a small object is first cut from its frame.
     Photographs or a video with no poses are posed, by a marker sheet if they show one. Then
-    `marker_size` is the side of a marker's black square in millimetres, unless it is our own.
+    `marker_size` is the side of a marker's black square; or, for our own sheet, `ruler` is the
+    measured length of its ruler. Each is a length such as "18mm".
     """
     loader = ImageLoader(max_size, crop)
-    images = read_images(Path(path).expanduser(), color_space, marker_size)
+    images = read_images(Path(path).expanduser(), color_space, SheetScale.of(marker_size, ruler))
     return prepare_scene(masks_of(images, loader), loader)
 
 

@@ -11,6 +11,7 @@ from trimesh import Trimesh
 from trimesh.geometry import align_vectors
 
 from ti_betasurf.cameras import coverage
+from ti_betasurf.cameras.markers.design import recognised
 from ti_betasurf.errors import BetasurfError
 from ti_betasurf.imaging.foreground import foreground
 from ti_betasurf.io.images.raster import turned
@@ -24,6 +25,7 @@ from ti_betasurf.scene.camera import Camera, look_at
 from ti_betasurf.scene.frame import Frame
 from ti_betasurf.scene.projector import Projector
 from ti_betasurf.scene.settings import Settings
+from ti_betasurf.scene.viewpoints import aim_of
 from ti_betasurf.scene.views import Scene, View, up_axis
 from ti_betasurf.segmentation.segment import Segmentation
 
@@ -51,6 +53,7 @@ class Review:
     hull: Trimesh | None
     warnings: list[str]
     refusal: str  # why it cannot be fitted
+    has_ruler: bool  # our own sheet shows
 
 
 def review_of(
@@ -82,14 +85,14 @@ def review_of(
     ]
     gaps, missing = _gaps([*map(frame.view, scene.views)])
     left_out = dict(found.cameras.skipped)
-    return Review(frame, photographs, left_out, gaps, missing, hull, warnings, refusal)
+    markers = found.cameras.markers
+    has_ruler = bool(markers and recognised(markers.family, markers.bundle.layout))
+    warnings += found.cameras.warnings
+    return Review(frame, photographs, left_out, gaps, missing, hull, warnings, refusal, has_ruler)
 
 
 def _frame_of_cameras(views: Sequence[View]) -> Frame:
-    """Round the point that their axes pass nearest to."""
-    eyes = np.array([view.camera.position for view in views])
-    across = np.array([np.eye(3) - np.outer(x.camera.forward, x.camera.forward) for x in views])
-    centre = np.linalg.lstsq(across.sum(axis=0), np.einsum("kij,kj->i", across, eyes))[0]
+    eyes, centre = np.array([x.camera.position for x in views]), aim_of([x.camera for x in views])
     return Frame(centre, float(np.linalg.norm(eyes - centre, axis=1).mean()) / 2.5 or 1.0)
 
 

@@ -9,7 +9,7 @@ from PIL import Image
 
 from ti_betasurf.errors import BetasurfError
 from ti_betasurf.imaging.resampling import at_pixels, transferred
-from ti_betasurf.io.files import replacing
+from ti_betasurf.io.files import replacing, writing_together
 from ti_betasurf.io.ownership import MARK, require_replaceable
 from ti_betasurf.io.scenes.colmap_writing import MODEL_FILES, PosedImage, write_model
 from ti_betasurf.multiview.masks import mask_of
@@ -33,6 +33,7 @@ def require_room(folder: Path, photographs: Path, overwrite: bool) -> None:
     require_replaceable([*(folder / "sparse" / "0" / x for x in MODEL_FILES), *own], overwrite)
 
 
+@writing_together()
 def save_colmap(found: Segmentation, scene: Scene, folder: Path, scale: float = 1.0) -> None:
     """In the scene's frame, times `scale`."""
     records, images = found.cameras.capture.records, []

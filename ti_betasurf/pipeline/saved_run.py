@@ -77,9 +77,10 @@ def open_run(path: Path, **changes: object) -> SavedRun:
     settings = Settings().changed(read_settings(folder.settings), folder.settings)
     if folder.checkpoint.exists() and folder.is_finished:
         log.warning(
-            f"{path}: holds an unfinished fit, so the results of the one before are used, with "
-            "the new one's settings for voxels and rendering. Finish it with `fit --resume`."
+            f"{path}: holds an unfinished fit, so the results of the one before are used. Finish "
+            "it with `fit --resume`."
         )
+        # Earlier releases put the new fit's settings in place of the old one's.
         watertight = bool(read_json(folder.metrics).get("watertight", settings.watertight))
         settings = replace(settings, detail=folder.detail.exists(), watertight=watertight)
     return SavedRun(

@@ -118,7 +118,14 @@ class Workspace:
             log.info("plan: %s. %s", values, decision.reason)
 
     def take_over(self) -> None:
-        """From here on the folder's settings and plan are this job's."""
+        """A fit begins. A finished run in the folder stays as it is until this one's export."""
+        if self.folder.is_finished:
+            write_settings(self._settings, self.folder.next_settings)
+        else:
+            self.folder.next_settings.unlink(missing_ok=True)
+            self.write_settings()
+        self.masks.note_fitted()
+
+    def write_settings(self) -> None:
         write_settings(self._settings, self.folder.settings)
         write_json(self._plan, self.folder.plan)
-        self.masks.note_fitted()

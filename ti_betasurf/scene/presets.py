@@ -116,6 +116,6 @@ def prefit_settings(settings: Settings, views: int) -> Settings:
 
 
 def preset_named(name: object) -> Settings:
-    if not isinstance(name, str) or name not in PRESETS:
+    if not isinstance(name, str) or name.lower() not in PRESETS:
         raise BetasurfError(f"There is no preset {name!r}. Choose from {', '.join(PRESETS)}.")
-    return PRESETS[name]
+    return PRESETS[name.lower()]

@@ -2,6 +2,7 @@
 
 import difflib
 import math
+import reprlib
 from collections.abc import Mapping
 from dataclasses import Field, dataclass, field, fields, replace
 from typing import Any, Literal, get_args
@@ -98,6 +99,7 @@ class Settings:
     def changed(self, values: Mapping[str, Any], source: object = "Settings") -> "Settings":
         """A copy with `values` set. An error names `source` as where they came from."""
         known = {setting.name: setting for setting in fields(self)}
+        values = {name: x.lower() if isinstance(x, str) else x for name, x in values.items()}
         for name, value in values.items():
             if name not in known:
                 close = difflib.get_close_matches(name.lower(), known, n=1, cutoff=0.5)
@@ -126,4 +128,6 @@ def _require_valid(setting: "Field[Any]", value: Any, source: object) -> None:
         span = f"from {low:,} to {high:,}" if high < math.inf else f"of at least {low}"
         wanted = f"a {'whole ' * (setting.type is int)}number {span}"
     if not valid:
-        raise BetasurfError(f'{source}: "{setting.name}" is {value!r}. Make it {wanted}.')
+        raise BetasurfError(
+            f'{source}: "{setting.name}" is {reprlib.repr(value)}. Make it {wanted}.'
+        )

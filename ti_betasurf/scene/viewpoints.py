@@ -31,6 +31,13 @@ def is_one_viewpoint(views: Sequence[View | Setup]) -> bool:
     return len(views) > 1 and len(viewpoints(views)) == 1
 
 
+def aim_of(cameras: Sequence[Camera]) -> np.ndarray:
+    """The point that their axes pass nearest to."""
+    eyes = np.array([camera.position for camera in cameras])
+    across = np.array([np.eye(3) - np.outer(x.forward, x.forward) for x in cameras])
+    return np.linalg.lstsq(across.sum(axis=0), np.einsum("kij,kj->i", across, eyes), rcond=None)[0]
+
+
 def combined(views: Sequence[View]) -> list[View]:
     """One view for each viewpoint: the mean of its photographs, under all their lights."""
     return [_mean([views[index] for index in shared]) for shared in viewpoints(views)]

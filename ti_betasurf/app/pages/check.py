@@ -20,12 +20,14 @@ from ti_betasurf.app.pages.widgets import (
     image,
     model_view,
     note,
+    telling_refusals,
     text,
     watching,
 )
 from ti_betasurf.app.review_file import StoredReview, read_review
 from ti_betasurf.app.scan import Scan, as_text, key_of
 from ti_betasurf.app.services import Services
+from ti_betasurf.scene.sheet_scale import RULER, SheetScale
 
 KEY = {"A photograph": "#2563c9", "Blurred": "#d98a00", "Missing": "#d7263d"}  # as in viewer.js
 
@@ -100,6 +102,8 @@ def _findings(services: Services, scan: Scan, review: StoredReview) -> None:
             note(fault, "warn")
         if not (faults or error):
             note("They are sharp, and show the object from all round.", "good")
+        if review.has_ruler:
+            _ruler(services, scan)
         if not review.refusal:
             text("Quality", "faint")
             choice(
@@ -111,6 +115,22 @@ def _findings(services: Services, scan: Scan, review: StoredReview) -> None:
         add = partial(ui.navigate.to, screen_of(scan, "photographs"))
         button("Add photographs", add, is_next=bool(review.refusal))
         button("Fix the outlines", lambda: ui.navigate.to(screen_of(scan, "masks")))
+
+
+def _ruler(services: Services, scan: Scan) -> None:
+    async def use() -> None:
+        with telling_refusals():
+            length = SheetScale.of(None, field.value or None).ruler
+            await attempt(services.jobs.cancel, scan)
+            scan.revise(can_undo=True, ruler=length)
+            await go_on_to_check(services, scan)
+
+    text(f"Printers often shrink a page. Is the sheet's ruler {RULER} mm long?", "faint")
+    with box("line"):
+        given = f"{scan.record.ruler:g} mm" if scan.record.ruler else ""
+        field = ui.input("The ruler's true length", placeholder=f"{RULER} mm", value=given)
+        field.props("outlined dense stack-label").classes("grow").on("keydown.enter", use)
+        button("Use this length", use)
 
 
 def _set_quality(services: Services, scan: Scan, preset: str) -> None:

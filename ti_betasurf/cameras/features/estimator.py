@@ -1,8 +1,6 @@
 """The cameras of photographs that show no markers."""
 
-import re
 from collections.abc import Sequence
-from pathlib import Path
 
 from ti_betasurf.cameras.features.ground import find_ground
 from ti_betasurf.cameras.features.model import SparseSolution
@@ -10,6 +8,7 @@ from ti_betasurf.cameras.features.solve import solve_models
 from ti_betasurf.cameras.posed import note_on, reprojection_errors
 from ti_betasurf.cameras.solution import UNMATCHED, CameraSolution
 from ti_betasurf.errors import BetasurfError
+from ti_betasurf.io.images.paths import in_order_of_taking
 from ti_betasurf.io.scenes.capture import Capture, ImageSet
 from ti_betasurf.photographs.loader import ImageLoader
 from ti_betasurf.photographs.previews import Preview
@@ -27,7 +26,7 @@ def cameras_by_features(images: ImageSet, loader: ImageLoader) -> CameraSolution
             "or use the sheet that `betasurf sheet` prints."
             + "".join(f" {images.name_of(path)}: {why}." for path, why in unread.items())
         )
-    previews = sorted(previews, key=lambda one: _in_order_of_taking(one.path))
+    previews = sorted(previews, key=lambda one: in_order_of_taking(one.path))
     models = [
         model.moved(find_ground(model).levelling(model.aim))
         for model in solve_models(previews, images.where)
@@ -43,11 +42,6 @@ def cameras_by_features(images: ImageSet, loader: ImageLoader) -> CameraSolution
         {images.name_of(path): why for path, why in skipped.items()},
         sparse=sparse,
     )
-
-
-def _in_order_of_taking(path: Path) -> list[str]:
-    """So that IMG_9 comes before IMG_10."""
-    return [x.zfill(20) if x.isdecimal() else x for x in re.split(r"(\d+)", path.as_posix())]
 
 
 def _notes(sparse: SparseSolution, previews: Sequence[Preview]) -> tuple[str, ...]:

@@ -23,6 +23,7 @@ SPREADS = {
     "centre": (0.01, 0.01),
     "pose": (1e3,) * 6 + (0.003,),  # and a log zoom, since focusing changes the focal length
     "marker": (1.0, 1.0, 1.0, 1.0),  # x, y, and the complex number that turns and sizes it
+    "stretch": (0.002, 0.002),  # s, where the printer has put a marker's point z at z + s·conj(z)
     "bump": (0.03,),  # in marker sides
 }
 USUAL_FOCAL = 0.85
@@ -32,11 +33,13 @@ _FLIP = np.diag([1.0, -1.0, -1.0])  # between OpenCV's camera axes and ours
 
 @dataclass(frozen=True, eq=False)
 class Bundle:
-    """`cameras` are by the photograph's index, for those that were placed."""
+    """`cameras` are by the photograph's index, for those that were placed. `stretch` is the share
+    by which the markers are longer one way than the other."""
 
     layout: Layout
     paper: Paper
     cameras: dict[int, PosedCamera]
+    stretch: float = 0.0
 
 
 def adjust(layout: Layout, sensors: Sequence[IntrinsicsGroup]) -> Bundle:
@@ -109,7 +112,7 @@ class _Problem:
         return np.sqrt(np.sum(self._misses(values) ** 2, axis=1) / 4)
 
     def bundle(self, values: np.ndarray, kept: np.ndarray) -> Bundle:
-        lens, centre, pose, marker, bump = (values[places] for places in self.places.values())
+        lens, centre, pose, marker, stretch, bump = (values[x] for x in self.places.values())
         errors, cameras = self.errors(values), {}
         seen: list[dict] = [{} for _ in self.layout.seen]
         for view, index in enumerate(self.placed):
@@ -128,11 +131,14 @@ class _Problem:
             error = side * float(np.sqrt(np.mean(errors[own] ** 2)))
             cameras[index] = PosedCamera(camera, Distortion(tuple(radial)), error)
         paper = replace(self.paper, heights=bump.reshape(KNOTS, KNOTS))
-        return Bundle(Layout(self.layout.numbers, _quads(marker), seen), paper, cameras)
+        layout = Layout(self.layout.numbers, _quads(marker, stretch), seen)
+        return Bundle(layout, paper, cameras, 2 * float(np.hypot(*stretch[0])))
 
     def _misses(self, values: np.ndarray) -> np.ndarray:
-        lens, centre, pose, marker, bump = (values[places] for places in self.places.values())
-        points = replace(self.paper, heights=bump.reshape(KNOTS, KNOTS)).lifted(_quads(marker))
+        lens, centre, pose, marker, stretch, bump = (values[x] for x in self.places.values())
+        points = replace(self.paper, heights=bump.reshape(KNOTS, KNOTS)).lifted(
+            _quads(marker, stretch)
+        )
         focal = np.exp(lens[self.lens, 0] + pose[:, 6])
         turns = Rotation.from_rotvec(pose[:, :3]).as_matrix().transpose(0, 2, 1)
         local = points[self.marker] @ turns[self.view] + _translation(pose, focal)[self.view, None]
@@ -152,7 +158,8 @@ class _Problem:
             "marker": self.marker,
         }
         sets = [(one, one[rows]) for kind, rows in row_of.items() for one in self.places[kind].T]
-        return sets + [(one, one.repeat(len(self.view))) for one in self.places["bump"]]
+        shared = np.append(self.places["stretch"], self.places["bump"])[:, None]
+        return sets + [(one, one.repeat(len(self.view))) for one in shared]
 
     def _first_guess(self) -> dict[str, np.ndarray]:
         """A lens's focal length is that at which its homographies are most like rigid motions."""
@@ -179,6 +186,7 @@ class _Problem:
             "centre": np.zeros((self.centre.max() + 1, 2)),
             "pose": pose,
             "marker": np.column_stack([centres, turns.real, turns.imag]),
+            "stretch": np.zeros((1, 2)),
             "bump": np.zeros((KNOTS**2, 1)),
         }
 
@@ -188,9 +196,10 @@ def _translation(pose: np.ndarray, focal: np.ndarray | float) -> np.ndarray:
     return np.stack([pose[..., 3], pose[..., 4], pose[..., 5] * focal], axis=-1)
 
 
-def _quads(markers: np.ndarray) -> np.ndarray:
+def _quads(markers: np.ndarray, stretch: np.ndarray) -> np.ndarray:
     centres, turns = markers[:, :2] @ [1, 1j], markers[:, 2:] @ [1, 1j]
-    corners = centres[:, None] + turns[:, None] * (MARKER @ [1, 1j])
+    squares = turns[:, None] * (MARKER @ [1, 1j])
+    corners = centres[:, None] + squares + complex(*stretch[0]) * squares.conj()
     return np.stack([corners.real, corners.imag], axis=-1)
 
 

@@ -55,14 +55,19 @@ DESIGNS = {
 
 
 def recognised(family: Family, layout: Layout) -> tuple[Design, complex, complex] | None:
-    """Our design, if the layout is one, with a and b such that a·(x + iy) + b is in its frame."""
+    """Our design, if the layout is one, with a and b such that a·(x + iy) + b is in its frame.
+
+    If the page was stretched, lengths along the ruler are the ones that come out as designed.
+    """
     for design in DESIGNS.values() if family == FAMILY else ():
         printed = design.quads()
         ours = np.isin(layout.numbers, [*printed])
         if ours.sum() >= max(6, 0.8 * len(ours)):
             found = (layout.quads[ours] @ [1, 1j]).ravel()
             wanted = np.ravel([printed[number] @ [1, 1j] for number in layout.numbers[ours]])
-            turn, shift = np.linalg.lstsq(np.vander(found, 2), wanted, rcond=None)[0]
-            if np.median(np.abs(turn * found + shift - wanted)) < TOLERANCE * design.marker:
-                return design, turn, shift
+            terms = np.column_stack([wanted, wanted.conj(), np.ones_like(wanted)])
+            affine = np.linalg.lstsq(terms, found, rcond=None)[0]
+            turn = 1 / (affine[0] + affine[1])
+            if np.median(np.abs(turn * (terms @ affine - found))) < TOLERANCE * design.marker:
+                return design, turn, -turn * affine[2]
     return None

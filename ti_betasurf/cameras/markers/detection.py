@@ -48,6 +48,12 @@ class Family:
         found = (aligned(grey, k, self.cells(k), at) for k, at in zip(numbers, quads, strict=True))
         return [detection for detection in found if detection]
 
+    def is_mirrored_in(self, grey: np.ndarray) -> bool:
+        """A few mirrored markers pass for others, so it is the number read that tells."""
+        tiles = _candidates(grey, self)[1]
+        usual, mirrored = (len(_distinct(own, self)) for own in (tiles, tiles[:, :, ::-1]))
+        return mirrored >= 3 + 1.5 * usual
+
 
 def prominence(quads: np.ndarray, shape: Sequence[int]) -> np.ndarray:
     """Large markers in the middle of a picture are the sheet's; others may be strays."""
@@ -57,26 +63,34 @@ def prominence(quads: np.ndarray, shape: Sequence[int]) -> np.ndarray:
 
 
 def find_family(greys: Sequence[np.ndarray]) -> Family | None:
-    """The dictionary that reads most of the squares in a few of the pictures."""
+    """The dictionary that reads most of the squares in a few of the pictures, mirrored or not."""
     votes = {Family(name, border): 0.0 for border in (1, 2) for name in DICTIONARIES}
     stride, voters = max(1, len(greys) // VOTERS), 0
     for index in sorted(range(len(greys)), key=lambda index: index % stride):
-        grey = greys[index]
-        _, read, unread = _detected(grey, Family("AprilTag 25h9"))
-        quads = np.concatenate([read, unread])
-        tiles, found = [_tile(grey, quad) for quad in quads], 0
+        grey, found = greys[index], 0
+        quads, tiles = _candidates(grey, Family("AprilTag 25h9"))
         for family in votes:
-            numbers = np.array(_identified(tiles, family), int)
-            # A pattern that repeats, such as a chessboard's, is no set of markers.
-            numbers, first = np.unique(numbers, return_index=True)
-            if len(first := first[numbers >= 0]) >= 2:
-                votes[family] += prominence(quads[first], grey.shape).sum()
-                found = max(found, len(first))
+            read = max((_distinct(own, family) for own in (tiles, tiles[:, :, ::-1])), key=len)
+            if len(read) >= 2:
+                votes[family] += prominence(quads[read], grey.shape).sum()
+                found = max(found, len(read))
         voters += found >= 3
         if voters == VOTERS:
             break
     best = max(votes, key=lambda family: votes[family])
     return best if votes[best] else None
+
+
+def _candidates(grey: np.ndarray, family: Family) -> tuple[np.ndarray, np.ndarray]:
+    """The corners of all that might be markers, and their tiles."""
+    quads = np.concatenate(_detected(grey, family)[1:])
+    return quads, np.reshape([_tile(grey, quad) for quad in quads], (-1, TILE, TILE))
+
+
+def _distinct(tiles: np.ndarray, family: Family) -> np.ndarray:
+    """One tile's index for each number read. A pattern that repeats is no set of markers."""
+    numbers, first = np.unique(np.array(_identified(tiles, family), int), return_index=True)
+    return first[numbers >= 0]
 
 
 def _detected(grey: np.ndarray, family: Family) -> tuple[list[int], np.ndarray, np.ndarray]:
@@ -107,7 +121,7 @@ def _tile(grey: np.ndarray, quad: np.ndarray) -> np.ndarray:
     return cv2.threshold(tile, 0, 1, cv2.THRESH_OTSU)[1].astype(np.float32)
 
 
-def _identified(tiles: Sequence[np.ndarray], family: Family) -> list[int]:
+def _identified(tiles: np.ndarray, family: Family) -> list[int]:
     """Each tile's number, or −1. Correcting errors would read markers into anything."""
     dictionary, border, numbers = family.dictionary, family.border, []
     side = dictionary.markerSize + 2 * border

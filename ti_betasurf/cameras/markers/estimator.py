@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from ti_betasurf.cameras.markers.photometry import PAPER, PAPER_ALBEDO, measure_responses
-from ti_betasurf.cameras.markers.solve import BLURRED_ONE, MarkerSolution, NoSheet, solve_cameras
+from ti_betasurf.cameras.markers.solve import UNUSABLE, MarkerSolution, NoSheet, solve_cameras
 from ti_betasurf.cameras.posed import note_on, reprojection_errors
 from ti_betasurf.cameras.solution import CameraSolution
 from ti_betasurf.imaging.response import Response
@@ -22,12 +22,12 @@ WORST_ERROR = 0.0015  # of a photograph's longer side
 
 
 def cameras_on_sheet(images: ImageSet, loader: ImageLoader) -> CameraSolution | None:
-    """None if they show no sheet, unless the user has given its markers' size."""
+    """None if they show no sheet, unless the user has given a measure of one."""
     folder, (previews, unread) = images.folder, loader.previews(images.paths, images.color_space)
     try:
-        markers = solve_cameras(previews, images.marker_size, images.where)
+        markers = solve_cameras(previews, images.sheet, images.where)
     except NoSheet:
-        if images.marker_size is None:
+        if not images.sheet:
             return None
         raise
     release_memory()
@@ -68,7 +68,7 @@ def cameras_on_sheet(images: ImageSet, loader: ImageLoader) -> CameraSolution | 
         replace(capture, ground_light=PAPER / PAPER_ALBEDO),
         "photographs on a marker sheet",
         {images.name_of(path): why for path, why in skipped.items()},
-        (warning,) if is_poor else (),
+        (*markers.warnings, *[warning] * bool(is_poor)),
         markers,
     )
 
@@ -76,7 +76,7 @@ def cameras_on_sheet(images: ImageSet, loader: ImageLoader) -> CameraSolution | 
 def _with_those_posed_by_features(
     markers: MarkerSolution, previews: Sequence[Preview]
 ) -> MarkerSolution:
-    wanted = [index for index, why in sorted(markers.skipped.items()) if why != BLURRED_ONE]
+    wanted = [index for index, why in sorted(markers.skipped.items()) if why not in UNUSABLE]
     if not wanted:
         return markers
     from ti_betasurf.cameras.features.resection import resected  # slow to import

@@ -1,10 +1,11 @@
 """Drawing our sheet as a page to print."""
 
 from os import PathLike
-from typing import BinaryIO
+from typing import Any, BinaryIO
 
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.backends.backend_pdf import Name, PdfPages
 from matplotlib.collections import PatchCollection
 from matplotlib.figure import Figure
 from matplotlib.patches import Circle, PathPatch, Rectangle
@@ -12,16 +13,16 @@ from matplotlib.path import Path
 
 from ti_betasurf.cameras.markers.design import DESIGNS, DOT, DOT_RADIUS, FAMILY, GROUND, Design
 from ti_betasurf.io.ownership import MARK
+from ti_betasurf.scene.sheet_scale import RULER
 
 INCH = 25.4
 FOOT = 23.0  # millimetres below the markers, for the ruler and the instructions
-RULER = 100
 INSTRUCTIONS = (
     "1. Print at 100%, on matte paper. Tape the sheet flat, and stand the object on the dots.",
     "2. Walk round it and take 12 to 20 photographs, high and low, with the flash on and the "
     "markers in view.",
-    "3. Run:  betasurf fit FOLDER      If the ruler is not 100 mm long, add --marker-size with "
-    "{share:g} × its length.",
+    "3. Run:  betasurf fit FOLDER      If the ruler is not 100 mm long, add its length, as in "
+    "--ruler 94mm",
 )
 
 
@@ -32,7 +33,14 @@ def page_bounds(design: Design) -> np.ndarray:
 
 def write_page(paper: str, pdf: PathLike[str] | BinaryIO) -> None:
     about = {"Title": f"betasurf sheet, {paper}", "Creator": MARK, "CreationDate": None}
-    draw_page(DESIGNS[paper]).savefig(pdf, format="pdf", metadata=about)
+    with PdfPages(pdf, metadata=about) as pages:
+        pages.savefig(draw_page(DESIGNS[paper]))
+        # Viewers shrink a page to the printer's margins unless it says not to. Matplotlib has no
+        # option for that, so its catalogue is written again with one more entry.
+        file: Any = pages._file
+        catalogue = {"Type": Name("Catalog"), "Pages": file.pagesObject}
+        unscaled = {"ViewerPreferences": {"PrintScaling": Name("None")}}
+        file.writeObject(file.rootObject, catalogue | unscaled)
 
 
 def draw_page(design: Design) -> Figure:
@@ -56,7 +64,7 @@ def draw_page(design: Design) -> Figure:
         left + RULER + 8, bottom - 9, f"betasurf sheet, markers of {design.marker:g} mm", size=8
     )
     for line, text in enumerate(INSTRUCTIONS):
-        axes.text(left, bottom - 16 - 3.6 * line, text.format(share=design.marker / RULER), size=8)
+        axes.text(left, bottom - 16 - 3.6 * line, text, size=8)
     return figure
 
 

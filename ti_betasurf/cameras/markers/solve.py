@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from itertools import compress
 from pathlib import Path
 
 import cv2
@@ -17,12 +18,15 @@ from ti_betasurf.cameras.markers.paper import Paper
 from ti_betasurf.cameras.posed import FEWEST_PHOTOGRAPHS
 from ti_betasurf.errors import BetasurfError
 from ti_betasurf.photographs.previews import IntrinsicsGroup, Preview
+from ti_betasurf.scene.sheet_scale import RULER, SheetScale
 from ti_betasurf.threads import each
 
 # A photograph is blurred if its edges are this many times as soft as is usual among the others,
 # and also softer than this share of its longer side.
 BLURRED, SOFT = 2.5, 0.0011
-BLURRED_ONE = "blurred"
+BLURRED_ONE, MIRRORED_ONE = UNUSABLE = "blurred", "mirrored; flip it back to use it"
+MANY_MARKERS = 16  # in a photograph: more than a mirror image gives by chance
+MOST_STRETCH = 0.015  # curled paper and a rolling shutter pass for less
 
 
 class NoSheet(BetasurfError):
@@ -41,6 +45,7 @@ class MarkerSolution:
     skipped: dict[int, str]
     unit: str | None
     scale_note: str
+    warnings: tuple[str, ...] = ()
 
     def as_sparse(self) -> SparseSolution:
         """With the markers' corners for points."""
@@ -56,25 +61,26 @@ class MarkerSolution:
         return replace(self, bundle=replace(self.bundle, cameras=cameras), skipped=skipped)
 
 
-def solve_cameras(
-    previews: Sequence[Preview], marker_size: float | None, where: object
-) -> MarkerSolution:
-    """`marker_size` is the side of a marker's black square, in millimetres."""
-    if marker_size is not None and not 0 < marker_size < np.inf:
-        raise BetasurfError(
-            f"A marker size of {marker_size} is no length. Give the side of a marker's black "
-            "square in millimetres."
-        )
+def solve_cameras(previews: Sequence[Preview], scale: SheetScale, where: object) -> MarkerSolution:
     sensors = [one.sensor for one in previews]
     greys = [cv2.cvtColor(one.codes, cv2.COLOR_RGB2GRAY) for one in previews]
     family = find_family(greys)
     if family is None:
         raise NoSheet(
             f"{where}: no ArUco or AprilTag markers show in the photographs. Leave out "
-            "--marker-size, or print `betasurf sheet` and photograph the object on it."
+            "--marker-size and --ruler, or print `betasurf sheet` and photograph the object on it."
         )
     detections = each(family.detections, greys)
-    skipped = _unusable(detections, sensors)
+    few = max(MANY_MARKERS, max(map(len, detections)) / 2)
+    doubted = [index for index, own in enumerate(detections) if len(own) < few]
+    mirrored = [*compress(doubted, each(family.is_mirrored_in, (greys[k] for k in doubted)))]
+    if 2 * len(mirrored) > len(greys):
+        raise BetasurfError(
+            f"{where}: the markers are mirrored in {len(mirrored)} of {len(greys)} photographs, "
+            f"such as {previews[mirrored[0]].path.name}, so the model would be too. A front camera "
+            "saves them so. Flip them back, or take them again with the rear camera."
+        )
+    skipped = _unusable(detections, sensors) | dict.fromkeys(mirrored, MIRRORED_ONE)
     usable = [[] if index in skipped else own for index, own in enumerate(detections)]
     layout = find_layout(usable, [grey.shape for grey in greys])
     bundle = adjust(layout, sensors) if sum(map(bool, layout.seen)) >= FEWEST_PHOTOGRAPHS else None
@@ -86,24 +92,37 @@ def solve_cameras(
         )
     for index in set(range(len(previews))) - {*skipped, *bundle.cameras}:
         skipped[index] = "its markers do not fit the sheet"
-    ours = recognised(family, bundle.layout)
-    if ours:
-        design, turn, shift = ours
-        side = marker_size or design.marker
-        turn, shift = turn * side / design.marker, shift * side / design.marker
-        note = f"millimetres, from our own sheet with markers of {side:g} mm"
-    else:
-        turn, shift = _squared_up(bundle.layout, marker_size or 1)
-        note = (
-            f"millimetres, from markers of {marker_size:g} mm"
-            if marker_size
-            else "one side of a marker's black square; give --marker-size for millimetres"
-        )
-    unit = "mm" if ours or marker_size else None
-    paths = [one.path for one in previews]
-    return MarkerSolution(
-        paths, family, _moved(bundle, turn, shift), detections, skipped, unit, note
+    turn, shift, unit, note = _placement(family, bundle.layout, scale, where)
+    warning = (
+        f"The size may be wrong: the sheet was printed {bundle.stretch:.0%} longer one way than "
+        "the other. On our own sheet, measure the ruler and give its length with --ruler. Or "
+        "print the page again at 100%."
     )
+    warnings = (warning,) * (bundle.stretch > MOST_STRETCH and not scale.ruler)
+    paths, bundle = [one.path for one in previews], _moved(bundle, turn, shift)
+    return MarkerSolution(paths, family, bundle, detections, skipped, unit, note, warnings)
+
+
+def _placement(
+    family: Family, layout: Layout, scale: SheetScale, where: object
+) -> tuple[complex, complex, str | None, str]:
+    """a and b such that a·(x + iy) + b is in the sheet's frame, with its unit and a note."""
+    if ours := recognised(family, layout):
+        design, turn, shift = ours
+        zoom = scale.marker / design.marker if scale.marker else (scale.ruler or RULER) / RULER
+        note = f"millimetres, from our own sheet with markers of {zoom * design.marker:g} mm"
+        advice = "" if scale else f"; give --ruler if its ruler is not {RULER} mm long"
+        return zoom * turn, zoom * shift, "mm", note + advice
+    if scale.ruler:
+        raise BetasurfError(
+            f"{where}: the sheet is not one of betasurf's, so its ruler is unknown. Leave that "
+            "out, and give --marker-size or the object's size."
+        )
+    turn, shift = _squared_up(layout, scale.marker or 1)
+    if scale.marker:
+        return turn, shift, "mm", f"millimetres, from markers of {scale.marker:g} mm"
+    note = "one side of a marker's black square; give --marker-size for millimetres"
+    return turn, shift, None, note
 
 
 def _unusable(
@@ -156,4 +175,4 @@ def _moved(bundle: Bundle, turn: complex, shift: complex) -> Bundle:
         cameras[index] = replace(posed, camera=replace(posed.camera, to_world=to_world))
     after = placed(before)
     layout = replace(bundle.layout, quads=after[:, :2].reshape(-1, 4, 2))
-    return Bundle(layout, Paper.through(after), cameras)
+    return Bundle(layout, Paper.through(after), cameras, bundle.stretch)

@@ -6,6 +6,7 @@ from pathlib import Path
 import numpy as np
 
 from ti_betasurf.io.images.colour import LINEAR, Unsupported, from_code_points
+from ti_betasurf.io.images.dng_opcodes import apply_opcodes
 from ti_betasurf.io.images.raster import (
     F_NUMBER,
     FOCAL_LENGTH,
@@ -19,6 +20,10 @@ from ti_betasurf.io.images.raster import (
 from ti_betasurf.io.images.tiff import read_exif
 
 _ORIENTATIONS = (1, 2, 4, 3, 5, 8, 6, 7)  # by LibRaw's `flip`
+_UNCORRECTED = (
+    "The raw files ask for a correction of {} (a DNG opcode), which is not applied. If the mesh "
+    "is poor, develop them to 16-bit TIFF first."
+)
 
 
 def read_raw(path: Path, white_balance: tuple[float, ...] | None = None) -> Raster:
@@ -33,6 +38,7 @@ def read_raw(path: Path, white_balance: tuple[float, ...] | None = None) -> Rast
             raw.unpack()
         except rawpy.LibRawFileUnsupportedError:
             raise Unsupported("a raw file that LibRaw does not know") from None
+        unapplied = apply_opcodes(path, raw)
         as_shot = raw.camera_whitebalance
         balance = white_balance or (as_shot if min(as_shot[:3]) > 0 else raw.daylight_whitebalance)
         pixels = raw.postprocess(
@@ -58,6 +64,7 @@ def read_raw(path: Path, white_balance: tuple[float, ...] | None = None) -> Rast
         orientation=_ORIENTATIONS[sizes.flip % 8],
         encoding=LINEAR,
         exif=read_exif(path) | {tag: value for tag, value in exif.items() if value},
+        warnings=(_UNCORRECTED.format(" and ".join(sorted(unapplied))),) * bool(unapplied),
         white_balance=tuple(balance),
         inset=np.s_[top : top + sizes.crop_height, left : left + sizes.crop_width]
         if has_inset

@@ -35,6 +35,11 @@ def images_in(folder: Path) -> list[Path]:
     return [path for path in image_files(folder) if not MASK_AFFIX.search(path.stem)]
 
 
+def in_order_of_taking(path: Path) -> list[str]:
+    """A key to sort by, so that IMG_9 comes before IMG_10."""
+    return [x.zfill(20) if x.isdecimal() else x for x in re.split(r"(\d+)", path.as_posix())]
+
+
 def downscaled_copies(folder: Path) -> list[Path]:
     """images_2, images_4 and so on for images: the largest pictures first."""
     copies = (folder.with_name(f"{folder.name}_{factor}") for factor in range(1, 17))

@@ -14,6 +14,7 @@ from ti_betasurf.io.images import colour
 from ti_betasurf.io.images.colour import LINEAR, SRGB, Encoding, Unsupported
 from ti_betasurf.io.images.paths import SUFFIXES
 from ti_betasurf.io.images.raster import Raster, exif_tags, full_range, orientation_in, require_size
+from ti_betasurf.threads import SharedContext
 
 _INTEROPERABILITY, _ADOBE_RGB_FILE = 0xA005, "R03"
 _DEEP_JPEG = rb"\xff[\xc1-\xc3]\0[\x0b\x11][\x09-\x10]"  # a frame's header, up to its precision
@@ -74,14 +75,33 @@ def read_radiance(path: Path) -> Raster:
     return Raster.of(_decode_with_opencv(path) / np.float32(gain), "Radiance", encoding=encoding)
 
 
+@SharedContext
 @contextmanager
-def _opened(path: Path) -> Iterator[Any]:
-    """Our own limit on pixels replaces Pillow's."""
-    from PIL import Image, UnidentifiedImageError
+def _without_pillows_limit() -> Iterator[None]:
+    """Our own limit on pixels replaces it."""
+    from PIL import Image
 
     limit, Image.MAX_IMAGE_PIXELS = Image.MAX_IMAGE_PIXELS, None
+    yield
+    Image.MAX_IMAGE_PIXELS = limit
+
+
+@SharedContext
+@contextmanager
+def _silencing_opencv() -> Iterator[None]:
+    import cv2
+
+    level = cv2.utils.logging.setLogLevel(cv2.utils.logging.LOG_LEVEL_SILENT)
+    yield
+    cv2.utils.logging.setLogLevel(level)
+
+
+@contextmanager
+def _opened(path: Path) -> Iterator[Any]:
+    from PIL import Image, UnidentifiedImageError
+
     try:
-        with Image.open(path) as image:
+        with _without_pillows_limit, Image.open(path) as image:
             yield image
     except UnidentifiedImageError:
         if _head(path).startswith(b"\xff\xd8") and re.search(_DEEP_JPEG, path.read_bytes()):
@@ -89,8 +109,6 @@ def _opened(path: Path) -> Iterator[Any]:
         if path.suffix and path.suffix.lower() not in SUFFIXES:
             raise Unsupported(f"this {path.suffix} file's format") from None
         raise
-    finally:
-        Image.MAX_IMAGE_PIXELS = limit
 
 
 def _head(path: Path) -> bytes:
@@ -117,11 +135,8 @@ def _deep_pixels(path: Path, format: str, head: bytes) -> np.ndarray | None:
 def _decode_with_opencv(path: Path) -> np.ndarray:
     import cv2
 
-    level = cv2.utils.logging.setLogLevel(cv2.utils.logging.LOG_LEVEL_SILENT)
-    try:
+    with _silencing_opencv:
         pixels = cv2.imdecode(np.fromfile(path, np.uint8), cv2.IMREAD_UNCHANGED)
-    finally:
-        cv2.utils.logging.setLogLevel(level)
     if pixels is None:
         raise ValueError("its pixels cannot be decoded")
     if pixels.ndim == 3 and pixels.shape[2] >= 3:

@@ -36,6 +36,7 @@ class Raster:
     encoding: Encoding | None = None
     exif: Mapping[int, Any] = field(default_factory=dict)
     notes: tuple[str, ...] = ()
+    warnings: tuple[str, ...] = ()
     white_balance: tuple[float, ...] | None = None
     inset: tuple[slice, slice] | None = None
 

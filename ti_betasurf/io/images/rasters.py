@@ -1,7 +1,6 @@
 """Reading an image file by its content, whatever its suffix, and writing one."""
 
 import re
-import warnings
 from pathlib import Path
 
 import numpy as np
@@ -16,6 +15,7 @@ from ti_betasurf.io.images.plain import read_netpbm, read_radiance, read_with_pi
 from ti_betasurf.io.images.raster import Raster
 from ti_betasurf.io.images.tiff import is_raw, read_tiff
 from ti_betasurf.scene.srgb import to_srgb8
+from ti_betasurf.threads import ignoring_warnings
 
 _TIFF = rb"II[*+]\0|MM\0[*+]"
 _RAW = rb"II\*\0.{4}CR|....ftypcrx |II(RO|RS|U\0)|MMOR|FUJIFILMCCD|FOVb|\0MRM|II\x1a\0\0\0HEAPCCDR"
@@ -52,7 +52,7 @@ _EXPORT = "export it as PNG, TIFF, JPEG or EXR."
 def read_raster(path: Path, white_balance: tuple[float, ...] | None = None) -> Raster:
     """`white_balance` is for raw files, which otherwise get the camera's."""
     try:
-        with warnings.catch_warnings(action="ignore"):  # the decoders' remarks on odd metadata
+        with ignoring_warnings:  # the decoders' remarks on odd metadata
             raster = _decode(path, white_balance)
     except (BetasurfError, ImportError):
         raise

@@ -1,6 +1,7 @@
 """TIFF, in any layout, depth and byte order."""
 
 import logging
+from collections.abc import Iterable
 from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
@@ -63,6 +64,17 @@ def read_exif(path: Path) -> dict[int, Any]:
         exif = Image.Exif()
         exif.load_from_fp(file)
         return exif_tags(exif)
+    return {}
+
+
+def tags_in(path: Path, codes: Iterable[int]) -> dict[int, Any]:
+    """Those that a DNG has, in any of its directories. Other files have none."""
+    from tifffile import TiffFile
+
+    with suppress(Exception), TiffFile(path) as file:
+        pages = _pages(file)
+        if _DNG_VERSION in pages[0].tags:
+            return {x: page.tags[x].value for page in pages for x in codes if x in page.tags}
     return {}
 
 

@@ -1,6 +1,5 @@
 """Any mesh file, as trimesh's scene of triangles."""
 
-import warnings
 from io import BytesIO
 from pathlib import Path
 
@@ -11,6 +10,7 @@ from ti_betasurf.errors import BetasurfError
 from ti_betasurf.io.mesh_files import gltf
 from ti_betasurf.io.mesh_files.obj import plain_obj
 from ti_betasurf.io.mesh_files.ply import read_ply
+from ti_betasurf.threads import ignoring_warnings
 
 _EXPORT = "Export it again as PLY, OBJ, GLB or STL."
 
@@ -23,7 +23,7 @@ def read_geometry(path: Path, with_textures: bool = False) -> trimesh.Scene:
             + _EXPORT
         )
     try:
-        with warnings.catch_warnings(action="ignore"):  # NumPy's, on damaged numbers
+        with ignoring_warnings:  # NumPy's, on damaged numbers
             return _load(path, suffix, with_textures)
     except BetasurfError:
         raise

@@ -7,6 +7,7 @@ from pathlib import Path
 from filelock import FileLock, Timeout
 
 from ti_betasurf.errors import BetasurfError
+from ti_betasurf.io.files import clear_up
 from ti_betasurf.io.json_file import read_json
 from ti_betasurf.io.ownership import require_replaceable
 from ti_betasurf.io.runs.found_lights import is_found_lights
@@ -27,6 +28,7 @@ class RunFolder:
         self.clicks = path / "clicks.json"
         self.stages = path / "stages"
         self.checkpoint = path / "checkpoint.npz"
+        self.next_settings = path / "checkpoint-settings.json"  # while an earlier run is here too
         self.preview = path / "preview.png"
         self.surfels = path / "surfels.ply"
         self.record = path / "run.json"
@@ -49,6 +51,12 @@ class RunFolder:
         usual, other = self.path / "masks", self.path / FOUND_MASKS
         is_taken = usual.exists() and not (usual / MASK_INDEX).exists()
         return other if is_taken or other.exists() else usual
+
+    @property
+    def latest_settings(self) -> Path:
+        """Those of the unfinished fit, if there is one."""
+        has_next = self.checkpoint.exists() and self.next_settings.exists()
+        return self.next_settings if has_next else self.settings
 
     @property
     def results(self) -> tuple[Path, ...]:
@@ -76,9 +84,8 @@ class RunFolder:
         try:
             self.path.mkdir(parents=True, exist_ok=True)
             lock.acquire()
-            for pattern in ("", "stages/", "*masks/**/"):
-                for leftover in self.path.glob(f"{pattern}.*.partial-*"):
-                    leftover.unlink()
+            for folder in (self.path, self.stages, *self.path.glob("*masks/**/")):
+                clear_up(folder)
         except Timeout as error:
             raise BetasurfError(
                 f"{self.path}: another fit is writing here. Wait for it, or choose another --out."
@@ -125,7 +132,3 @@ class RunFolder:
             raise BetasurfError(
                 f"{self.path}: is not a finished run, for it has no {missing[0]}. {cure}."
             )
-
-    def clear_results(self) -> None:
-        for path in self.results:
-            path.unlink(missing_ok=True)

@@ -22,9 +22,9 @@ def write_lights(
     content: dict[str, Any] = {"version": 1, MARK: "betasurf", "lights_fixed_to": fixed_to}
     if fixed_to == "nothing":
         pairs = zip(names, calibration.lights, strict=True)
-        content["images"] = {name: [_entry(light, {}) for light in own] for name, own in pairs}
+        content["images"] = {name: [*map(light_entry, own)] for name, own in pairs}
     else:
-        content["lights"] = [_entry(light, frame) for light in shared]
+        content["lights"] = [light_entry(light, **frame) for light in shared]
     write_json(content, path)
 
 
@@ -36,6 +36,6 @@ def is_found_lights(path: Path) -> bool:
     return isinstance(content, dict) and content.get(MARK) == "betasurf"
 
 
-def _entry(light: Light, frame: dict[str, str]) -> dict[str, Any]:
+def light_entry(light: Light, **frame: str) -> dict[str, Any]:
     values = {name: np.asarray(value, float).tolist() for name, value in vars(light).items()}
     return {"type": "ambient"} | values if isinstance(light, AmbientLight) else values | frame

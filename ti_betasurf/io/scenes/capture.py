@@ -11,6 +11,7 @@ from ti_betasurf.io.images.lens import Lens
 from ti_betasurf.io.images.paths import view_name
 from ti_betasurf.io.scenes.lights import Lamp
 from ti_betasurf.scene.camera import Window
+from ti_betasurf.scene.sheet_scale import UNMEASURED, SheetScale
 from ti_betasurf.scene.views import FixedTo
 
 MASK_TYPES = ("object", "inverted", "ignore", "none")
@@ -69,15 +70,14 @@ class Capture:
 class ImageSet:
     """A scene's photographs, with the calibration that its files give, if they give one.
 
-    `marker_size` is the side of a marker's black square, in millimetres. `source` is what the user
-    gave and `title` its name, where those are not the `folder`'s.
+    `source` is what the user gave and `title` its name, where those are not the `folder`'s.
     """
 
     folder: Path
     paths: tuple[Path, ...]
     calibration: Capture | None = None
     color_space: str | None = None
-    marker_size: float | None = None
+    sheet: SheetScale = UNMEASURED
     source: Path | None = None
     title: str | None = None
 

@@ -6,6 +6,7 @@ from dataclasses import replace
 from pathlib import Path
 
 from ti_betasurf.errors import BetasurfError
+from ti_betasurf.io.archives import is_archive, unpacked
 from ti_betasurf.io.images.colour import COLOR_SPACES
 from ti_betasurf.io.scenes.capture import Capture, ImageSet
 from ti_betasurf.io.scenes.colmap import find_colmap
@@ -15,6 +16,7 @@ from ti_betasurf.io.scenes.listing import FEWEST_LEFT
 from ti_betasurf.io.scenes.metashape import find_metashape
 from ti_betasurf.io.scenes.transforms import find_transforms
 from ti_betasurf.io.scenes.unposed import find_unposed, joined
+from ti_betasurf.scene.sheet_scale import UNMEASURED, SheetScale
 
 # Each is given a folder, or a file in one, and returns None if that is not its layout.
 LAYOUTS: tuple[Callable[[Path], Capture | None], ...] = (
@@ -38,25 +40,29 @@ log = logging.getLogger(__name__)
 
 
 def read_images(
-    path: Path, color_space: str | None = None, marker_size: float | None = None
+    path: Path, color_space: str | None = None, sheet: SheetScale = UNMEASURED
 ) -> ImageSet:
-    """From a folder, a clip or a calibration file. `color_space` overrides the scene's own."""
+    """From a folder, a zip, a clip or a calibration file. `color_space` overrides its own."""
     if color_space not in (None, *COLOR_SPACES):
         raise BetasurfError(f'Unknown colour space {color_space!r}. Use "srgb" or "linear".')
     try:
         if not path.exists():
             raise BetasurfError(f"{path}: no such file or folder. Give the folder of a scene.")
+        if is_archive(path):
+            return _read_zip(path, color_space, sheet)
         if path.name == "lights.json":
             path = path.parent
         for find in LAYOUTS:
             if capture := find(path):
-                if marker_size is not None:
-                    log.warning(f"{path}: has poses of its own, so the marker size is not used.")
+                if sheet:
+                    log.warning(
+                        f"{path}: has poses of its own, so no marker size or ruler is used."
+                    )
                 paths = tuple(record.image for record in capture.records)
                 return ImageSet(capture.folder, paths, capture, color_space)
         is_unread = any(next(path.glob(pattern), None) for pattern in _UNREAD)
         if not is_unread and (images := find_unposed(path, may_nest=not scene_inside(path))):
-            return replace(images, color_space=color_space, marker_size=marker_size)
+            return replace(images, color_space=color_space, sheet=sheet)
         raise _no_scene(path)
     except OSError as error:
         raise BetasurfError(
@@ -65,12 +71,12 @@ def read_images(
 
 
 def read_together(
-    paths: Sequence[Path], color_space: str | None = None, marker_size: float | None = None
+    paths: Sequence[Path], color_space: str | None = None, sheet: SheetScale = UNMEASURED
 ) -> ImageSet:
     """As `read_images`. Several folders or clips are taken for passes round one object."""
     if not paths:
         raise BetasurfError("No scene is named. Give a folder of photographs, or a video.")
-    sets = [read_images(path.expanduser(), color_space, marker_size) for path in paths]
+    sets = [read_images(path.expanduser(), color_space, sheet) for path in paths]
     if len(sets) == 1:
         return sets[0]
     if posed := next((one for one in sets if one.calibration), None):
@@ -78,13 +84,22 @@ def read_together(
             f"{posed.where}: has poses of its own, so it cannot be joined to other photographs. "
             "Give the folder of its images, or fit it alone."
         )
-    return replace(joined(sets), color_space=color_space, marker_size=marker_size)
+    return replace(joined(sets), color_space=color_space, sheet=sheet)
+
+
+def _read_zip(path: Path, color_space: str | None, sheet: SheetScale) -> ImageSet:
+    folder = unpacked(path)
+    try:
+        return replace(read_images(folder, color_space, sheet), source=path)
+    except BetasurfError as error:
+        raise BetasurfError(str(error).replace(str(folder), str(path))) from error
 
 
 def _no_scene(path: Path) -> BetasurfError:
     if path.is_file():
         return BetasurfError(
-            f"{path}: not a scene. Give a folder of photographs, a video, or a calibration file."
+            f"{path}: not a scene. Give a folder of photographs, a zip, a video, or a "
+            "calibration file."
         )
     for pattern, name in _UNREAD.items():
         if file := next(path.glob(pattern), None):
@@ -93,6 +108,8 @@ def _no_scene(path: Path) -> BetasurfError:
                 "transforms.json or Metashape's cameras.xml."
             )
     advice = "Take 24 or more all round the object, or a video."
+    if archive := next(filter(is_archive, sorted(path.iterdir())), None):
+        advice = f"Did you mean {archive}?"
     return BetasurfError(
         f"{path}: holds no transforms_train.json, transforms.json, COLMAP model (sparse/0), "
         f"cameras.npz or cameras.xml, and fewer than {FEWEST_LEFT} photographs. "

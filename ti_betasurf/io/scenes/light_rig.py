@@ -1,6 +1,8 @@
 """The folder of a rig with one camera: its photographs, and a list of their lights."""
 
+import logging
 from collections import Counter
+from collections.abc import Sequence
 from pathlib import Path, PureWindowsPath
 
 import numpy as np
@@ -8,7 +10,13 @@ import numpy as np
 from ti_betasurf.errors import BetasurfError
 from ti_betasurf.io.images.colour import COLOR_SPACES
 from ti_betasurf.io.images.lens import Lens
-from ti_betasurf.io.images.paths import Listings, image_files, images_in, look_for_image
+from ti_betasurf.io.images.paths import (
+    Listings,
+    image_files,
+    images_in,
+    in_order_of_taking,
+    look_for_image,
+)
 from ti_betasurf.io.images.rasters import read_raster
 from ti_betasurf.io.json_file import read_json
 from ti_betasurf.io.scenes.capture import Capture, ImageRecord
@@ -23,6 +31,8 @@ from ti_betasurf.scene.units import METRES
 UNKNOWN_ANGLE = 0.05  # radians across the frame: a direction for each light presumes a long lens
 _KEYS = (*LENS_KEYS, "distance", "unit", "color_space", "version")
 _NO_PHOTOGRAPHS = ("normal", "albedo", "depth")  # the truth that data sets keep beside them
+
+log = logging.getLogger(__name__)
 
 
 def find_light_rig(path: Path) -> Capture | None:
@@ -54,32 +64,42 @@ def find_light_rig(path: Path) -> Capture | None:
 
 
 def _images(lights: LightList, folder: Path) -> list[Path]:
-    places = [folder, *image_folders(folder), folder / "jpeg-exports"]
-    if lights.names is None:
-        found = (
-            [x for x in images_in(place) if not x.stem.lower().startswith(_NO_PHOTOGRAPHS)]
-            for place in places
-        )
-        images = max(found, key=len)
-        lights.require_count(len(images), folder)
-        return sorted(images, key=lambda image: (len(image.name), image.name))  # 9 before 10
+    places, listings = [folder, *image_folders(folder), folder / "jpeg-exports"], Listings()
 
-    listings: Listings = {}
-
-    def find(name: str) -> Path:
+    def find(name: str) -> Path | None:
         tries = ((x, place) for x in (name, PureWindowsPath(name).name) for place in places)
         found = (look_for_image(place, x, str(lights.path), listings) for x, place in tries)
-        if image := next(filter(None, found), None):
-            return image
-        raise BetasurfError(
-            f"{lights.path}: the photograph {name!r} is missing from {folder}. Put it there, or "
-            "correct its name."
-        )
+        return next(filter(None, found), None)
 
-    images = [*map(find, lights.names)]
+    if lights.names is None:
+        lights.require_count(len(present := _in_order(places)), folder)
+        return present
+    named = [*map(find, lights.names)]
+    if not any(named) and len(present := _in_order(places)) == len(named):
+        log.warning(
+            f"{lights.path}: names other photographs than these, but as many. So its lights are "
+            f"paired with them in order, from {present[0].name} to {present[-1].name}."
+        )
+        return present
+    if None in named:
+        raise BetasurfError(
+            f"{lights.path}: the photograph {lights.names[named.index(None)]!r} is missing from "
+            f"{folder}. Put it there, or correct its name. A list from another capture is paired "
+            "in order, if it has as many lights as there are photographs."
+        )
+    images = [*filter(None, named)]
     if twice := [image for image, count in Counter(images).items() if count > 1]:
         raise BetasurfError(f"{lights.path}: names {twice[0].name} twice. Give it one light.")
     return images
+
+
+def _in_order(places: Sequence[Path]) -> list[Path]:
+    found = (
+        [x for x in images_in(place) if not x.stem.lower().startswith(_NO_PHOTOGRAPHS)]
+        for place in places
+    )
+    most = max(found, key=len)
+    return sorted(most, key=in_order_of_taking)
 
 
 def _lens(fields: Fields, matrix_file: Path) -> tuple[Lens, str]:

@@ -1,5 +1,6 @@
 """The cameras that Agisoft Metashape exports as XML."""
 
+import logging
 from collections import Counter
 from dataclasses import replace
 from pathlib import Path
@@ -17,6 +18,12 @@ from ti_betasurf.limits import LARGEST_NUMBER
 from ti_betasurf.scene.poses import Convention, camera_pose
 
 _EXPORT_AGAIN = "Align the photographs, and use File > Export > Export Cameras as Agisoft XML."
+_UNAPPLIED = {
+    "corrections": "additional corrections to the lens",
+    "shutter": "corrections for a rolling shutter",
+}
+
+log = logging.getLogger(__name__)
 
 
 def find_metashape(path: Path) -> Capture | None:
@@ -58,6 +65,12 @@ def _read(path: Path) -> Capture:
             Entry(camera.get("label", ""), _lens(sensors.get(camera.get("sensor_id")), where), pose)
         )
 
+    for tag, name in _UNAPPLIED.items():
+        if any(len(element) for element in chunk.iter(tag)):
+            log.warning(
+                f"{path}: its {name} are not applied, so the cameras are less exact than in "
+                "Metashape. For the best mesh, optimise them without that option, and export again."
+            )
     unposed = [camera.get("label", "") for camera in cameras if camera not in aligned]
     places = [*image_folders(path.parent), path.parent]
     capture = listed_capture(path.parent, path, "Metashape", entries, places, unposed)
@@ -98,7 +111,7 @@ def _lens(sensor: Element | None, where: str) -> Lens:
     if kind not in ("frame", "fisheye", "equidistant_fisheye") or number("p3") or number("p4"):
         raise BetasurfError(
             f"{where}: a {kind} camera with these parameters is not supported. Calibrate it as "
-            "Frame or Fisheye, without p3, p4 or additional corrections."
+            "Frame or Fisheye, without p3 and p4."
         )
     resolution = [*calibration.findall("resolution"), *sensor.findall("resolution"), Element("")][0]
     width, height = _numbers(

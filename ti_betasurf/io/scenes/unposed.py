@@ -1,7 +1,8 @@
 """Captures that have no calibration: photographs in a folder or in several, or video clips."""
 
 import os
-from collections.abc import Sequence
+import re
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 
 from ti_betasurf.io import video
@@ -10,6 +11,9 @@ from ti_betasurf.io.runs.folder import RunFolder
 from ti_betasurf.io.scenes.capture import ImageSet
 from ti_betasurf.io.scenes.listing import FEWEST_LEFT, image_folders
 from ti_betasurf.io.scenes.mask_files import is_for_masks
+
+DEEPEST = 4  # folders inside folders
+_NUMBERED = re.compile(r"[1-9]\d\d\w{5}")  # as 100APPLE and 101CANON are
 
 
 def find_unposed(path: Path, may_nest: bool) -> ImageSet | None:
@@ -24,9 +28,8 @@ def find_unposed(path: Path, may_nest: bool) -> ImageSet | None:
         return ImageSet(path, tuple(most))
     if clips := sorted(filter(is_clip, path.iterdir())):
         return _filmed(clips, clips[0] if len(clips) == 1 else path, path.resolve().name)
-    passes = [images_in(folder) for folder in sorted(filter(_may_hold_a_pass, path.iterdir()))]
-    paths = tuple(file for own in passes if len(own) >= FEWEST_LEFT for file in own)
-    return ImageSet(path, paths) if paths and may_nest else None
+    paths = tuple(_nested(path, DEEPEST))
+    return ImageSet(path, paths) if len(paths) >= FEWEST_LEFT and may_nest else None
 
 
 def joined(sets: Sequence[ImageSet]) -> ImageSet:
@@ -45,6 +48,16 @@ def _filmed(clips: Sequence[Path], source: Path, name: str) -> ImageSet:
 
 def is_clip(path: Path) -> bool:
     return path.suffix.lower() in video.SUFFIXES and path.name[0] != "." and path.is_file()
+
+
+def _nested(path: Path, levels: int) -> Iterator[Path]:
+    """A camera's numbered folders count however few they hold: it splits them anywhere."""
+    folders = sorted(filter(_may_hold_a_pass, path.iterdir())) if levels else []
+    for folder in folders:
+        if len(own := images_in(folder)) >= FEWEST_LEFT or _NUMBERED.fullmatch(folder.name):
+            yield from own
+        elif len(folders) == 1 or folder.name.upper() == "DCIM":
+            yield from _nested(folder, levels - 1)
 
 
 def _may_hold_a_pass(folder: Path) -> bool:

@@ -2,51 +2,36 @@
 
 import hashlib
 import logging
-import shutil
 from collections.abc import Sequence
 from pathlib import Path
 
 import numpy as np
 from PIL import Image
 
-from ti_betasurf.cache import cache_folder
+from ti_betasurf.cache import unpacked_folder
 from ti_betasurf.io.files import digest_of, replacing
-from ti_betasurf.io.images.paths import image_files
 from ti_betasurf.io.video.decoding import Clip
 from ti_betasurf.io.video.selection import chosen_frames
 
 VERSION = 1  # of the choice of frames
 FEWEST_FRAMES, MOST_FRAMES, FRAMES_A_SECOND = 36, 60, 1.0
 LONGEST_SIDE = 3840
-KEPT_CLIPS = 12
-DONE = ".done"
 
 log = logging.getLogger(__name__)
 
 
 def frames_of(paths: Sequence[Path], name: str) -> Path:
     """A folder called `name`, with the frames of all the clips in their order."""
-    digest = hashlib.sha256(f"{VERSION} {[*map(digest_of, paths)]}".encode()).hexdigest()
-    folder = cache_folder() / "frames" / digest[:16] / name
-    if not _is_complete(folder):
+
+    def fill(folder: Path) -> None:
         for number, clip in enumerate(map(Clip.at, paths)):
             log.info("Choosing frames from %s", clip.path)
             count = np.clip(FRAMES_A_SECOND * clip.seconds, FEWEST_FRAMES, MOST_FRAMES)
             prefix = f"clip{number + 1}-" * (len(paths) > 1)
             _write(clip, min(int(count), MOST_FRAMES // len(paths) + 1), folder, prefix)
-        with replacing(folder / DONE) as partial:
-            partial.write_text(str(len(image_files(folder))))
-    folder.parent.touch()
-    by_age = sorted(folder.parents[1].iterdir(), key=lambda path: -path.stat().st_mtime)
-    for stale in by_age[KEPT_CLIPS:]:
-        shutil.rmtree(stale, ignore_errors=True)
-    return folder
 
-
-def _is_complete(folder: Path) -> bool:
-    return (folder / DONE).is_file() and (folder / DONE).read_text() == str(
-        len(image_files(folder))
-    )
+    digest = hashlib.sha256(f"{VERSION} {[*map(digest_of, paths)]}".encode()).hexdigest()
+    return unpacked_folder(digest, name, fill)
 
 
 def _write(clip: Clip, count: int, folder: Path, prefix: str) -> None:
