@@ -49,7 +49,7 @@ class Device:
 def _raise_on_error(message: bytes | None, *_: object) -> None:
     if message is not None:
         reason = " ".join(message.decode(errors="replace").split())[:600]
-        raise SyclError(f"the SYCL runtime failed ({reason}). Try another --device or --backend.")
+        raise SyclError(f"the runtime failed ({reason}). Try another --device or --backend.")
 
 
 @cache

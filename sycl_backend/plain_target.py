@@ -4,7 +4,6 @@ import hashlib
 import os
 import platform
 import shutil
-import sys
 from collections.abc import Callable
 from contextlib import suppress
 from functools import cache
@@ -36,12 +35,11 @@ def zig_from_pip() -> Path | None:
 
 
 def _compilers() -> list[Path]:
-    """The system's is quicker to build with, but a Mac's may be a stub that opens a dialog."""
+    """zig is Clang, whose code is the faster. A Mac's own may be a stub that opens a dialog."""
     if named := os.environ.get(PLAIN_SETTING):
         found = [zig_from_pip() if named == "zig" else None, shutil.which(named)]
     else:
-        found = [*map(shutil.which, ("g++", "clang++"))]
-        found.insert(len(found) if sys.platform == "linux" else 0, zig_from_pip())
+        found = [zig_from_pip(), *map(shutil.which, ("clang++", "g++"))]
     return [Path(path) for path in found if path]
 
 

@@ -10,6 +10,7 @@ import pytest
 from commands import SMALL, run
 from devices import launched_as_gpu
 
+from ti_betasurf.cache import CACHE_SETTING, cache_folder
 from ti_betasurf.rendering.choice import open_backend
 
 DEVICE = os.environ.get("BETASURF_TEST_DEVICE")
@@ -31,11 +32,11 @@ def backend_name(request):
     return request.param
 
 
-@pytest.fixture(params=["sycl", "taichi", "sycl as a GPU"])
+@pytest.fixture(params=["sycl", "cpp", "taichi", "sycl as a GPU"])
 def backend(request):
     if request.param == "sycl as a GPU":
         return launched_as_gpu(open_backend("sycl", DEVICE))
-    return open_backend(request.param, DEVICE)
+    return open_backend(request.param, None if request.param == "cpp" else DEVICE)
 
 
 @pytest.fixture(scope="session")
@@ -56,3 +57,11 @@ def finished_run(scene_folder, tmp_path_factory):
     out = tmp_path_factory.mktemp("runs") / "spheres"
     run("fit", scene_folder, "--out", out, *SMALL)
     return out
+
+
+@pytest.fixture
+def own_cache(tmp_path, monkeypatch):
+    monkeypatch.setenv(CACHE_SETTING, str(tmp_path / "cache"))
+    cache_folder.cache_clear()
+    yield
+    cache_folder.cache_clear()

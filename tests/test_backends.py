@@ -6,6 +6,7 @@ from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 from itertools import islice
 from pathlib import Path
+from types import SimpleNamespace
 
 import captures
 import numpy as np
@@ -14,6 +15,7 @@ from commands import SMALL, SMALL_SETTINGS, metrics_of, python, refusal, run
 from devices import launched_as_gpu
 
 from sycl_backend import device, toolchain
+from sycl_backend.plain_target import plain_device
 from sycl_backend.runtime import SyclError
 from ti_betasurf.cache import cache_folder
 from ti_betasurf.pipeline.stages import plain_fit
@@ -31,9 +33,12 @@ from ti_betasurf.verify.checks import run_checks
 def without_compilers(monkeypatch, tmp_path):
     monkeypatch.setenv("PATH", str(tmp_path))
     monkeypatch.delenv(toolchain.COMPILER_SETTING, raising=False)
-    device.find_devices.cache_clear()
+    monkeypatch.setenv(toolchain.PLAIN_SETTING, "g++")
+    for cached in (caches := (device.find_devices, plain_device)):
+        cached.cache_clear()
     yield
-    device.find_devices.cache_clear()
+    for cached in caches:
+        cached.cache_clear()
 
 
 @pytest.fixture
@@ -84,6 +89,17 @@ def test_without_a_compiler_auto_falls_back_and_says_why(without_compilers, scen
     output = run("fit", scene_folder, "--out", tmp_path, *SMALL, "--iterations", 2)
     assert "Falling back to Taichi, because the compiler g++ was not found" in output
     assert metrics_of(tmp_path)["backend"] == "taichi"
+
+
+@pytest.mark.parametrize(("system", "machine"), [("darwin", "arm64"), ("win32", "AMD64")])
+def test_a_laptop_gets_plain_cpp_and_no_advice_for_linux(system, machine, monkeypatch, caplog):
+    open_backend("cpp")
+    monkeypatch.setattr(choice, "sycl_devices", toolchain.find_toolchains)
+    monkeypatch.setattr(toolchain, "wheel_prefix", lambda: None)
+    monkeypatch.setattr(toolchain, "sys", SimpleNamespace(platform=system))
+    monkeypatch.setattr(toolchain.platform, "machine", lambda: machine)
+    assert open_backend().name == "cpp" and "Falling back" not in caplog.text
+    assert "Use --backend cpp" in refusal("gradcheck", "--backend", "sycl")
 
 
 def test_without_the_runtime_the_cure_is_the_extra(without_compilers, monkeypatch):

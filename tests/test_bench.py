@@ -1,6 +1,8 @@
 """The accuracy benchmark's seeds and alignment."""
 
 import json
+import re
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -10,6 +12,7 @@ from trimesh.transformations import rotation_matrix, scale_and_translate
 
 from ti_betasurf.bench import accuracy, process
 from ti_betasurf.bench.alignment import has_true_poses, similarity_to
+from ti_betasurf.bench.paper import verdict
 from ti_betasurf.scene.camera import Camera, look_at
 from ti_betasurf.scene.views import Setup
 
@@ -69,3 +72,29 @@ def test_each_seed_is_fitted_afresh_and_summarised(scene_folder, tmp_path, monke
     (tmp_path / "spheres" / "seed-5" / "stages").mkdir(parents=True)
     table = run("bench", "accuracy", scene_folder, "--out", tmp_path, "--seed", 5, "--seeds", 2)
     assert table.count("550.0 ± 70.7") == 2
+
+
+def test_the_papers_tables(scene_folder, tmp_path, monkeypatch):
+    def fit(arguments):
+        out, config = (Path(arguments[arguments.index(x) + 1]) for x in ("--out", "--config"))
+        shift = 0.2 * (json.loads(config.read_text())["opacity_weight"] == 0)
+        out.mkdir(parents=True, exist_ok=True)
+        trimesh.load(scene_folder / "reference.ply").apply_translation([shift, 0, 0]).export(
+            out / "mesh.ply"
+        )
+        (out / "metrics.json").write_text('{"surfels": 250}')
+        return process.Cost(1.0, None, None)
+
+    monkeypatch.setattr(process, "run_command", fit)
+    monkeypatch.setattr("ti_betasurf.mesh.chamfer.SAMPLES", 2000)
+    table = run(
+        "bench", "paper", scene_folder, "--ablate", scene_folder, "--seeds", 2, "--out", tmp_path
+    )
+    assert re.search(r"the paper's mean +\| 1.536", table)
+    assert re.search(r"no opacity prior .* helps", table)
+    assert re.search(r"no normal loss .* unclear", table)
+
+
+def test_a_claim_is_judged_against_the_seeds_spread():
+    assert verdict([1.0, 1.1, 0.9], [1.3, 1.4, 1.2]) == "helps: +30% without it"
+    assert verdict([1.0, 1.4, 0.6], [1.3, 1.7, 0.9]) == "unclear: +30% without it"

@@ -1,5 +1,6 @@
 """What cameras and editors write is read in full, or refused by its name."""
 
+import struct
 from pathlib import Path
 
 import cv2
@@ -10,6 +11,7 @@ from captures import save
 from pictures import CAMERA, IMAGE, MASK, SRGB8, load, load_view, write_deep, write_exr
 
 from ti_betasurf.errors import BetasurfError
+from ti_betasurf.io.images.rasters import read_raster
 from ti_betasurf.pipeline.loading import load_scene
 
 DEEP = np.rint(65535 * IMAGE).astype(np.uint16)
@@ -17,7 +19,7 @@ INNER = cv2.erode(MASK, np.ones((7, 7))) > 0
 LINEAR = {"color_space": "linear"}
 
 
-def write_dng(path, image, neutral=(1, 1, 1), orientation=1):
+def write_dng(path, image, neutral=(1, 1, 1), orientation=1, opcodes=()):
     """A preview, and behind it the mosaic of a sensor with sRGB's primaries."""
     seen = (image * neutral).clip(0, 1)
     mosaic = seen[..., 1].copy()
@@ -36,6 +38,10 @@ def write_dng(path, image, neutral=(1, 1, 1), orientation=1):
     ]
     pattern = [(33421, "H", 2, (2, 2)), (33422, "B", 4, (0, 1, 1, 2))]
     levels = [(50714, "H", 1, 512), (50717, "H", 1, 4095)]
+    listed = len(opcodes).to_bytes(4) + b"".join(
+        struct.pack(">4I", number, 0x01030000, 0, len(body)) + body for number, body in opcodes
+    )
+    levels.append((51009, 7, len(listed), listed))
     with tifffile.TiffWriter(path) as file:
         file.write(np.zeros((24, 32, 3), np.uint8), subfiletype=1, subifds=1, extratags=camera)
         samples = np.rint(512 + 3583 * mosaic).astype(np.uint16)
@@ -45,6 +51,16 @@ def write_dng(path, image, neutral=(1, 1, 1), orientation=1):
 
 def assert_alike_inside(image, expected=IMAGE):
     assert np.abs(image - expected)[INNER].mean() < 0.05 * expected[INNER].mean()
+
+
+def test_a_gain_map_is_applied_and_a_warp_is_named(tmp_path):
+    height, width = IMAGE.shape[:2]
+    header = struct.pack(">10I4dI", 0, 0, height, width, 0, 1, 1, 1, 2, 2, 1, 1, 0, 0, 1)
+    opcodes = (9, header + struct.pack(">4f", 1, 3, 2, 4)), (1, b"")
+    y, x = (np.indices((height, width))[..., None] + 0.5) / [[[[height]]], [[[width]]]]
+    path = write_dng(tmp_path / "a.dng", IMAGE / (1 + 2 * x + y), opcodes=opcodes)
+    assert_alike_inside(load_view(path).image)
+    assert "a correction of distortion" in read_raster(path).warnings[0]
 
 
 @pytest.mark.parametrize("name", ["a.DNG", "a.tif"])

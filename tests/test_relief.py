@@ -175,3 +175,22 @@ def test_a_rigs_bad_file_is_named(tmp_path, name, text, cause):
     (write_rti(tmp_path) / name).write_text(text)
     message = refusal("check", tmp_path, "--out", tmp_path / "check.png")
     assert name in message and cause in message
+
+
+@pytest.mark.parametrize(
+    ("order", "signs"),
+    [("xyz", (1, -1, 1)), ("xyz", (-1, -1, 1)), ("xyz", (1, -1, -1)), ("yxz", (1, -1, 1))],
+)
+def test_lights_in_other_axes_are_turned_back(tmp_path, order, signs):
+    ways = WAYS[:, ["xyz".index(axis) for axis in order]] * signs
+    lines = [f"shot {index}.png {x} {y} {z}" for index, (x, y, z) in enumerate(ways)]
+    (write_rti(tmp_path) / "dome.lp").write_text("\n".join(lines))
+    scene = bs.load_scene(tmp_path)
+    assert directions_in(scene) == pytest.approx(WAYS)
+    assert "their axes were read as" in scene.warnings[0]
+
+
+def test_a_list_from_another_capture_is_paired_in_order(tmp_path, caplog):
+    scene = bs.load_scene(write_rti(tmp_path, "earlier{}.jpg {} {} {}"))
+    assert directions_in(scene) == pytest.approx(WAYS)
+    assert "paired with them in order" in caplog.text and not scene.warnings

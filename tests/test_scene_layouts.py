@@ -3,9 +3,11 @@
 import numpy as np
 import pytest
 from captures import assert_same_camera, assert_same_views, clean_scene
+from commands import run
 from layouts import write_idr, write_metashape
 from scipy.spatial.transform import Rotation
 
+from ti_betasurf.cameras.coverage import warning_of_unseen_sides
 from ti_betasurf.errors import BetasurfError
 from ti_betasurf.io.scenes.layouts import read_images
 from ti_betasurf.pipeline.loading import load_scene
@@ -65,3 +67,24 @@ def test_a_layout_that_is_not_read_is_named(tmp_path):
     (tmp_path / "poses_bounds.npy").touch()
     with pytest.raises(BetasurfError, match="LLFF's poses, which is not read"):
         load_scene(tmp_path)
+
+
+def test_metashapes_additional_corrections_are_named(tmp_path, caplog):
+    read_images(write_metashape(tmp_path, "<corrections><coeffs>0.1</coeffs></corrections>"))
+    assert "additional corrections to the lens are not applied" in caplog.text
+
+
+def test_a_saved_scene_keeps_the_cameras_and_lights_and_gains_masks(tmp_path):
+    (folder := tmp_path / "given").mkdir()
+    run("check", write_metashape(folder), "--save-scene", tmp_path, "--out", tmp_path / "a.png")
+    for saved, view in zip(load_scene(tmp_path).views, VIEWS, strict=True):
+        assert_same_camera(saved.camera, view.camera)
+        exposure = saved.lights[0].intensity.sum() / view.lights[0].intensity.sum()
+        assert saved.image.sum() == pytest.approx(exposure * view.image.sum(), rel=0.03)
+        assert saved.mask is not None
+
+
+def test_views_from_one_side_are_named():
+    assert not [*warning_of_unseen_sides(VIEWS)]
+    near = sorted(VIEWS, key=lambda view: -view.camera.forward @ VIEWS[0].camera.forward)[:3]
+    assert "none from behind" in next(warning_of_unseen_sides(near))

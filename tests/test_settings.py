@@ -54,3 +54,16 @@ def test_the_docs_list_every_setting_with_its_default():
     assert {name: json.loads(text) for name, text in listed.items()} == {
         one.name: one.default for one in fields(Settings)
     }
+
+
+def test_letter_case_does_not_matter(tmp_path):
+    (tmp_path / "c.json").write_text('{"preset": "FAST", "densify": "Clone"}')
+    settings = settings_from(None, None, tmp_path / "c.json", ["start=GRID", "detail=False"])
+    changes = {"densify": "clone", "start": "grid", "detail": False}
+    assert settings == PRESETS["fast"].changed(changes)
+
+
+@pytest.mark.parametrize("value", ["[" * 5000, "9" * 5000, '"' + "x" * 5000], ids=range(3))
+def test_a_huge_value_gets_a_short_answer(value):
+    message = refusal("fit", "scenes/lego", "--preset", "Fast", "--set", f"seed={value}")
+    assert "a whole number" in message and len(message) < 200

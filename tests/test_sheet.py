@@ -12,7 +12,7 @@ from PIL import Image
 from ti_betasurf.cameras import coverage
 from ti_betasurf.cameras.markers.design import DESIGNS
 from ti_betasurf.cameras.markers.page import page_bounds
-from ti_betasurf.cameras.markers.solve import solve_cameras
+from ti_betasurf.cameras.markers.solve import MIRRORED_ONE, solve_cameras
 from ti_betasurf.errors import BetasurfError
 from ti_betasurf.fitting.checkpoint import differ_only_by_masks
 from ti_betasurf.imaging.colour_model import to_bins
@@ -20,6 +20,7 @@ from ti_betasurf.imaging.resampling import shrunk
 from ti_betasurf.meshing.ground import shave
 from ti_betasurf.photographs.previews import IntrinsicsGroup, Preview
 from ti_betasurf.pipeline.loading import load_scene
+from ti_betasurf.scene.sheet_scale import SheetScale
 from ti_betasurf.segmentation.sheet.colours import Colours, density
 from ti_betasurf.segmentation.sheet.estimate import MaskEstimate
 from ti_betasurf.segmentation.sheet.evidence import Comparison
@@ -59,12 +60,12 @@ def pictures_of(page, bounds, cameras=CAMERAS, curl=0.0):
         yield shrunk(picture, max(camera.width, camera.height))
 
 
-def surveyed(pictures, marker_size=None):
+def surveyed(pictures, marker_size=None, ruler=None):
     sizes = [(picture, picture.shape[1::-1]) for picture in pictures]
     snapshots = [
         Preview(Path(), codes, IntrinsicsGroup(*size, 0, size), size) for codes, size in sizes
     ]
-    return solve_cameras(snapshots, marker_size, "photos")
+    return solve_cameras(snapshots, SheetScale.of(marker_size, ruler), "photos")
 
 
 def worst_miss(found, unit=1.0):
@@ -76,8 +77,12 @@ def worst_miss(found, unit=1.0):
 @pytest.mark.parametrize(("paper", "points"), [("a4", 595.3), ("Letter", 612), ("A3", 841.9)])
 def test_the_pdf_has_the_papers_size(paper, points, tmp_path):
     run("sheet", "--paper", paper, "--out", tmp_path / "sheet.pdf")
-    width = re.search(rb"/MediaBox \[ 0 0 (\S+)", (tmp_path / "sheet.pdf").read_bytes())[1]
-    assert float(width) == pytest.approx(points, abs=0.1)
+    content = (tmp_path / "sheet.pdf").read_bytes()
+    assert float(re.search(rb"/MediaBox \[ 0 0 (\S+)", content)[1]) == pytest.approx(
+        points, abs=0.1
+    )
+    catalogue = int(re.search(rb"xref\n0 \d+\n.*\n(\d+)", content)[1])
+    assert re.search(rb"/PrintScaling\s+/None", content[catalogue:].partition(b"endobj")[0])
 
 
 def test_the_pdf_replaces_only_its_own_kind(tmp_path):
@@ -91,13 +96,29 @@ def test_the_pdf_replaces_only_its_own_kind(tmp_path):
 def test_our_large_sheet_gives_millimetres_unasked():
     design = DESIGNS["A3"]
     found = surveyed(pictures_of(printed(design), page_bounds(design)))
-    assert found.unit == "mm"
+    assert found.unit == "mm" and not found.warnings
     assert worst_miss(found) < 3
+
+
+@pytest.mark.parametrize(("scale", "ruler"), [((1, 0.94), None), ((0.9, 0.94), "9cm")])
+def test_a_scaled_print_gives_the_true_size(scale, ruler):
+    design = DESIGNS["A4"]
+    found = surveyed(pictures_of(printed(design), page_bounds(design) * scale), ruler=ruler)
+    assert worst_miss(found) < 3
+    assert ("printed 6% longer one way" in "".join(found.warnings)) == (ruler is None)
+
+
+def test_mirrored_photographs_are_named():
+    pictures = [*pictures_of(printed(DESIGNS["A4"]), page_bounds(DESIGNS["A4"]))]
+    mirrored = [picture[:, ::-1].copy() for picture in pictures]
+    assert surveyed([*pictures[:5], mirrored[5]]).skipped == {5: MIRRORED_ONE}
+    with pytest.raises(BetasurfError, match=r"mirrored in \d of 6 photographs"):
+        surveyed(mirrored)
 
 
 def test_a_curled_sheet_of_apriltags_among_strays():
     page = desk_with_markers(cv2.aruco.DICT_APRILTAG_36h11, strays=True)
-    found = surveyed(pictures_of(page, DESK, curl=3), marker_size=30)
+    found = surveyed(pictures_of(page, DESK, curl=3), marker_size="3cm")
     assert found.family.name == "AprilTag 36h11"
     assert sorted(found.bundle.layout.numbers) == [*range(16)]
     assert max(station.error for station in found.bundle.cameras.values()) < 0.4

@@ -8,6 +8,7 @@ import pytest
 import trimesh
 
 from ti_betasurf.errors import BetasurfError
+from ti_betasurf.mesh import nearest
 from ti_betasurf.mesh.chamfer import chamfer, distance_to_surface
 from ti_betasurf.mesh.components import adjacency
 from ti_betasurf.mesh.open3d_library import load_open3d
@@ -268,3 +269,11 @@ def test_a_ball_that_is_lit_on_one_side_is_round_on_the_other():
 def test_the_unlit_side_of_a_box_stays_flat():
     mesh = fuse_closed(lit_from_one_side(box((0.6, 0.6, 0.6))), VOXEL)
     assert mesh.bounds[0, 0] == pytest.approx(-0.3, abs=1.5 * VOXEL)
+
+
+def test_without_open3d_the_nearest_faces_are_still_found(monkeypatch):
+    mesh = trimesh.creation.annulus(0.3, 0.5, 0.2)
+    points = np.random.default_rng(0).normal(0, 0.3, (500, 3))
+    exact = nearest.nearest_faces(points, mesh)[0]
+    monkeypatch.setattr(nearest, "find_spec", lambda name: None)
+    assert nearest.nearest_faces(points, mesh)[0] == pytest.approx(exact, abs=2e-4)

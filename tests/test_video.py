@@ -9,7 +9,6 @@ import pytest
 from commands import refusal
 from PIL import Image
 
-from ti_betasurf.cache import CACHE_SETTING, cache_folder
 from ti_betasurf.io.scenes.layouts import read_images, read_together
 from ti_betasurf.io.video import decoding
 from ti_betasurf.io.video.decoding import Clip
@@ -21,13 +20,7 @@ WIDTH, HEIGHT = 160, 96
 NOISE = cv2.GaussianBlur(np.random.default_rng(0).normal(0, 250, (HEIGHT, 600)), (0, 0), 1.5)
 WALL = np.dstack([(128 + NOISE).clip(0, 255).astype(np.uint8)] * 3)
 
-
-@pytest.fixture(autouse=True)
-def own_cache(tmp_path, monkeypatch):
-    monkeypatch.setenv(CACHE_SETTING, str(tmp_path / "cache"))
-    cache_folder.cache_clear()
-    yield
-    cache_folder.cache_clear()
+pytestmark = pytest.mark.usefixtures("own_cache")
 
 
 def panned(shifts):

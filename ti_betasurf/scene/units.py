@@ -14,7 +14,7 @@ _SPELLINGS = {
     "in": r"in\.?|inch(es)?|[\"″”]",
 }
 # 1,8 is how many write 1.8, but 1,800 may be either that or 1800.
-_LENGTH = re.compile(r"(\+?(?:\d+,\d\d?|0,\d+|[\d.]+(?:e[-+]?\d+)?))\s*(.*)")
+_LENGTH = re.compile(r"(\+?(?:0,\d+|\d+,\d\d?|[\d.]+(?:e[-+]?\d+)?))\s*(.*)")
 _LEAST_LIKELY = {"size": 2.0, "marker size": 4.0}  # millimetres
 
 log = logging.getLogger(__name__)
