@@ -12,7 +12,7 @@ from PIL import Image
 from ti_betasurf.cameras import coverage
 from ti_betasurf.cameras.markers.design import DESIGNS
 from ti_betasurf.cameras.markers.page import page_bounds
-from ti_betasurf.cameras.markers.solve import MIRRORED_ONE, solve_cameras
+from ti_betasurf.cameras.markers.solve import CROPPED_ONE, MIRRORED_ONE, solve_cameras
 from ti_betasurf.errors import BetasurfError
 from ti_betasurf.fitting.checkpoint import differ_only_by_masks
 from ti_betasurf.imaging.colour_model import to_bins
@@ -63,7 +63,8 @@ def pictures_of(page, bounds, cameras=CAMERAS, curl=0.0):
 def surveyed(pictures, marker_size=None, ruler=None):
     sizes = [(picture, picture.shape[1::-1]) for picture in pictures]
     snapshots = [
-        Preview(Path(), codes, IntrinsicsGroup(*size, 0, size), size) for codes, size in sizes
+        Preview(Path(), codes, IntrinsicsGroup(*size, (*sorted(size),), size), size)
+        for codes, size in sizes
     ]
     return solve_cameras(snapshots, SheetScale.of(marker_size, ruler), "photos")
 
@@ -106,6 +107,12 @@ def test_a_scaled_print_gives_the_true_size(scale, ruler):
     found = surveyed(pictures_of(printed(design), page_bounds(design) * scale), ruler=ruler)
     assert worst_miss(found) < 3
     assert ("printed 6% longer one way" in "".join(found.warnings)) == (ruler is None)
+
+
+def test_a_cropped_photograph_is_left_out_and_a_resized_one_is_not():
+    pictures = [*pictures_of(printed(DESIGNS["A4"]), page_bounds(DESIGNS["A4"]))]
+    pictures[1], pictures[2] = pictures[1][60:, 80:].copy(), shrunk(pictures[2], 700)
+    assert surveyed(pictures).skipped == {1: CROPPED_ONE}
 
 
 def test_mirrored_photographs_are_named():

@@ -56,6 +56,13 @@ class Commands(click.Group):
                 raise click.ClickException(str(error)) from None
             except SyclError as error:
                 raise click.ClickException(f"The backend stopped: {error}") from None
+            except OSError as error:
+                if not error.filename:  # as when the reader of a pipe has gone
+                    raise
+                raise click.ClickException(
+                    f"{error.filename}: cannot be used ({error.strerror}). Check the name and its "
+                    "permissions; Windows reserves some names, such as con and nul."
+                ) from None
 
 
 class _Echo(logging.Handler):

@@ -32,6 +32,7 @@ class IntrinsicsGroup:
     height: int
     lens: Hashable
     held: Hashable
+    tags: Hashable = None  # what EXIF says of the lens, which a crop does not change
 
 
 @dataclass(frozen=True, eq=False)
@@ -106,12 +107,13 @@ def _preview(path: Path, raster: Raster, color_space: str | None) -> Preview:
         if encoding.is_linear:
             boost = BRIGHT / (float(np.quantile(light[::4, ::4], 0.99)) or BRIGHT)
         codes = to_srgb8(boost * light)
-    lens = tuple(str(raster.exif.get(tag)) for tag in LENS_TAGS), tuple(sorted(raster.size))
+    tags = tuple(str(raster.exif.get(tag)) for tag in LENS_TAGS)
+    lens, held = (tags, tuple(sorted(raster.size))), (raster.orientation, small.size)
     flash = raster.exif.get(FLASH)
     return Preview(
         path,
         codes,
-        IntrinsicsGroup(*small.size, lens, held=(raster.orientation, small.size)),
+        IntrinsicsGroup(*small.size, lens, held, tags),
         size=raster.size[::-1] if raster.orientation > 4 else raster.size,
         boost=boost,
         is_linear=encoding.is_linear,

@@ -20,7 +20,7 @@ from ti_betasurf.scene.camera import Camera
 CORNER_ERROR = 2e-4
 SPREADS = {
     "lens": (1.0, 0.1, 0.2, 0.2),  # log focal length, and three radial terms
-    "centre": (0.01, 0.01),
+    "centre": (0.01, 0.01, 0.001),  # and the log of fy / fx, for a picture that was squashed
     "pose": (1e3,) * 6 + (0.003,),  # and a log zoom, since focusing changes the focal length
     "marker": (1.0, 1.0, 1.0, 1.0),  # x, y, and the complex number that turns and sizes it
     "stretch": (0.002, 0.002),  # s, where the printer has put a marker's point z at z + s·conj(z)
@@ -123,11 +123,12 @@ class _Problem:
             (width, height), side = self.sizes[view].tolist(), float(self.sizes[view].max())
             log_focal, *radial = lens[self.lens[view]].tolist()
             focal = side * float(np.exp(log_focal + pose[view, 6]))
-            cx, cy = (side * centre[self.centre[view]] + self.sizes[view] / 2).tolist()
+            cx, cy = (side * centre[self.centre[view], :2] + self.sizes[view] / 2).tolist()
+            fy = focal * float(np.exp(centre[self.centre[view], 2]))
             to_camera = np.eye(4)
             to_camera[:3, :3] = _FLIP @ Rotation.from_rotvec(pose[view, :3]).as_matrix()
             to_camera[:3, 3] = _FLIP @ _translation(pose[view], focal / side)
-            camera = Camera(width, height, focal, focal, cx, cy, np.linalg.inv(to_camera))
+            camera = Camera(width, height, focal, fy, cx, cy, np.linalg.inv(to_camera))
             error = side * float(np.sqrt(np.mean(errors[own] ** 2)))
             cameras[index] = PosedCamera(camera, Distortion(tuple(radial)), error)
         paper = replace(self.paper, heights=bump.reshape(KNOTS, KNOTS))
@@ -146,7 +147,8 @@ class _Problem:
         k1, k2, k3 = lens[self.lens[self.view], 1:].T[..., None]
         r2 = ideal[..., 0] ** 2 + ideal[..., 1] ** 2
         gain = focal[self.view, None] * (1 + r2 * (k1 + r2 * (k2 + r2 * k3)))
-        shown = gain[..., None] * ideal + centre[self.centre[self.view], None]
+        own = centre[self.centre[self.view], None]
+        shown = gain[..., None] * ideal * np.exp(own[..., 2:] * [0, 1]) + own[..., :2]
         return (shown - self.corners).reshape(-1, 8)
 
     def _independent_sets(self) -> list[tuple[np.ndarray, np.ndarray]]:
@@ -183,7 +185,7 @@ class _Problem:
         turns = np.mean((self.layout.quads - centres[:, None]) @ [1, 1j] / (MARKER @ [1, 1j]), 1)
         return {
             "lens": np.column_stack([np.log(focals), np.zeros((len(focals), 3))]),
-            "centre": np.zeros((self.centre.max() + 1, 2)),
+            "centre": np.zeros((self.centre.max() + 1, 3)),
             "pose": pose,
             "marker": np.column_stack([centres, turns.real, turns.imag]),
             "stretch": np.zeros((1, 2)),

@@ -11,6 +11,7 @@ import numpy as np
 from ti_betasurf.cameras.features.model import SparseModel, SparseSolution
 from ti_betasurf.cameras.markers.bundle_adjustment import Bundle, adjust
 from ti_betasurf.cameras.markers.corners import Detection
+from ti_betasurf.cameras.markers.crops import find_cropped
 from ti_betasurf.cameras.markers.design import recognised
 from ti_betasurf.cameras.markers.detection import Family, find_family
 from ti_betasurf.cameras.markers.layout import FEWEST_MARKERS, MARKER, Layout, find_layout
@@ -24,9 +25,19 @@ from ti_betasurf.threads import each
 # A photograph is blurred if its edges are this many times as soft as is usual among the others,
 # and also softer than this share of its longer side.
 BLURRED, SOFT = 2.5, 0.0011
-BLURRED_ONE, MIRRORED_ONE = UNUSABLE = "blurred", "mirrored; flip it back to use it"
+BLURRED_ONE, MIRRORED_ONE = "blurred", "mirrored; flip it back to use it"
+CROPPED_ONE = "cropped, which hides where it was taken from; use the original"
+UNUSABLE = BLURRED_ONE, MIRRORED_ONE, CROPPED_ONE
 MANY_MARKERS = 16  # in a photograph: more than a mirror image gives by chance
 MOST_STRETCH = 0.015  # curled paper and a rolling shutter pass for less
+STRETCHED = (
+    "The size may be wrong: the sheet was printed {:.0%} longer one way than the other. On our own "
+    "sheet, measure the ruler and give its length with --ruler. Or print the page again at 100%."
+)
+MANY_CROPPED = (
+    "The cameras cannot be trusted: many photographs were cropped, each in its own way. Use the "
+    "originals."
+)
 
 
 class NoSheet(BetasurfError):
@@ -93,14 +104,14 @@ def solve_cameras(previews: Sequence[Preview], scale: SheetScale, where: object)
     for index in set(range(len(previews))) - {*skipped, *bundle.cameras}:
         skipped[index] = "its markers do not fit the sheet"
     turn, shift, unit, note = _placement(family, bundle.layout, scale, where)
-    warning = (
-        f"The size may be wrong: the sheet was printed {bundle.stretch:.0%} longer one way than "
-        "the other. On our own sheet, measure the ruler and give its length with --ruler. Or "
-        "print the page again at 100%."
-    )
-    warnings = (warning,) * (bundle.stretch > MOST_STRETCH and not scale.ruler)
     paths, bundle = [one.path for one in previews], _moved(bundle, turn, shift)
-    return MarkerSolution(paths, family, bundle, detections, skipped, unit, note, warnings)
+    cropped = find_cropped(bundle.cameras, sensors)
+    are_many = 3 * len(cropped) > len(bundle.cameras)
+    warnings = [MANY_CROPPED] * are_many
+    if bundle.stretch > MOST_STRETCH and not scale.ruler:
+        warnings.append(STRETCHED.format(bundle.stretch))
+    found = MarkerSolution(paths, family, bundle, detections, skipped, unit, note, (*warnings,))
+    return found if are_many else found.without(cropped, CROPPED_ONE)
 
 
 def _placement(
