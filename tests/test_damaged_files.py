@@ -99,6 +99,13 @@ def test_a_damaged_mesh(tmp_path, name, options):
     assert_survives(tmp_path / name, lambda: read_mesh(tmp_path / name))
 
 
+def test_a_glb_whose_positions_are_its_indices(tmp_path):
+    content = trimesh.creation.box().export(file_type="glb")
+    (tmp_path / "a.glb").write_bytes(content.replace(b'"POSITION":1', b'"POSITION":0'))
+    with pytest.raises(BetasurfError, match="misshapen"):
+        read_mesh(tmp_path / "a.glb")
+
+
 DEEP = 10_000
 
 

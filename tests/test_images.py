@@ -5,6 +5,7 @@ from dataclasses import replace
 import cv2
 import numpy as np
 import pytest
+import tifffile
 from captures import assert_same_camera
 from pictures import (
     CAMERA,
@@ -70,7 +71,8 @@ def test_16_bits_keep_their_precision(tmp_path, suffix):
 
 
 def test_float_tiff_is_linear(tmp_path):
-    view = load_view(write_deep(tmp_path / "a.tif", 4 * IMAGE, np.float32))
+    tifffile.imwrite(tmp_path / "a.tif", np.float32(4 * IMAGE), photometric="rgb")
+    view = load_view(tmp_path / "a.tif")
     np.testing.assert_allclose(view.image, 4 * IMAGE, atol=1e-6)
     assert view.white_level == np.inf
 

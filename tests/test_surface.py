@@ -1,6 +1,7 @@
 """Meshing, simplifying and scoring, on depth maps that are known in closed form."""
 
 import builtins
+import sys
 from dataclasses import replace
 
 import numpy as np
@@ -275,5 +276,6 @@ def test_without_open3d_the_nearest_faces_are_still_found(monkeypatch):
     mesh = trimesh.creation.annulus(0.3, 0.5, 0.2)
     points = np.random.default_rng(0).normal(0, 0.3, (500, 3))
     exact = nearest.nearest_faces(points, mesh)[0]
-    monkeypatch.setattr(nearest, "find_spec", lambda name: None)
+    monkeypatch.setitem(sys.modules, "open3d", None)
+    monkeypatch.setattr(nearest, "load_open3d", load_open3d.__wrapped__)
     assert nearest.nearest_faces(points, mesh)[0] == pytest.approx(exact, abs=2e-4)

@@ -155,7 +155,7 @@ def test_a_run_alone_gives_a_glb_in_metres(finished_run, tmp_path):
         assert extents.max() == pytest.approx(size / 1000, rel=0.05)
     (folder / "photographs.npz").write_bytes(b"PK")
     assert "photographs.npz" in refusal("mesh", folder, "--texture", 128)
-    assert ".glb or .obj" in refusal("mesh", folder, "--texture", 128, "--out", tmp_path / "a.ply")
+    assert ".glb, .obj or" in refusal("mesh", folder, "--texture", 128, "--out", tmp_path / "a.ply")
 
 
 def test_an_obj_has_its_maps_beside_it_and_replaces_none_of_the_users(tmp_path):
@@ -164,7 +164,8 @@ def test_an_obj_has_its_maps_beside_it_and_replaces_none_of_the_users(tmp_path):
         assert "keeps no photographs" in run(*command, tmp_path / "my toy.obj")
     mesh = trimesh.load(tmp_path / "my toy.obj")
     assert mesh.visual.material.image.size == (64, 64) and len(mesh.faces) <= 300
-    assert "my_toy_normal.png" in (tmp_path / "my_toy.mtl").read_text()
+    (material,) = tmp_path.glob("my_toy*.mtl")
+    assert f"{material.stem}_normal.png" in material.read_text()
     (tmp_path / "other_albedo.png").write_text("mine")
     assert "other_albedo.png" in refusal(*command, tmp_path / "other.obj")
     assert not (tmp_path / "other.obj").exists()

@@ -3,9 +3,10 @@
 from collections.abc import Iterator, Sequence
 
 import numpy as np
+from trimesh.geometry import align_vectors
 
 from ti_betasurf.scene.viewpoints import aim_of, viewpoints
-from ti_betasurf.scene.views import View, up_axis
+from ti_betasurf.scene.views import View
 
 WIDE, TOO_WIDE = 75, 130  # degrees around the object
 LOW, HIGH = 40, 35  # degrees above the paper: some view should be below one, and above the other
@@ -49,10 +50,14 @@ def warning_of_gaps(around: np.ndarray, above: np.ndarray, front: str) -> Iterat
 
 
 def warning_of_unseen_sides(views: Sequence[View]) -> Iterator[str]:
-    """For cameras that were given, in a frame with any axis up."""
-    if len(viewpoints(views)) > 1:
-        up, cameras = up_axis(views), [view.camera for view in views]
-        across = np.roll(up, 1)
-        upright = np.array([across, np.cross(up, across), up])
-        eyes = (np.array([camera.position for camera in cameras]) - aim_of(cameras)) @ upright.T
-        yield from warning_of_gaps(*bearings(eyes, np.zeros(3)), views[0].name)
+    """For cameras that were given. They may have lain on their side, so either axis may be up."""
+    cameras = [view.camera for view in views]
+    eyes = np.array([camera.position for camera in cameras]) - aim_of(cameras)
+
+    def warnings_if_up(axis: int) -> list[str]:
+        up = np.mean([camera.to_world[:3, axis] for camera in cameras], axis=0) + 1e-9
+        upright = eyes @ align_vectors(up, [0, 0, 1])[:3, :3].T
+        return [*warning_of_gaps(*bearings(upright, np.zeros(3)), views[0].name)]
+
+    if len(viewpoints(views)) > 1 and warnings_if_up(0):
+        yield from warnings_if_up(1)

@@ -21,7 +21,7 @@ def command() -> None:
         "--backend sycl": _sycl,
         "--backend cpp": _cpp,
         "--backend taichi": _taichi,
-        "Open3D, for `eval`, `synth`, --no-watertight and reliefs": _open3d,
+        "Open3D, for `synth` and for exact distances to a surface": _open3d,
         "Optional": _extras,
     }
     for title, lines in sections.items():

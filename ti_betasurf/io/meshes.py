@@ -41,6 +41,8 @@ def read_mesh(path: Path) -> Trimesh:
         raise BetasurfError(f"{path}: has no faces. Give a triangle mesh, not a point cloud.")
     if not np.abs(mesh.vertices).max() <= LARGEST_NUMBER:
         raise BetasurfError(f"{path}: has NaN or infinite vertices. Remove them and export again.")
+    if mesh.faces.ndim != 2 or mesh.vertices.shape[1:] != (3,):
+        raise BetasurfError(f"{path}: its faces or vertices are misshapen. Export it again.")
     if mesh.faces.min() < 0 or mesh.faces.max() >= len(mesh.vertices):
         raise BetasurfError(f"{path}: has faces whose vertices are missing. Export it again.")
     if mesh.area == 0:

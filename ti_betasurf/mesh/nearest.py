@@ -1,13 +1,12 @@
 """The face of a mesh that is nearest to a point."""
 
-from importlib.util import find_spec
-
 import numpy as np
 from scipy.spatial import KDTree
 from trimesh import Trimesh
 from trimesh.sample import sample_surface
 from trimesh.triangles import closest_point
 
+from ti_betasurf.errors import BetasurfError
 from ti_betasurf.mesh.open3d_library import load_open3d
 
 SAMPLES, CANDIDATES = 300_000, 12
@@ -17,8 +16,10 @@ def nearest_faces(points: np.ndarray, mesh: Trimesh) -> tuple[np.ndarray, np.nda
     """Each point's distance, and the face's index."""
     centre, size = mesh.bounds.mean(axis=0), mesh.extents.max()  # Open3D has single precision
     unit = Trimesh((mesh.vertices - centre) / size, mesh.faces, process=False)
-    search = _exactly if find_spec("open3d") else _among_candidates
-    distances, faces = search((points - centre) / size, unit)
+    try:
+        distances, faces = _exactly((points - centre) / size, unit)
+    except BetasurfError:  # Open3D is missing
+        distances, faces = _among_candidates((points - centre) / size, unit)
     return size * distances, faces
 
 

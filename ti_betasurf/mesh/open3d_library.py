@@ -1,5 +1,6 @@
 """The one place that imports Open3D."""
 
+import sys
 from functools import cache
 from types import ModuleType
 
@@ -14,10 +15,10 @@ def load_open3d() -> ModuleType:
         preload_tbb()
         import open3d
     except (ImportError, OSError) as error:
-        raise BetasurfError(
-            f"Open3D cannot be loaded ({error}). It needs the system libraries libGL, libX11 and "
-            "libgomp: on Debian or Ubuntu, run `apt-get install libgl1 libx11-6 libgomp1`. The "
-            "package itself is installed only with Python 3.11 and 3.12."
-        ) from error
+        if isinstance(error, ModuleNotFoundError) or sys.platform != "linux":
+            cure = "It is installed with betasurf under Python 3.11 and 3.12. No fit needs it."
+        else:
+            cure = "On Debian or Ubuntu, run `apt-get install libgl1 libx11-6 libgomp1`."
+        raise BetasurfError(f"Open3D cannot be loaded ({error}). {cure}") from error
     open3d.utility.set_verbosity_level(open3d.utility.VerbosityLevel.Error)
     return open3d

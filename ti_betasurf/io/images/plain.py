@@ -91,9 +91,10 @@ def _without_pillows_limit() -> Iterator[None]:
 def _silencing_opencv() -> Iterator[None]:
     import cv2
 
-    level = cv2.utils.logging.setLogLevel(cv2.utils.logging.LOG_LEVEL_SILENT)
+    logging: Any = getattr(cv2.utils, "logging", cv2)  # it moved in 4.13
+    level = logging.setLogLevel(0)
     yield
-    cv2.utils.logging.setLogLevel(level)
+    logging.setLogLevel(level)
 
 
 @contextmanager
