@@ -91,7 +91,7 @@ def settings_from(
     from_file = read_settings(config) if config else {}
     named_in_file = from_file.pop("preset", None)
     name = preset or named_in_file
-    settings = preset_named(name) if name else stored or Settings()
+    settings = preset_named(name, config) if name else stored or Settings()
     settings = settings.changed(from_file, config)
     settings = settings.changed(dict(map(_parse_assignment, assignments)), "--set")
     return settings.overridden("the command line", **flags)

@@ -52,14 +52,14 @@ PRESETS = {
         start_surfels=25,
         max_surfels=400,
         densify="clone",
-        densify_rounds=30,
+        densify_rounds=45,
         clone_gradient=0.0,
-        clone_shift=0.3,
+        clone_shift=0.8,
         clone_growth=0.15,
         prune_scale=0.005,
         prune_visibility=0.0,
         absolute_weight=0.0,
-        squared_weight=1.0,
+        squared_weight=3.0,  # the paper does not say how bright its images are
         coverage_weight=0.0,
         distortion_weight=0.016,  # the paper's 100, per squared unit of depth
         thickness_weight=0.0,
@@ -115,7 +115,9 @@ def prefit_settings(settings: Settings, views: int) -> Settings:
     )
 
 
-def preset_named(name: object) -> Settings:
-    if not isinstance(name, str) or name.lower() not in PRESETS:
-        raise BetasurfError(f"There is no preset {name!r}. Choose from {', '.join(PRESETS)}.")
-    return PRESETS[name.lower()]
+def preset_named(name: object, source: object = None) -> Settings:
+    """`source` is the file that names it."""
+    if preset := PRESETS.get(str(name).strip().lower()):
+        return preset
+    start = f"{source}: there" if source else "There"
+    raise BetasurfError(f"{start} is no preset {name!r}. Choose from {', '.join(PRESETS)}.")

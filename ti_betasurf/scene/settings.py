@@ -99,20 +99,28 @@ class Settings:
     def changed(self, values: Mapping[str, Any], source: object = "Settings") -> "Settings":
         """A copy with `values` set. An error names `source` as where they came from."""
         known = {setting.name: setting for setting in fields(self)}
-        values = {name: x.lower() if isinstance(x, str) else x for name, x in values.items()}
+        plain = {}
         for name, value in values.items():
             if name not in known:
                 close = difflib.get_close_matches(name.lower(), known, n=1, cutoff=0.5)
                 cure = f'Did you mean "{close[0]}"?' if close else "docs/commands.md lists them."
                 raise BetasurfError(f'{source}: there is no setting "{name}". {cure}')
-            _require_valid(known[name], value, source)
-        return replace(self, **values)
+            plain[name] = _plain(value, known[name])
+            _require_valid(known[name], plain[name], source)
+        return replace(self, **plain)
 
     def overridden(self, source: object, **options: Any) -> "Settings":
         """`changed`, by the options that are not None."""
         return self.changed(
             {name: value for name, value in options.items() if value is not None}, source
         )
+
+
+def _plain(value: Any, setting: "Field[Any]") -> Any:
+    """People write Hull for hull, and programs 3.0 for 3."""
+    if setting.type is int and isinstance(value, float) and value.is_integer():
+        return int(value)
+    return value.strip().lower() if isinstance(value, str) else value
 
 
 def _require_valid(setting: "Field[Any]", value: Any, source: object) -> None:

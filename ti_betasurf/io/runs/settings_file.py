@@ -50,7 +50,9 @@ def read_settings(path: Path) -> dict[str, Any]:
     if version < 3:  # they were chosen for the fit as it was then
         values = BEFORE_VERSION_3 | values
     if version < 4:
-        preset = PAPER_BEFORE_VERSION_4 if str(values.get("preset")).lower() == "paper" else {}
+        preset = (
+            PAPER_BEFORE_VERSION_4 if str(values.get("preset")).strip().lower() == "paper" else {}
+        )
         values = BEFORE_VERSION_4 | preset | values
     return values
 
