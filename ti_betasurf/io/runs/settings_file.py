@@ -50,10 +50,8 @@ def read_settings(path: Path) -> dict[str, Any]:
     if version < 3:  # they were chosen for the fit as it was then
         values = BEFORE_VERSION_3 | values
     if version < 4:
-        preset = (
-            PAPER_BEFORE_VERSION_4 if str(values.get("preset")).strip().lower() == "paper" else {}
-        )
-        values = BEFORE_VERSION_4 | preset | values
+        is_paper = str(values.get("preset")).strip().lower() == "paper"
+        values = BEFORE_VERSION_4 | (PAPER_BEFORE_VERSION_4 if is_paper else {}) | values
     return values
 
 
