@@ -60,7 +60,7 @@ def test_scores_do_not_depend_on_the_frame_of_the_fit(tmp_path):
 
 
 def test_each_seed_is_fitted_afresh_and_summarised(scene_folder, tmp_path, monkeypatch):
-    def fit(arguments):
+    def fit(arguments, _):
         out, seed = (arguments[arguments.index(flag) + 1] for flag in ("--out", "--seed"))
         assert out.name == f"seed-{seed}" and not (out / "stages").exists()
         out.mkdir(parents=True, exist_ok=True)
@@ -75,7 +75,7 @@ def test_each_seed_is_fitted_afresh_and_summarised(scene_folder, tmp_path, monke
 
 
 def test_the_papers_tables(scene_folder, tmp_path, monkeypatch):
-    def fit(arguments):
+    def fit(arguments, _):
         out, config = (Path(arguments[arguments.index(x) + 1]) for x in ("--out", "--config"))
         shift = 0.2 * (json.loads(config.read_text())["opacity_weight"] == 0)
         out.mkdir(parents=True, exist_ok=True)

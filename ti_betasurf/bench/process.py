@@ -30,12 +30,13 @@ def _peak_megabytes(process_id: int) -> int | None:
     return int(found[1]) // 1024 if found else None
 
 
-def run_command(arguments: Sequence[object]) -> Cost:
-    root = str(Path(ti_betasurf.__file__).parent.parent)
+def run_command(arguments: Sequence[object], checkout: Path | None = None) -> Cost:
+    """With the code in `checkout`, or else with this."""
+    root = str((checkout or Path(ti_betasurf.__file__).parent.parent).absolute())
     path = os.pathsep.join(filter(None, [root, os.environ.get("PYTHONPATH")]))
     began, first_step, peak, last_line = time.perf_counter(), None, None, ""
     with subprocess.Popen(
-        [sys.executable, "-m", "ti_betasurf", *map(str, arguments)],
+        [sys.executable, "-P", "-m", "ti_betasurf", *map(str, arguments)],
         stdout=subprocess.PIPE,
         stderr=subprocess.STDOUT,
         text=True,
@@ -50,8 +51,10 @@ def run_command(arguments: Sequence[object]) -> Cost:
     return Cost(time.perf_counter() - began, peak, first_step)
 
 
-def time_fit(scene: Path, out: Path, options: Sequence[object]) -> Cost:
+def time_fit(
+    scene: Path, out: Path, options: Sequence[object], checkout: Path | None = None
+) -> Cost:
     """A whole fit: `--overwrite` would reuse the stages that an earlier one stored."""
     if (out / "stages").is_dir():
         shutil.rmtree(out / "stages")
-    return run_command(["fit", scene, "--out", out, "--overwrite", *options])
+    return run_command(["fit", scene, "--out", out, "--overwrite", *options], checkout)

@@ -34,7 +34,7 @@ def _fit_options(backend: str, device: str | None) -> list[str]:
 
 @click.group("bench")
 def command() -> None:
-    """Measure accuracy or speed on scenes that have a reference.ply."""
+    """Measure accuracy or speed. All but `job` need scenes that have a reference.ply."""
 
 
 @command.command()
@@ -205,6 +205,43 @@ def speed(
     if starts:
         _tabulate_race(curves, seconds)
     click.echo(f"drawing: {out / 'race.png'}")
+
+
+@command.command()
+@scenes_argument
+@out_option
+@click.option("--rounds", type=click.IntRange(min=1), default=3, show_default=True, metavar="N")
+@click.option(
+    "--against",
+    type=click.Path(exists=True, file_okay=False, path_type=Path),
+    metavar="DIR",
+    help="A checkout of another version, which fits each SCENE in turn with this one.",
+)
+@click.option("--colmap", is_flag=True, help="Let pycolmap find each SCENE's cameras too.")
+@backend_options
+def job(
+    scenes: tuple[Path, ...],
+    out: Path,
+    rounds: int,
+    against: Path | None,
+    colmap: bool,
+    backend: str,
+    device: str | None,
+) -> None:
+    """Time each SCENE's default fit and its stages, and print the medians of the rounds."""
+    from ti_betasurf.bench.job import job_figures
+    from ti_betasurf.pipeline.batch import folder_names
+    from ti_betasurf.rendering.choice import open_backend
+
+    opened, names = open_backend(backend, device), folder_names(scenes)
+    click.echo(f"{opened.name} on {opened.device}")
+    options = _fit_options(opened.name, device)
+    columns = [
+        job_figures(scene, out / name, options, rounds, against, colmap)
+        for scene, name in zip(scenes, names, strict=True)
+    ]
+    rows = [[figure, *(column.get(figure) for column in columns)] for figure in columns[0]]
+    click.echo(format_table(["", *names], rows))
 
 
 def _tabulate_race(curves: dict[str, dict[str, list[tuple[float, float]]]], seconds: float) -> None:

@@ -82,12 +82,17 @@ def main() -> None:
     log.setLevel(logging.INFO)
 
 
+def _skip_last_collection() -> None:
+    if "triton" not in sys.modules:  # which comes with CUDA's torch, and would list its leaks
+        gc.freeze()
+
+
 def run() -> None:
     """The process's entry point."""
     # The imports make many objects that live to the end. So collect seldom, and not at all on the
     # way out.
     gc.set_threshold(400_000)
-    atexit.register(gc.freeze)
+    atexit.register(_skip_last_collection)
     share_one_heap()
     if isinstance(sys.stdout, io.TextIOWrapper):  # its code page may lack a letter of some name
         sys.stdout.reconfigure(errors="backslashreplace")

@@ -15,6 +15,9 @@ from ti_betasurf.progress import report
 from ti_betasurf.segmentation.prompted.prompt import Prompt
 
 MEAN, DEVIATION = np.array([[0.485, 0.456, 0.406], [0.229, 0.224, 0.225]], np.float32)  # ImageNet's
+# Where the processor has it, it halves the encoder's time.
+HAS_BFLOAT16: bool = getattr(torch.cpu, "_is_avx512_bf16_supported", bool)()
+ENCODER_TYPE = torch.bfloat16 if HAS_BFLOAT16 else torch.float32
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,6 +53,7 @@ class Sam:
                 "the model again."
             ) from error
         self.side = side
+        self._model.vision_encoder.to(ENCODER_TYPE)
 
     @torch.inference_mode()
     def encoded(self, codes: np.ndarray) -> list[torch.Tensor]:
@@ -58,7 +62,9 @@ class Sam:
         square = cv2.resize(codes, (self.side, self.side), interpolation=method)
         pixels = torch.from_numpy((square - MEAN) / DEVIATION).permute(2, 0, 1)
         report()
-        return self._model.get_image_embeddings(pixels[None])
+        with torch.autocast("cpu", torch.bfloat16, enabled=HAS_BFLOAT16):
+            levels = self._model.get_image_embeddings(pixels[None].to(ENCODER_TYPE))
+        return [level.float() for level in levels]
 
     @torch.inference_mode()
     def proposals(self, encoded: list[torch.Tensor], prompt: Prompt) -> list[Proposal]:
