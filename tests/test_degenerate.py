@@ -92,5 +92,5 @@ def test_a_clear_or_black_surfel_can_come_back(backend):
 def test_an_unknown_backend_is_refused():
     from ti_betasurf.rendering.choice import open_backend
 
-    with pytest.raises(BetasurfError, match="Choose from auto, sycl, taichi"):
+    with pytest.raises(BetasurfError, match="Choose from auto, sycl, cpp, taichi"):
         open_backend("cuda")

@@ -15,7 +15,7 @@ from ti_betasurf.app.scan import Scan, as_text
 from ti_betasurf.errors import BetasurfError
 from ti_betasurf.imaging.jpeg import jpeg_of
 from ti_betasurf.io import video
-from ti_betasurf.io.archives import is_hidden, open_archive, path_of, relative_path
+from ti_betasurf.io.archives import is_hidden, open_archive, path_of, relative_path, storable
 from ti_betasurf.io.files import digest_of
 from ti_betasurf.io.images.paths import MASK_AFFIX, SUFFIXES, folded, images_in
 from ti_betasurf.io.scenes.mask_files import is_for_masks
@@ -136,7 +136,7 @@ def _is_clip(path: PurePosixPath) -> bool:
 
 def _file_name(path: PurePosixPath) -> str:
     """One that every system can store."""
-    stem = as_text(path.stem).encode()[:LONGEST_STEM]
+    stem = storable(as_text(path.stem)).encode()[:LONGEST_STEM]
     suffix = path.suffix if re.fullmatch(r"\.\w{1,8}", path.suffix, re.ASCII) else ""
     return (stem.decode(errors="ignore").lstrip(".") or "unnamed") + suffix
 

@@ -3,7 +3,6 @@
 from collections.abc import Iterator, Sequence
 
 import numpy as np
-from trimesh.geometry import align_vectors
 
 from ti_betasurf.scene.viewpoints import aim_of, viewpoints
 from ti_betasurf.scene.views import View
@@ -56,7 +55,9 @@ def warning_of_unseen_sides(views: Sequence[View]) -> Iterator[str]:
 
     def warnings_if_up(axis: int) -> list[str]:
         up = np.mean([camera.to_world[:3, axis] for camera in cameras], axis=0) + 1e-9
-        upright = eyes @ align_vectors(up, [0, 0, 1])[:3, :3].T
+        up /= np.linalg.norm(up)
+        across = np.linalg.svd([up])[2][1]
+        upright = eyes @ np.column_stack([across, np.cross(up, across), up])
         return [*warning_of_gaps(*bearings(upright, np.zeros(3)), views[0].name)]
 
     if len(viewpoints(views)) > 1 and warnings_if_up(0):

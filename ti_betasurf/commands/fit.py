@@ -91,10 +91,8 @@ def command(
 
     settings = partial(settings_from, **setting_options)
     opener = partial(open_backend, backend, device, debug)
-    reading, config = (
-        (color_space, max_size, SheetScale.of(marker_size, ruler)),
-        setting_options["config"],
-    )
+    reading = color_space, max_size, SheetScale.of(marker_size, ruler)
+    config = setting_options["config"]
     millimetres = None if size is None else millimetres_in(size)
     request = Request(settings, opener, *reading, resume, overwrite, config, millimetres, colmap)
     rank, world = rank_and_world()

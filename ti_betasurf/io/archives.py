@@ -76,7 +76,7 @@ def unpacked(path: Path) -> Path:
 
     def fill(folder: Path) -> None:
         with open_archive(path, path) as archive:
-            inner = [*map(path_of, archive.members)]
+            inner = [PurePosixPath(*map(storable, path_of(x).parts)) for x in archive.members]
             if not inner:
                 raise BetasurfError(f"{path}: is empty. Zip the photographs again.")
             if twice := [x for x, n in Counter(map(folded, map(str, inner))).items() if n > 1]:
@@ -85,7 +85,7 @@ def unpacked(path: Path) -> Path:
             for member, own in zip(archive.members, inner, strict=True):
                 archive.unpack(member, folder.joinpath(*own.parts[shared:]))
 
-    return unpacked_folder(digest_of(path), relative_path(path.stem).name or "unnamed", fill)
+    return unpacked_folder(digest_of(path), storable(path.stem), fill)
 
 
 def path_of(member: ZipInfo) -> PurePosixPath:
@@ -93,9 +93,14 @@ def path_of(member: ZipInfo) -> PurePosixPath:
 
 
 def relative_path(name: str) -> PurePosixPath:
-    """A path from outside, that leads out of no folder and that every system can store."""
+    """A path from outside, without the parts that would lead out of a folder."""
     parts = name.replace("\\", "/").split("/")
-    return PurePosixPath(*(_NOT_ON_WINDOWS.sub("_", part) for part in parts if part.strip(". ")))
+    return PurePosixPath(*(part.replace(":", "_") for part in parts if part.strip(". ")))
+
+
+def storable(name: str) -> str:
+    """A file's name as every system can store it."""
+    return _NOT_ON_WINDOWS.sub("_", name)
 
 
 def is_hidden(path: PurePosixPath) -> bool:

@@ -40,7 +40,7 @@ def find_copies(pictures: Sequence[np.ndarray]) -> dict[int, int]:
     turns = np.stack([np.rot90(greys, k, (1, 2)) for k in range(4)], axis=1)
     coarse = turns[..., ::4, ::4].reshape(len(greys), 4, -1)
     coarse = coarse - coarse.mean(axis=2, keepdims=True)
-    coarse /= np.linalg.norm(coarse, axis=2, keepdims=True) + 1e-9
+    coarse /= np.linalg.norm(coarse, axis=2, keepdims=True) + 1  # a blank picture is like no other
     for index in range(1, len(greys)):
         likeness = coarse[:index, 0] @ coarse[index].T
         likeness[[*copies]] = 0  # or a slow turn would be one shot

@@ -9,8 +9,8 @@ from ti_betasurf.cameras.coverage import warning_of_unseen_sides
 from ti_betasurf.errors import BetasurfError
 from ti_betasurf.io.scenes.capture import Capture
 from ti_betasurf.io.scenes.lights import KINDS
-from ti_betasurf.multiview.light_axes import with_light_axes_mended
 from ti_betasurf.photographs.loader import ImageLoader, notes_on
+from ti_betasurf.scene.viewpoints import is_one_viewpoint
 from ti_betasurf.scene.views import Scene
 from ti_betasurf.segmentation.result import FoundMask, Segmentation, masked
 
@@ -32,9 +32,13 @@ def prepare_scene(
     intensity_known, folder = _intensity_known(capture), capture.folder.resolve()
     notes = [*found.cameras.notes, *notes_on(decoded), _light_note(capture, intensity_known)]
     notes += [*found.notes, *(f"mask of {name}: as you corrected it" for name in edits or ())]
-    cut, on_lights = with_light_axes_mended(masked(views, masks))
-    warnings = (*found.warnings, *found.cameras.warnings, *on_lights)
-    if not found.cameras.method:
+    cut, warnings = tuple(masked(views, masks)), (*found.warnings, *found.cameras.warnings)
+    if is_one_viewpoint(cut):
+        from ti_betasurf.multiview.light_axes import with_light_axes_mended  # slow to import
+
+        cut, on_lights = with_light_axes_mended(cut)
+        warnings += on_lights
+    elif not found.cameras.method:
         warnings += tuple(warning_of_unseen_sides(cut))
     if any(mask.shown is not None for mask in masks):  # a given cut-out has sharp edges anyway
         from ti_betasurf.photographs.sharpness import blur_warnings  # slow to import

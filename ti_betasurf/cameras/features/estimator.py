@@ -11,7 +11,7 @@ from ti_betasurf.errors import BetasurfError
 from ti_betasurf.io.images.paths import in_order_of_taking
 from ti_betasurf.io.scenes.capture import Capture, ImageSet
 from ti_betasurf.photographs.loader import ImageLoader
-from ti_betasurf.photographs.previews import Preview
+from ti_betasurf.photographs.previews import SAME_SHOT, Preview
 from ti_betasurf.threads import release_memory
 
 FEWEST_UNMARKED = 6
@@ -19,6 +19,12 @@ FEWEST_UNMARKED = 6
 
 def cameras_by_features(images: ImageSet, loader: ImageLoader) -> CameraSolution:
     previews, unread = loader.previews(images.paths, images.color_space)
+    copies = [why for why in unread.values() if why.startswith(SAME_SHOT.format(""))]
+    if len(previews) < FEWEST_UNMARKED <= len(previews) + len(copies):
+        raise BetasurfError(
+            f"{images.where}: the camera hardly moves, for {len(copies)} of {len(images.paths)} "
+            "photographs repeat another. Walk all round the object, and take 24 or more."
+        )
     if len(previews) < FEWEST_UNMARKED:
         raise BetasurfError(
             f"{images.where}: {len(previews)} photographs are too few, since they have no poses "

@@ -26,6 +26,7 @@ PAPER_BEFORE_VERSION_4 = {
     "densify_until": 0.9,
     "clone_gradient": 1e-3,
     "normalise_exposure": False,
+    "squared_weight": 1.0,
     "position_rate": 8e-4,
     "rotation_rate": 2e-2,
     "scale_rate": 1.2e-3,
