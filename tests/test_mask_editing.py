@@ -39,7 +39,7 @@ def editor_for(folder, has_both):
         )
         used[name] = Used(mask, False, Projector(camera, GRID))
         views.append((mask, large, small))
-    review = StoredReview(Frame(np.zeros(3), 1), used, {}, [], [], "", {})
+    review = StoredReview(Frame(np.zeros(3), 1), used, {}, [], [], "", False, {})
     return scan, MaskEditor(scan, review), views
 
 

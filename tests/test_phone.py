@@ -33,9 +33,9 @@ def checked(tmp_path_factory):
     folder = shutil.copytree(
         PHONE, root / "photos", ignore=shutil.ignore_patterns("*0[369].JPG", "*12.JPG")
     )
-    first = ImageOps.exif_transpose(Image.open(PHONE / "IMG_0001.JPG"))
-    first.filter(ImageFilter.GaussianBlur(3)).save(folder / "shaken.jpg")
-    Image.new("RGB", first.size, "tan").save(folder / "table.jpg")
+    other = ImageOps.exif_transpose(Image.open(PHONE / "IMG_0003.JPG"))
+    other.filter(ImageFilter.GaussianBlur(3)).save(folder / "shaken.jpg")
+    Image.new("RGB", other.size, "tan").save(folder / "table.jpg")
     (folder / "torn.jpg").write_bytes((PHONE / "IMG_0002.JPG").read_bytes()[:300])
 
     camera = sample_cameras()[0]

@@ -112,6 +112,15 @@ def test_copies_and_bursts_count_once_and_a_turntables_steps_do_not(tmp_path):
     assert set(skipped.values()) == {"the same shot as a.jpg"}
 
 
+def test_of_a_burst_the_sharp_one_is_kept(tmp_path):
+    sharp = np.array(picture(0))
+    sharp[::8] //= 2
+    Image.fromarray(cv2.blur(sharp, (1, 4))).save(tmp_path / "1.png")
+    Image.fromarray(sharp).save(tmp_path / "2.png")
+    (kept,), _ = read_previews(sorted(tmp_path.iterdir()), None)
+    assert kept.path.name == "2.png"
+
+
 def test_overlapping_readers_leave_the_process_as_they_found_it():
     before, quiet = (
         [*warnings.filters],

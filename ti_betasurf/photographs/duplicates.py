@@ -14,6 +14,7 @@ SIDE = 128  # pixels along each side of what is compared
 ALIKE = 0.7  # the correlation from which two pictures are compared closely
 MOST_SHIFT = 0.04  # of the side: the hand's shake in a burst
 MOST_DIFFERENCE = 0.08  # of the range, in any patch. Steps of 10° on a turntable give 0.17
+SHARPER = 1.3
 # What Pixel phones, iPhones, Google Photos and Lightroom add to the name of a shot.
 _VERSION = re.compile(r"\.raw-\d+.*|(?<=^img_)e(?=\d+$)|-edit(ed)?(-\d+)?$")
 
@@ -32,10 +33,21 @@ def versions_of_shots(paths: Sequence[Path]) -> list[list[Path]]:
 
 
 def find_copies(pictures: Sequence[np.ndarray]) -> dict[int, int]:
-    """For each RGB picture that shows just what an earlier one does, the index of that one.
+    """For each RGB picture that only repeats another, the index of the one to keep.
 
-    A copy may differ in size, tone and colour, or by quarter turns.
+    That is the earliest, unless another is much sharper. A copy may differ in size, tone and
+    colour, or by quarter turns.
     """
+    originals, copies = _originals(pictures), {}
+    for first in set(originals.values()):
+        group = [first, *(index for index, own in originals.items() if own == first)]
+        kept = max(group, key=lambda k: _sharpness(pictures[k]) * (SHARPER if k == first else 1))
+        copies |= {index: kept for index in group if index != kept}
+    return copies
+
+
+def _originals(pictures: Sequence[np.ndarray]) -> dict[int, int]:
+    """For each that shows just what an earlier one does, the index of that one."""
     greys, copies = np.array(each(_small_grey, pictures)), dict[int, int]()
     turns = np.stack([np.rot90(greys, k, (1, 2)) for k in range(4)], axis=1)
     coarse = turns[..., ::4, ::4].reshape(len(greys), 4, -1)
@@ -53,6 +65,13 @@ def find_copies(pictures: Sequence[np.ndarray]) -> dict[int, int]:
 
 def _is_raw(path: Path) -> bool:
     return path.suffix.lower() in RAW_SUFFIXES
+
+
+def _sharpness(picture: np.ndarray) -> float:
+    size = (5 * SIDE,) * 2
+    grey = cv2.resize(cv2.cvtColor(picture, cv2.COLOR_RGB2GRAY), size, interpolation=cv2.INTER_AREA)
+    middle = grey[SIDE:-SIDE, SIDE:-SIDE]
+    return float(np.std(cv2.Laplacian(middle, cv2.CV_32F)) / (np.std(middle) + 1))
 
 
 def _small_grey(picture: np.ndarray) -> np.ndarray:
