@@ -181,7 +181,7 @@ def test_the_retreat_is_steered_on_before_a_painted_ball_and_stopped_on_it(radiu
 
 
 def test_a_command_fits_without_importing_torch(scene_folder, tmp_path):
-    words = ["fit", str(scene_folder), "--out", str(tmp_path), "--iterations", "10"]
+    words = ["fit", str(scene_folder), "--out", str(tmp_path), *SMALL, "--detail"]
     code = f"""
 import sys
 from ti_betasurf.commands.main import main

@@ -96,5 +96,5 @@ def test_without_a_size_it_says_so_and_redoes_no_stage(fitted, tmp_path):
     out = shutil.copytree(fitted[0] / "run", tmp_path / "run")
     said = run("fit", fitted[0] / "teapot", "--out", out, "--overwrite", *SMALL)
     assert "Its size is unknown" in said and "The fit stage is kept" in said
-    assert "unknown: measure the longest side" in (out / "report.html").read_text()
+    assert "Unknown: measure the longest side" in (out / "report.html").read_text()
     assert json.loads((out / "run.json").read_text())["unit"] is None
