@@ -1,16 +1,18 @@
 PYTHON ?= python3
 BIN := .venv/bin
 CPP := $(wildcard sycl_backend/*.?pp sycl_backend/*/*.?pp sycl_backend/plain/sycl/*.hpp)
-PYTEST := $(BIN)/pytest --numprocesses 2 --dist loadfile
+# xdist would leave the files of a few slow tests to the end, for one worker alone.
+PYTEST := $(BIN)/pytest --numprocesses 2 --dist loadfile --no-loadscope-reorder
 # These need threads that really race. The rest are faster when the workers share no core.
 THREADED := $(patsubst %,tests/test_%.py,gradients backends detail losses optimiser degenerate radiometry)
 
-.PHONY: fit test lint format notebooks
+.PHONY: fit test lint kernels format notebooks
 
 fit: .venv/installed
 	$(BIN)/python cli.py fit scenes/lego $(ARGS)
 
-test: lint
+test: .venv/installed
+	$(MAKE) --jobs 2 lint kernels
 	$(PYTEST) $(THREADED) $(ARGS)
 	$(PYTEST) --core-each $(addprefix --ignore=,$(THREADED)) $(ARGS)
 
@@ -20,6 +22,9 @@ lint: .venv/installed
 	$(BIN)/clang-format --dry-run --Werror $(CPP)
 	$(BIN)/mypy
 	$(BIN)/lint-imports --no-cache
+
+kernels: .venv/installed
+	$(BIN)/python cli.py doctor
 
 format: .venv/installed
 	$(BIN)/ruff check --fix-only --quiet .

@@ -70,6 +70,9 @@ def test_from_photographs_to_a_printable_model(tmp_path):
             see(page, "8 photographs")
             press(page, "Check the photographs")
             see(page, "8 of 8 photographs can be used")
+            page.get_by_label("The ruler's true length").fill("9.4")
+            press(page, "Use this length")
+            see(page, "give the unit")
             (folder,) = library.glob("scan-*")
             paint_and_undo(page, folder / "found-masks" / "IMG_0001.png")
 

@@ -2,6 +2,7 @@
 
 import json
 import re
+import shutil
 from pathlib import Path
 
 import numpy as np
@@ -10,7 +11,7 @@ import trimesh
 from commands import run
 from trimesh.transformations import rotation_matrix, scale_and_translate
 
-from ti_betasurf.bench import accuracy, process
+from ti_betasurf.bench import accuracy, job, process
 from ti_betasurf.bench.alignment import has_true_poses, similarity_to
 from ti_betasurf.bench.paper import verdict
 from ti_betasurf.scene.camera import Camera, look_at
@@ -98,3 +99,15 @@ def test_the_papers_tables(scene_folder, tmp_path, monkeypatch):
 def test_a_claim_is_judged_against_the_seeds_spread():
     assert verdict([1.0, 1.1, 0.9], [1.3, 1.4, 1.2]) == "helps: +30% without it"
     assert verdict([1.0, 1.4, 0.6], [1.3, 1.7, 0.9]) == "unclear: +30% without it"
+
+
+def test_a_jobs_time_is_shared_out(scene_folder, finished_run, tmp_path, monkeypatch):
+    def fit(arguments, checkout=None):
+        shutil.copytree(finished_run, arguments[arguments.index("--out") + 1], dirs_exist_ok=True)
+        return process.Cost(20.0 if checkout else 10.0 if "--overwrite" in arguments else 4.0, 1, 3)
+
+    monkeypatch.setattr(process, "run_command", fit)
+    monkeypatch.setattr(job, "run_command", fit)
+    table = run("bench", "job", scene_folder, "--out", tmp_path, "--against", tmp_path)
+    shares = {"first surfels": "0.300", "corrected mask": "0.400", tmp_path.name[-4:]: "0.500"}
+    assert all(re.search(rf"{name} +\| {share}", table) for name, share in shares.items())
