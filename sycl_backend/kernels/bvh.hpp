@@ -59,10 +59,15 @@ DEVICE bool enters(const Box& box, Vec3 origin, Vec3 inverse, const Span& span) 
 
 // Read from a float's exponent: Intel's CPU compiler takes any ctz to differ between lanes.
 DEVICE int lowest_bit(uint32_t bits) {
+#ifdef BETASURF_PLAIN
+  return __builtin_ctz(bits);
+#else
   return (sycl::bit_cast<int>(float(int(bits & -bits))) >> 23) - 127;
+#endif
 }
 
 DEVICE int nearest_child(const Box* children, uint32_t pending, Vec3 heading) {
+  if (kAlwaysLone && (pending & (pending - 1)) == 0) return lowest_bit(pending);
   int nearest = 0;
   float least = kFar;
   for (; pending; pending &= pending - 1) {

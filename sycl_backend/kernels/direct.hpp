@@ -198,6 +198,10 @@ DEVICE Channels trace_direct(const Packet& packet, const Job& job, const Pixel& 
   tape.begin(packet, job);
   if (!tape.has_room()) return out;
   collect_hits(packet, job, pixel, tape);
+  if (kAlwaysLone && tape.hits == 0) {
+    tape.header(kHitCount) = 0;
+    return out;
+  }
   float start = weigh_hits(packet, job, tape, out.median);
   composite(packet, job, pixel.ray, tape, start, out);
   out.colour = load_ambient(job) * out.albedo;

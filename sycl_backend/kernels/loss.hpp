@@ -58,6 +58,11 @@ DEVICE void compare_pixel_normals(const Job& job, int i, int j, size_t index) {
                                 lesser(coverage[-row], coverage[row]));
   const bool solid =
       (i > 0) & (j > 0) & (i < grid.width - 1) & (j < grid.height - 1) & (thinnest >= kSolid);
+  float* stencil = job.stencil + index;
+  if (kAlwaysLone && !solid) {  // most of a window is empty, and a lone ray is free to skip it
+    for (int k = 0; k <= kMisalignment; ++k) stencil[k * plane] = 0;
+    return;
+  }
   const auto mean_depth = [&](ptrdiff_t step) INLINED {
     const float mean = depth[step] / greater(coverage[step], kSolid);
     return solid ? mean : 1;
@@ -81,7 +86,6 @@ DEVICE void compare_pixel_normals(const Job& job, int i, int j, size_t index) {
   const float agreement = dot(shown, from_depth), misalignment = coverage[0] - agreement;
   const Vec3 d_area = inverse_area * (agreement * from_depth - shown);
   const Vec3 d_rightward = cross(d_area, downward), d_downward = cross(rightward, d_area);
-  float* stencil = job.stencil + index;
   stencil[kByLeft * plane] = -dot(d_rightward, middle - grid.across);
   stencil[kByRight * plane] = dot(d_rightward, middle + grid.across);
   stencil[kByUp * plane] = -dot(d_downward, middle - grid.down);
