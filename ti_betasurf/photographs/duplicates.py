@@ -38,7 +38,7 @@ def find_copies(pictures: Sequence[np.ndarray]) -> dict[int, int]:
     That is the earliest, unless another is much sharper. A copy may differ in size, tone and
     colour, or by quarter turns.
     """
-    originals, copies = _originals(pictures), {}
+    originals, copies = _originals(pictures), dict[int, int]()
     for first in set(originals.values()):
         group = [first, *(index for index, own in originals.items() if own == first)]
         kept = max(group, key=lambda k: _sharpness(pictures[k]) * (SHARPER if k == first else 1))
