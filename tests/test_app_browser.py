@@ -88,11 +88,20 @@ def test_from_photographs_to_a_printable_model(tmp_path):
             page.goto(url)
             page.get_by_role("link", name="teapot").click()
             see(page, "Click two points")
-            red, green, _ = colours_of(page.locator("[data-shows]"))
-            assert (green > red + 25).sum() > 5000 and page.title() != "run"
+            assert turns_green(page) and page.title() != "run"
             finish_and_export(page)
     metrics = metrics_of(folder)
     assert len(metrics["warning_places"]) == len(metrics["warnings"]) > 0
+
+
+def turns_green(page):
+    """The browser decodes the texture a moment after it first draws the model."""
+    for _ in range(20):
+        red, green, _ = colours_of(page.locator("[data-shows]"))
+        if (green > red + 25).sum() > 5000:
+            return True
+        page.wait_for_timeout(500)
+    return False
 
 
 def paint_and_undo(page, mask):

@@ -190,6 +190,21 @@ def test_lights_in_other_axes_are_turned_back(tmp_path, order, signs):
     assert "their axes were read as" in scene.warnings[0]
 
 
+def test_lights_that_a_transforms_file_states_keep_their_axes(tmp_path):
+    (write_rti(tmp_path) / "dome.lp").unlink()
+    ways = WAYS * [1, -1, 1]
+    frames = [
+        {
+            "file_path": f"shot {index}",
+            "transform_matrix": np.eye(4).tolist(),
+            "lights": [{"direction": way.tolist()}],
+        }
+        for index, way in enumerate(ways)
+    ]
+    scene = bs.load_scene(captures.save(tmp_path, LENS | {"frames": frames}))
+    assert directions_in(scene) == pytest.approx(ways)
+
+
 def test_a_list_from_another_capture_is_paired_in_order(tmp_path, caplog):
     scene = bs.load_scene(write_rti(tmp_path, "earlier{}.jpg {} {} {}"))
     assert directions_in(scene) == pytest.approx(WAYS)

@@ -1,6 +1,7 @@
 """Results are written whole or not at all, and any name can stand in them."""
 
 import errno
+import multiprocessing
 import re
 import shutil
 from pathlib import Path
@@ -96,3 +97,15 @@ def test_the_longest_name_can_be_written(tmp_path):
 def test_a_table_shows_any_name_as_text():
     rows = format_table(["scene"], [["a|b\n<i>*c*\udcff"], ["_x_ my_pot"]]).splitlines()
     assert [row.strip("| ") for row in rows[2:]] == [r"a\|b \<i\>\*c\*", r"\_x\_ my_pot"]
+
+
+def test_a_worker_spares_the_file_that_the_app_is_writing(tmp_path):
+    (left := tmp_path / ".mesh.partial-0.ply").touch()
+    with files.replacing(tmp_path / "scan.json") as partial:
+        partial.write_text("{}")
+        worker = multiprocessing.get_context("spawn").Process(
+            target=files.clear_up, args=[tmp_path]
+        )
+        worker.start()
+        worker.join()
+    assert (tmp_path / "scan.json").read_text() == "{}" and not left.exists()

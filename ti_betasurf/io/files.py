@@ -6,6 +6,7 @@ import time
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from contextvars import ContextVar
+from multiprocessing import parent_process
 from pathlib import Path
 
 from ti_betasurf.errors import BetasurfError
@@ -54,9 +55,6 @@ def writing_together(*outdated: Path) -> Iterator[None]:
 
     Those of the `outdated` files that are not written anew are then removed.
     """
-    if _pending.get() is not None:
-        yield
-        return
     pending: dict[Path, Path | None] = {}
     token = _pending.set(pending)
     try:
@@ -70,7 +68,9 @@ def writing_together(*outdated: Path) -> Iterator[None]:
 
 def clear_up(folder: Path) -> None:
     """After a writer was killed: undo a swap that it had not finished, and remove what it left."""
-    partials = [*folder.glob(f".*{NEW}*")]
+    parent = parent_process()  # the app, which writes to a scan while its worker starts
+    in_use = f"{NEW}{parent and parent.pid}."
+    partials = [path for path in folder.glob(f".*{NEW}*") if in_use not in path.name]
     for earlier in folder.glob(f".*{OLD}*"):
         if partials:
             earlier.replace(earlier.with_name(earlier.name[1:].rpartition(OLD)[0] + earlier.suffix))

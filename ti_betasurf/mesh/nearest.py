@@ -8,19 +8,23 @@ from trimesh.triangles import closest_point
 
 from ti_betasurf.errors import BetasurfError
 from ti_betasurf.mesh.open3d_library import load_open3d
+from ti_betasurf.scene.frame import Frame
 
 SAMPLES, CANDIDATES = 300_000, 12
 
 
 def nearest_faces(points: np.ndarray, mesh: Trimesh) -> tuple[np.ndarray, np.ndarray]:
     """Each point's distance, and the face's index."""
-    centre, size = mesh.bounds.mean(axis=0), mesh.extents.max()  # Open3D has single precision
-    unit = Trimesh((mesh.vertices - centre) / size, mesh.faces, process=False)
+    frame = Frame(mesh.bounds.mean(axis=0), mesh.extents.max())  # Open3D has single precision
+    points, unit = (
+        frame.points(points),
+        Trimesh(frame.points(mesh.vertices), mesh.faces, process=False),
+    )
     try:
-        distances, faces = _exactly((points - centre) / size, unit)
+        distances, faces = _exactly(points, unit)
     except BetasurfError:  # Open3D is missing
-        distances, faces = _among_candidates((points - centre) / size, unit)
-    return size * distances, faces
+        distances, faces = _among_candidates(points, unit)
+    return frame.size * distances, faces
 
 
 def _exactly(points: np.ndarray, mesh: Trimesh) -> tuple[np.ndarray, np.ndarray]:

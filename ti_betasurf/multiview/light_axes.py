@@ -9,7 +9,7 @@ from scipy.ndimage import binary_erosion, gaussian_filter
 
 from ti_betasurf.imaging.foreground import foreground
 from ti_betasurf.multiview.photometric_stereo import find_normals, tint_of
-from ti_betasurf.scene.lights import DistantLight, moved
+from ti_betasurf.scene.lights import moved
 from ti_betasurf.scene.viewpoints import combined
 from ti_betasurf.scene.views import View
 
@@ -24,8 +24,7 @@ _WAYS = [
 
 def with_light_axes_mended(views: Sequence[View]) -> tuple[tuple[View, ...], tuple[str, ...]]:
     """Also a warning, if the directions had to be mirrored or turned."""
-    is_distant = all(x.lights and all(type(y) is DistantLight for y in x.lights) for x in views)
-    if not is_distant or (way := _best_axes(views)) is None:
+    if (way := _best_axes(views)) is None:
         return tuple(views), ()
     axes, change = views[0].camera.to_world[:3, :3], np.eye(4)
     change[:3, :3] = axes @ way @ axes.T

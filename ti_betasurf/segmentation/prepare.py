@@ -33,13 +33,13 @@ def prepare_scene(
     notes = [*found.cameras.notes, *notes_on(decoded), _light_note(capture, intensity_known)]
     notes += [*found.notes, *(f"mask of {name}: as you corrected it" for name in edits or ())]
     cut, warnings = tuple(masked(views, masks)), (*found.warnings, *found.cameras.warnings)
-    if is_one_viewpoint(cut):
+    if not is_one_viewpoint(cut):
+        warnings += () if found.cameras.method else tuple(warning_of_unseen_sides(cut))
+    elif not all(lamp.axes_known for record in capture.records for lamp in record.lamps):
         from ti_betasurf.multiview.light_axes import with_light_axes_mended  # slow to import
 
         cut, on_lights = with_light_axes_mended(cut)
         warnings += on_lights
-    elif not found.cameras.method:
-        warnings += tuple(warning_of_unseen_sides(cut))
     if any(mask.shown is not None for mask in masks):  # a given cut-out has sharp edges anyway
         from ti_betasurf.photographs.sharpness import blur_warnings  # slow to import
 

@@ -115,7 +115,7 @@ def _lamps(directions: np.ndarray, path: Path) -> tuple[Lamp, ...]:
             )
         intensities *= table
     lights = map(DistantLight, directions / lengths, intensities)
-    return tuple(Lamp(light, on_camera=True, intensity_known=False) for light in lights)
+    return tuple(Lamp(x, on_camera=True, intensity_known=False, axes_known=False) for x in lights)
 
 
 def _lines(path: Path) -> list[tuple[int, str]]:

@@ -45,6 +45,7 @@ class Lamp:
     light: Light
     on_camera: bool = False
     intensity_known: bool = True
+    axes_known: bool = True  # programs that write lists of directions differ on them
 
     def in_world(self, camera_to_world: np.ndarray) -> Light:
         return moved(self.light, camera_to_world) if self.on_camera else self.light
