@@ -10,12 +10,9 @@ import pytest
 import trimesh
 from commands import SMALL, SMALL_SETTINGS, metrics_of, python, refusal, run
 from conftest import DEVICE
-from discs import UP, matrix
 from PIL import Image
 
 import ti_betasurf as bs
-from ti_betasurf.fitting.density import is_stray
-from ti_betasurf.fitting.optimiser import nearest_others
 from ti_betasurf.fitting.steering import steer
 from ti_betasurf.initialisation.initialise import discs_at
 from ti_betasurf.multiview.visual_hull import carve_box, find_frame
@@ -24,7 +21,6 @@ from ti_betasurf.rendering.choice import open_backend
 from ti_betasurf.rendering.tree import place_surfels
 from ti_betasurf.scene.frame import Frame
 from ti_betasurf.scene.parameters import ROWS
-from ti_betasurf.verify.cases import disc
 
 GOOD = 0.012  # Chamfer distance; the spheres' undersides are never seen
 
@@ -152,14 +148,6 @@ def test_the_hull_keeps_the_lit_surface_when_half_of_the_object_is_black():
     lit = points[points @ light[0].position > 0.5]
     cells = np.rint((frame.points(lit) - hull.low) / hull.voxel).astype(int)
     assert hull.inside[tuple(cells.clip(0, np.array(hull.inside.shape) - 1).T)].mean() > 0.9
-
-
-def test_specks_above_a_surface_are_strays_and_small_surfels_on_it_are_not():
-    floor = [disc((x, y, 0), UP, radius=0.15) for x, y in 0.1 * np.indices((4, 4)).reshape(2, -1).T]
-    places = [(0.15, 0.15, 0.001), (0.1, 0.1, 0.3), (0.3, 0.3, 0.3), (0.3, 0.305, 0.3)]
-    surfels = matrix(floor + [disc(place, UP, radius=0.01) for place in places]).numpy()
-    strays = is_stray(surfels, nearest_others(surfels[:3]))
-    assert strays.tolist() == [False] * 17 + [True] * 3
 
 
 @pytest.mark.parametrize(("radius", "least", "most"), [(0.55, 1.2, 2), (0.5, -1, 0.5)])

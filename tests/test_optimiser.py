@@ -136,12 +136,8 @@ def test_a_step_copies_nothing_that_grows(monkeypatch):
     assert floats_copied(100, 100) == floats_copied(1000, 1000) < 1000
 
 
-@pytest.mark.parametrize(
-    ("ambient_share", "rate", "evens"), [(0.0, 1e-9, True), (0.3, 1e-9, False), (0.0, 0.0, False)]
-)
-def test_free_paint_evens_out_but_for_its_steps_and_in_room_light(
-    backend, ambient_share, rate, evens
-):
+@pytest.mark.parametrize(("rate", "evens"), [(1e-9, True), (0.0, False)])
+def test_free_paint_evens_out_but_for_its_steps(backend, rate, evens):
     case, paint = random_case(2, count=40), np.resize([0.15, 0.6], 40)
     speckle = np.random.default_rng(0).uniform(0.9, 1.1, 40)
     case.parameters[ROWS["albedo"]] = torch.tensor(paint * speckle)
@@ -149,7 +145,7 @@ def test_free_paint_evens_out_but_for_its_steps_and_in_room_light(
     optimiser = Optimiser(backend, settings, scored(backend, case))
     find_gradient(backend, case)
     for step in range(60):
-        optimiser.descend(step, MOMENT, ambient_share)
+        optimiser.descend(step, MOMENT)
     ratio = backend.parameters()[ROWS["albedo"]] / paint
     assert (ratio[:, 1::2].std() < speckle[1::2].std() / 2) == evens
     assert np.abs(ratio - 1).max() < 0.15

@@ -17,7 +17,6 @@ from ti_betasurf.errors import BetasurfError
 from ti_betasurf.fitting.checkpoint import differ_only_by_masks
 from ti_betasurf.imaging.colour_model import to_bins
 from ti_betasurf.imaging.resampling import shrunk
-from ti_betasurf.meshing.ground import shave
 from ti_betasurf.photographs.previews import IntrinsicsGroup, Preview
 from ti_betasurf.pipeline.loading import load_scene
 from ti_betasurf.scene.sheet_scale import SheetScale
@@ -163,16 +162,6 @@ def test_missing_views_are_named_from_the_first():
         "none from behind (a gap of 200°)"
     ]
     assert coverage.missing_heights(above) == ["none from low down (the lowest is at 56°)"]
-
-
-def test_shaving_takes_burrs_but_not_stems_or_necks():
-    field = np.ones((60, 20, 20))
-    field[2:14, 4:16, 4:16] = field[17:22, 8:13, 8:13] = -1  # a body and a head
-    field[14:17, 10, 10] = field[22:55, 10, 10] = -1  # a neck and a long beak
-    own = field < 0
-    field[8, 10, 16:19] = -1
-    shave(field)
-    assert (field[own] < 0).all() and (field[8, 10, 17:] > 0).all()
 
 
 def test_a_cut_knows_when_the_other_views_contradict_it():

@@ -7,7 +7,6 @@ A scene whose masks vouch for its poses, and whose lights fit, has no prefit.
 import logging
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import Any
 
 import numpy as np
 
@@ -17,16 +16,13 @@ from ti_betasurf.fitting.loop import Fitting
 from ti_betasurf.fitting.residuals import residuals_of, typical
 from ti_betasurf.fitting.rig.poses import distance_moved
 from ti_betasurf.initialisation.initialise import initialise
-from ti_betasurf.multiview.masks import shared_masks
 from ti_betasurf.progress import report
 from ti_betasurf.rendering.backend import Backend
 from ti_betasurf.scene.calibration import Calibration
-from ti_betasurf.scene.lights import AmbientLight
 from ti_betasurf.scene.plan import CalibrationPlan, FitPlan
 from ti_betasurf.scene.views import DepthPrior, Scene
 
 PACE = 5.0  # times the real fit's rates for the poses and exposures
-ALBEDO_RATE = 0.05  # of the albedo, while it stands in for the shading
 MOST_ROUNDS = 3
 SETTLED = 0.004  # in object sizes: poses that moved less need no further round
 ALIKE_COLOUR, ALIKE_OUTLINE = 1.1, 0.002  # a ratio and a difference of residuals that are chance
@@ -68,10 +64,6 @@ class Prefits:
             report()
         return fitting
 
-    def with_settings(self, **changes: Any) -> "Prefits":
-        settings = replace(self.plan.settings, **changes)
-        return replace(self, plan=replace(self.plan, settings=settings))
-
     def rejects_lights(self, given: Calibration) -> bool:
         return lights_look_wrong(self.begin(given).targets)
 
@@ -95,7 +87,8 @@ class Prefits:
         fitting = self.settle(given)
         found, settled = fitting.calibration(), typical(residuals_of(fitting.targets))
         kept = replace(given, used=np.ones_like(given.used), poses_moved=False)
-        residuals = residuals_of(self.with_settings(refine_poses=False).run(kept).targets)
+        held = replace(self.plan, settings=replace(self.plan.settings, refine_poses=False))
+        residuals = residuals_of(replace(self, plan=held).run(kept).targets)
         usual = typical(residuals)
         is_worse = (
             usual.colour > ALIKE_COLOUR * settled.colour
@@ -110,25 +103,10 @@ class Prefits:
         hull = self.begin(unlit)
         if self.plan.trusts_depth and not all(given.lights):  # so shape and poses are good
             return relight(hull).calibration
-        rough, prefits = relight(hull, polish=False).calibration, self
-        if rough.lights_fixed_to == "object":
-            prefits = self._by_stereo(rough.in_frame(hull.frame))
-            rough = replace(rough, lights=((AmbientLight(np.ones(3)),),) * len(rough.lights))
-        fitting = prefits.settle(rough)
+        fitting = self.settle(relight(hull, polish=False).calibration)
         if all(given.lights):
             fitting.recalibrate(
                 replace(fitting.calibration(), lights=given.lights, lights_fixed_to=None)
             )
         found, advantage = relight(fitting)
         return fitting.calibration() if all(given.lights) and advantage < CLEARLY_BETTER else found
-
-    def _by_stereo(self, rough: Calibration) -> "Prefits":
-        """For lights that are fixed to the object, under which a point looks alike from anywhere.
-
-        Taken for albedo, the shading then gives a shape that no wrong guess at the lamps has bent.
-        The `rough` lamps, in the normalised frame, only say how far to trust black.
-        """
-        lit = replace(rough, used=np.ones_like(rough.used)).applied_to(self.scene.views)
-        pairs = zip(self.scene.views, shared_masks(lit), strict=True)
-        scene = replace(self.scene, views=tuple(replace(one, outline=own) for one, own in pairs))
-        return replace(self, scene=scene).with_settings(albedo_rate=ALBEDO_RATE)

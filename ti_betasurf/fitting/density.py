@@ -13,17 +13,6 @@ from ti_betasurf.scene.settings import Settings
 
 MOST_GROWTH = 1 / 3  # in one round
 CHILD_LENGTH, CHILD_SHIFT = 0.7, 0.35  # of the parent's longer radius
-STRAY_GAP = 1.8  # in a surfel's own radii
-
-
-def is_stray(parameters: np.ndarray, neighbours: np.ndarray) -> np.ndarray:
-    """Specks that hover alone or in pairs. They touch up one view's colour, and spoil the mesh."""
-    centres, radii = parameters[ROWS["position"]], parameters[ROWS["scale"]].max(axis=0)
-    if len(radii) < 3:
-        return np.zeros(len(radii), bool)
-    gaps = np.linalg.norm(centres[:, neighbours] - centres[:, None], axis=0)
-    second = gaps.argsort(axis=0)[1], np.arange(len(radii))
-    return gaps[second] > np.maximum(STRAY_GAP * radii, radii[neighbours[second]])
 
 
 def prune_small(population: Population, settings: Settings) -> Population:
@@ -32,21 +21,16 @@ def prune_small(population: Population, settings: Settings) -> Population:
 
 
 def split_by_error(
-    population: Population,
-    neighbours: np.ndarray,
-    targets: Sequence[Target],
-    step: int,
-    settings: Settings,
+    population: Population, targets: Sequence[Target], step: int, settings: Settings
 ) -> Population:
-    """Drop strays and the surfels that no view sees, and split those that show the most error."""
+    """Drop the surfels that no view sees, and split those that show the most error."""
 
     def presence_and_error(rendered: np.ndarray, photographed: np.ndarray) -> np.ndarray:
         error = np.abs(rendered - photographed).sum(axis=0)
         return np.stack([np.ones_like(error), error, error])
 
     visibility, error, _ = splat(targets, presence_and_error, ScheduleState.at(step, settings).rays)
-    visible = visibility >= settings.prune_visibility * visibility.mean()
-    seen = np.flatnonzero(visible & ~is_stray(population.parameters, neighbours))
+    seen = np.flatnonzero(visibility >= settings.prune_visibility * visibility.mean())
     count = min(wanted_surfels(step, settings) - len(seen), 1 + int(MOST_GROWTH * len(seen)))
     return split(population.select(seen), _largest(error[seen], count))
 

@@ -202,7 +202,7 @@ class Fitting:
         with_rig = self._rig.is_due(epoch)
         # Indirect light's gradient by the geometry is unbiased, but mostly noise.
         backend.adjoint(grid["seed"] + 1, with_rig, damping=self.settings.indirect_geometry)
-        self._optimiser.descend(self.step, schedule, target.ambient_share)
+        self._optimiser.descend(self.step, schedule)
         loss = backend.loss()
         if with_rig:
             self._rig.note(draw.view, grid, loss, *backend.rig_gradient())
@@ -217,7 +217,7 @@ class Fitting:
     def _refine_rig(self, schedule: ScheduleState) -> None:
         epochs_done, turn = divmod(self.step, len(self.targets))
         if turn == 0 and self._rig.is_due(epochs_done - 1):
-            self._rig.update(schedule.rate * self._pace, may_dolly=not schedule.push)
+            self._rig.update(schedule.rate * self._pace)
             self._rig.place(self.targets, self.gain)
         if self.is_done:
             self._rig.drop_slight_changes()
@@ -231,9 +231,9 @@ class Fitting:
         is_stale = step % REBUILD_EVERY == 0 and not densified_within(FRESH_FOR, step, settings)
         if self.is_done or not (densifies or is_stale):
             return
-        population, neighbours = self._optimiser.population(), self._optimiser.neighbours
+        population = self._optimiser.population()
         if densifies and settings.densify == "split":
-            population = split_by_error(population, neighbours, self.targets, step, settings)
+            population = split_by_error(population, self.targets, step, settings)
         elif densifies:
             population = clone_by_gradient(population, settings)
         self._optimise(prune_small(population, settings))

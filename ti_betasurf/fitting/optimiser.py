@@ -12,10 +12,6 @@ from ti_betasurf.scene.settings import Settings
 
 # Without bounces an albedo above 1 is harmless, and lets the fit find out that the lights are off.
 LARGEST_DIRECT_ALBEDO = 3.0
-PUSH_MEMORY = 0.999  # with a shorter one, the inward push stops short in deep hollows
-# Hollows get less of the ambient light and more bounced light than the model has. The albedo makes
-# up for that, so from this share of ambient light it is evened half as much.
-ROOM_LIGHT = 0.003
 
 
 class Optimiser:
@@ -35,11 +31,9 @@ class Optimiser:
         memory = np.split(self.backend.memory(), [PARAMETER_COUNT, 2 * PARAMETER_COUNT])
         return Population(self.backend.parameters(), *memory)
 
-    def descend(self, step: int, schedule: ScheduleState, ambient_share: float = 0.0) -> None:
+    def descend(self, step: int, schedule: ScheduleState) -> None:
         """By the gradient that the backend holds."""
         settings, rate = self.settings, schedule.rate * schedule.shape_rate
-        # When the push ends, `second_bias` leaps, and the steps grow. The rates allow for that.
-        memory = PUSH_MEMORY if schedule.push else settings.adam_memory
         evening = settings.even_paint if settings.albedo_rate else 0.0
         descent = Descent(
             position=rate * settings.position_rate,
@@ -48,14 +42,14 @@ class Optimiser:
             albedo=schedule.rate * schedule.albedo_rate * settings.albedo_rate,
             opacity=rate * settings.opacity_rate,
             beta=rate * settings.beta_rate,
-            memory=memory,
+            memory=settings.adam_memory,
             first_bias=1 - MOMENTUM ** (step + 1),
-            second_bias=1 - memory ** (step + 1),
+            second_bias=1 - settings.adam_memory ** (step + 1),
             shared_motion=settings.shared_motion,
             mean_lightness=self._mean_lightness,
             most_albedo=1.0 if schedule.with_bounces else LARGEST_DIRECT_ALBEDO,
             least_beta=settings.min_beta,
-            evening=schedule.rate * evening / (1 + (ambient_share / ROOM_LIGHT) ** 2),
+            evening=schedule.rate * evening,
             relative=settings.relative_rates,
         )
         self.backend.descend(descent)

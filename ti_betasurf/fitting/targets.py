@@ -14,7 +14,6 @@ from ti_betasurf.imaging.resampling import blurred, transferred
 from ti_betasurf.multiview.masks import mask_of
 from ti_betasurf.rendering.backend import STEERING_CELLS, Backend, Objective, RayGrid
 from ti_betasurf.rendering.ray_grid import (
-    INTENSITY,
     brightened,
     pack_lights,
     ray_grid,
@@ -91,11 +90,10 @@ class Target:
     def place(self, camera: Camera, lights: np.ndarray) -> None:
         """A fit moves these away from the view's own."""
         self.camera, self.lights = camera, lights
-        ambient, lamps = lights[0, INTENSITY].mean(), lamps_among(unpack_lights(lights))
+        lamps = lamps_among(unpack_lights(lights))
         # The shading of a surface at the object's centre that faced all the lamps.
         facing = (math.hypot(*beam_at(lamp, _CENTRE)) * lamp.intensity.sum() for lamp in lamps)
         self._lamplight = float(sum(facing)) / 3
-        self.ambient_share = float(ambient / (ambient + self._lamplight + 1e-30))
 
     def _planes(self, depth: DepthPrior | None) -> np.ndarray:
         """Within the window."""

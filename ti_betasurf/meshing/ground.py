@@ -12,7 +12,6 @@ from ti_betasurf.meshing.oriented_points import OrientedPoints
 
 THINNEST = 1.5  # voxels: whatever lies flatter on the ground is a piece of it, or a shadow
 FLOOR = 5  # layers of a `grid_on` the ground, of which two are under it
-BURR = 20  # voxels: a larger thin part is the object's own
 SMALL_COMPONENT = 0.03  # of the whole area
 LEVEL = 0.7  # the cosine between a normal and up
 SOLE = 0.004  # of the longest side: what faces down from no higher than this is the underside
@@ -62,21 +61,6 @@ def keep_floors(field: np.ndarray, grid: Grid, seen: np.ndarray) -> None:
     for number in range(1, count + 1):
         if is_covered[hole := holes == number].mean() > 0.5:
             field[ndimage.binary_dilation(hole, iterations=2) & (sole | hole), :FLOOR] = -1
-
-
-def shave(field: np.ndarray) -> None:
-    """Without the burrs that outlines which were found, and not given, leave on a surface."""
-    inside, cube = field < 0, np.ones((3, 3, 3))
-    body = inside & ndimage.binary_dilation(ndimage.binary_erosion(inside), cube)
-    parts, count = ndimage.label(body, cube)
-    if not count:
-        return
-    thin = ndimage.label(inside & ~body, cube)[0]
-    is_burr = np.bincount(thin.ravel()) <= BURR
-    limbs = body & (parts != np.bincount(parts[body]).argmax())
-    # What joins a limb to the body is no burr.
-    is_burr[0] = is_burr[thin[ndimage.binary_dilation(limbs, cube)]] = False
-    field[is_burr[thin]] = 1
 
 
 def without_small_components(mesh: Trimesh) -> Trimesh:

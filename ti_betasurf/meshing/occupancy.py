@@ -30,10 +30,10 @@ class Occupancy:
     @staticmethod
     def of(mesh: Trimesh, spacing: float) -> "Occupancy":
         grid = Grid.around(mesh.vertices, spacing, 3.5 * spacing)
-        fine = Trimesh(mesh.vertices, mesh.faces, process=False)  # with no colours to subdivide
-        while fine.area / len(fine.faces) > LARGEST_FACE * spacing**2:
-            fine = fine.subdivide()
-        values = winding_on(grid, fine.triangles_center, fine.triangles_cross / 2)
+        count = int(np.ceil(np.sqrt(mesh.area / len(mesh.faces) / LARGEST_FACE) / spacing))
+        points = (_centres_of_parts(count) @ mesh.triangles).reshape(-1, 3)
+        area_normals = (mesh.triangles_cross / (2 * count**2)).repeat(count**2, axis=0)
+        values = winding_on(grid, points, area_normals)
         values, wider = (gaussian_filter(values, sigma) for sigma in (BLUR, WIDER_BLUR))
         return Occupancy(grid, values + SHARPENING * (values - wider))
 
@@ -42,6 +42,14 @@ class Occupancy:
         field[np.abs(field) < OFF_NODE] = -OFF_NODE
         vertices, faces = contour(field, self.grid, SMALLEST_PART)
         return Trimesh(vertices, faces, process=False)
+
+
+def _centres_of_parts(count: int) -> np.ndarray:
+    """Barycentric, for a triangle whose sides are each cut into `count`."""
+    cells = np.indices((count, count)).reshape(2, -1).T
+    places = np.vstack([cells + 1 / 3, cells + 2 / 3]) / count
+    shares = np.column_stack([places, 1 - places.sum(axis=1)])
+    return shares[shares[:, 2] > 0]
 
 
 def remeshed(mesh: Trimesh, spacing: float) -> Trimesh:

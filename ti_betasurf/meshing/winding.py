@@ -9,6 +9,7 @@ from itertools import product
 import numpy as np
 from scipy import fft
 
+from ti_betasurf.mesh.vectors import columns
 from ti_betasurf.meshing.grid import Grid
 
 CELLS = 80  # along the object's longest side
@@ -46,8 +47,8 @@ def _laplacian_eigenvalues(side: int) -> np.ndarray:
 
 def _divergence(grid: Grid, points: np.ndarray, vectors: np.ndarray) -> np.ndarray:
     """The divergence of `vectors`, each spread over the eight nodes around its point."""
-    upper_share, lowest = np.modf(np.ascontiguousarray(grid.coordinates(points).T))
-    along_x, along_y, along_z = np.ascontiguousarray(vectors.T)
+    upper_share, lowest = np.modf(columns(grid.coordinates(points)))
+    along_x, along_y, along_z = columns(vectors)
     shares = np.stack([1 - upper_share, upper_share])
     nodes = np.ravel_multi_index(tuple(lowest.astype(np.intp)), grid.shape)
     total = np.zeros(np.prod(grid.shape), np.float32)

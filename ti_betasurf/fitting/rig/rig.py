@@ -7,7 +7,7 @@ import numpy as np
 
 from ti_betasurf.fitting.rig.correction import Correction
 from ti_betasurf.fitting.rig.lamps import Lamps
-from ti_betasurf.fitting.rig.poses import DOLLY, Poses
+from ti_betasurf.fitting.rig.poses import Poses
 from ti_betasurf.fitting.targets import Target
 from ti_betasurf.rendering.backend import RayGrid
 from ti_betasurf.rendering.ray_grid import INTENSITY, brightened, unpack_lights
@@ -93,19 +93,14 @@ class Rig:
             "exposures": np.column_stack([d_balance.sum(axis=1), d_balance]),
         }
 
-    def update(self, pace: float, may_dolly: bool = True) -> None:
-        """Move by what was noted. `pace` multiplies every rate.
-
-        The inward push moves cameras away as it does surfels, so they may not dolly during it.
-        """
+    def update(self, pace: float) -> None:
+        """Move by what was noted. `pace` multiplies every rate."""
         count, loss = int(self._tally[0]) + 1, self._tally[1] + 1e-30
         gradients = self.gradients(self._d_poses / loss, self._d_lights / loss)
         for name, correction in self._corrections.items():
             gradient = gradients[name]
             if name == "exposures" and len(gradient) > 1:  # what all ask for is the albedo's job
                 gradient = gradient - gradient.mean(axis=0)
-            if name == "poses":
-                gradient[:, DOLLY] *= may_dolly
             correction.update(gradient, count, pace)
         if len(self._views) > 1:
             self._poses.fix_gauge()
