@@ -89,25 +89,6 @@ def test_paint_stays_paint():
     assert np.median(np.abs(error[lit])) < 0.02
 
 
-def test_the_second_search_deepens_a_small_pit(monkeypatch):
-    def off_axis(mesh):
-        return np.where(mesh.vertices[:, 2] > 0, np.hypot(*mesh.vertices[:, :2].T), 1)
-
-    def depth():
-        mesh = refine(BALL, views, FRAME)
-        return 0.45 - mesh.vertices[off_axis(mesh) < 0.03, 2].mean()
-
-    pitted = icosphere(6, 0.45)
-    pitted.vertices[:, 2] -= 0.03 * np.exp(-((off_axis(pitted) / 0.06) ** 4))
-    views = [
-        photograph(pitted, camera, paint=lambda x: 0.55 + 0.35 * np.sin(70 * x + [0, 1, 2]))
-        for camera in captures.cameras(8, width=160, height=160)
-    ]
-    with_it = depth()
-    monkeypatch.setattr("ti_betasurf.refinement.refine.NARROW", None)
-    assert with_it > 1.15 * depth() > 0
-
-
 def test_wrong_lamps_do_not_bend_the_shape():
     wrong = tuple(
         replace(light, intensity=light.intensity * factor)

@@ -139,3 +139,13 @@ def test_a_thin_bridge_is_cut_unless_it_is_seen(seen, expected):
     inside[9:-9, :, 9:] = False
     inside[9:-9, 5, 26] = True
     assert genus_after(inside, 1, seen) == expected
+
+
+def test_a_mesh_that_is_tangled_all_over_is_made_anew():
+    mesh = ball()
+    mesh.vertices = mesh.vertices + np.random.default_rng(0).normal(0, 0.1, mesh.vertices.shape)
+    mesh.vertex_attributes["seen"] = mesh.vertices[:, 2].copy()
+    solid = without_self_intersections(mesh, lambda _: trimesh.creation.icosphere(2))
+    assert_solid(solid)
+    assert len(solid.faces) == 320
+    assert solid.vertex_attributes["seen"] == pytest.approx(solid.vertices[:, 2], abs=0.3)

@@ -80,7 +80,7 @@ def test_distortion_can_be_put_back(lens):
     camera = replace(RIG[0], fx=110.0, fy=110.0)
     y, x = np.mgrid[:120, :160].astype("f4")
     image, part = np.sin(x / 9) + np.cos(y / 7), camera.cropped(range(30, 130), range(20, 100))
-    again = lens.add(lens.remove(image, camera, part), part, camera)
+    again = lens.add(lens.remover(camera, part)(image), part, camera)
     assert np.abs(again - image)[30:90, 45:115].max() < 0.02 and not again[:10].any()
 
 

@@ -48,5 +48,6 @@ def _scale_to(model: Sequence[Light], lights: Sequence[Light]) -> np.ndarray | N
 
 
 def _brightness(view: View, scale: np.ndarray) -> np.ndarray:
-    shown = np.flatnonzero(foreground(view))
-    return (view.image.reshape(-1, 3)[shown[:: 1 + len(shown) // SAMPLES]] * scale).max(axis=1)
+    pixels = np.argwhere(foreground(view))
+    y, x = pixels[:: 1 + len(pixels) // SAMPLES].T
+    return (view.image[y, x] * scale).max(axis=1)

@@ -4,9 +4,6 @@ import numpy as np
 
 from ti_betasurf.appearance.ggx import NORMAL_ERROR, Gloss
 from ti_betasurf.appearance.observations import Observations
-from ti_betasurf.mesh.vectors import unit
-
-TILT = 0.05  # radians, for a finite difference that is as wide as a cell of the room's table
 
 
 class LampHighlights:
@@ -29,20 +26,15 @@ class RoomReflections:
     """As `LampHighlights`."""
 
     def __init__(self, seen: Observations) -> None:
-        self._seen = seen
-        self.light = self._on(seen.samples.normals)
-        self.nearby = self.light.mean(axis=0)
+        fields = seen.each(seen.samples.corners[0]), seen.each(seen.samples.normals), seen.toward
+        parts = [room.reflection(*(x[..., at] for x in fields)) for room, at in seen.rooms.items()]
+        self.light, self._by_normal = np.concatenate(parts, axis=-1) * seen.gain**2
+        self._seen, self.nearby = seen, self.light.mean(axis=0)
 
     def by_tilt(self) -> np.ndarray:
-        *tangents, normals = self._seen.samples.axes
-        tilted = np.stack([self._on(unit(normals + TILT * x)).mean(axis=0) for x in tangents])
-        return (tilted - self.nearby) / TILT
-
-    def _on(self, normals: np.ndarray) -> np.ndarray:
-        seen = self._seen
-        fields = seen.each(seen.samples.corners[0]), seen.each(normals), seen.toward
-        parts = (room.reflection(*(x[..., at] for x in fields)) for room, at in seen.rooms.items())
-        return np.hstack([*parts]) * seen.gain**2
+        return np.einsum(
+            "kin,in->kn", self._seen.each(self._seen.samples.axes[:2]), self._by_normal
+        )
 
 
 def highlights_in(seen: Observations, gloss: Gloss) -> LampHighlights | RoomReflections | None:

@@ -19,11 +19,12 @@ from ti_betasurf.mesh.triangle_mesh import apply
 from ti_betasurf.mesh.vectors import unit
 
 EDGE_ON = 0.2  # below this cosine a pixel holds too much of what lies beyond the sample
-BATCH = 250_000  # samples × photographs that are worked on at once
+BATCH = 500_000  # samples × photographs that are worked on at once
 
 
 def batches(samples: int, views: Sequence[Visibility]) -> Iterator[slice]:
-    size = BATCH // max(len(views), 1) + 1
+    """An even number of them, so that neither of two cores is left idle."""
+    size = samples // (2 * (samples * len(views) // (2 * BATCH) + 1)) + 1
     return (slice(start, start + size) for start in range(0, samples, size))
 
 

@@ -10,10 +10,11 @@ from ti_betasurf.appearance.surface_samples import SurfaceSamples
 from ti_betasurf.appearance.transfer import DIRECTIONS, SOLID_ANGLE, Transfer
 from ti_betasurf.appearance.viewpoint import look_up
 from ti_betasurf.mesh.triangle_mesh import TriangleMesh
-from ti_betasurf.mesh.vectors import dot
+from ti_betasurf.mesh.vectors import dot, unit
 from ti_betasurf.scene.directions import unit_vectors
 
 ROWS = 48  # of a table by latitude and longitude, which has twice as many columns
+NUDGE = 0.02  # radians, for a finite difference
 MOST_RINGS = 12  # over which the nearest points' values are blended
 UNCERTAIN = 0.15  # the share by which its shadow may vary nearby before a face counts for half
 
@@ -29,14 +30,26 @@ def in_table(ways: np.ndarray) -> np.ndarray:
     return np.stack([np.arctan2(y, x), 2 * np.arcsin(z.clip(-1, 1))]) / np.float32(np.pi)
 
 
-def _cell(ways: np.ndarray) -> np.ndarray:
-    x, y = (in_table(ways) + 1) * np.array([[ROWS], [ROWS / 2]], np.float32)
+def _cell(places: np.ndarray) -> np.ndarray:
+    x, y = (places + 1) * np.array([[ROWS], [ROWS / 2]], np.float32)
     return y.astype(np.intp).clip(0, ROWS - 1) * 2 * ROWS + x.astype(np.intp) % (2 * ROWS)
 
 
 def _irradiance_vectors(radiance: np.ndarray) -> np.ndarray:
     """Each direction's part in the irradiance vector: (directions, 3 colours × 3 axes)."""
     return (radiance[:, :, None] * _VECTORS[:, None]).reshape(-1, 9)
+
+
+def _reflections(room: Room) -> np.ndarray:
+    """Tables by the mirrored direction: three colours, and their grey's gradient."""
+
+    def blurred(ways: np.ndarray) -> np.ndarray:
+        return prefilter(ways, DIRECTIONS, room.width) @ room.radiance
+
+    colours = blurred(TABLE)
+    aside = (blurred(unit((TABLE + x).T).T) for x in NUDGE * np.eye(3, dtype=np.float32))
+    slopes = [(own - colours).mean(axis=1) / NUDGE for own in aside]
+    return room.strength * np.array([*colours.T, *slopes], np.float32).reshape(6, ROWS, -1)
 
 
 class RoomLighting:
@@ -63,14 +76,15 @@ class RoomLighting:
         detail = shadow - mesh.topology.blur(shadow, min(2 * rings, MOST_RINGS))
         self._unevenness = np.sqrt(mesh.topology.blur(np.square(detail), 2))
 
-        reflected = prefilter(TABLE, DIRECTIONS, room.width) @ room.radiance
-        self._reflections = np.ascontiguousarray(room.strength * reflected.T).reshape(3, ROWS, -1)
+        self._reflections = _reflections(room)
         spread = prefilter(DIRECTIONS, DIRECTIONS, 2 * room.width) * room.radiance.mean(axis=1)
         self._unshadowed = (arriving @ spread.T) / spread.sum(axis=1)
 
     def on(self, samples: SurfaceSamples) -> tuple[Shading, np.ndarray]:
         """As `Lighting.on`."""
-        vectors = self._open.take(_cell(samples.normals), axis=1) + samples.mean(self._change)
+        vectors = self._open.take(_cell(in_table(samples.normals)), axis=1) + samples.mean(
+            self._change
+        )
         vectors = vectors.reshape(3, 3, -1)
         white = np.einsum("cin,in->cn", vectors, samples.normals)
         white = np.maximum(white, self._darkest)
@@ -86,10 +100,14 @@ class RoomLighting:
         return tone(self.on(samples)[0].white.mean(axis=0), self.black)
 
     def reflection(self, vertex: np.ndarray, normals: np.ndarray, toward: np.ndarray) -> np.ndarray:
-        """(3, n): the room's, as a camera `toward` which points by these vertices look sees it."""
+        """(2, 3, n): the room's, as a camera `toward` which points by these vertices look sees it,
+        and the gradient of its grey by the normal."""
         facing = dot(normals, toward)
-        mirrored = 2 * facing * normals - toward
-        share = self._unshadowed[self._nearest[vertex], _NEAREST[_cell(mirrored)]]
-        return look_up(self._reflections, in_table(mirrored)) * (
-            share * fresnel(facing.clip(0), self._width)
-        )
+        places = in_table(2 * facing * normals - toward)
+        share = self._unshadowed[self._nearest[vertex], _NEAREST[_cell(places)]]
+        light, slope = np.split(share * look_up(self._reflections, places), 2)
+        reflected, nearer = (fresnel(facing.clip(0) + x, self._width) for x in (0, NUDGE))
+        by_facing = light.mean(axis=0) * (nearer - reflected) / NUDGE
+        slope *= 2 * reflected
+        by_normal = facing * slope + (dot(slope, normals) + by_facing) * toward
+        return np.stack([reflected * light, by_normal])

@@ -71,7 +71,7 @@ class Transfer:
         cell, down = 2 * TABLE_REACH * self._size / TABLE_CELLS, DIRECTIONS[DIRECTIONS[:, 2] < 0]
         corner = self.points[:2].mean(axis=1, keepdims=True) - TABLE_REACH * self._size
         along = (self.table - self.points[2, :, None]) / down[:, 2]
-        x, y = ((self.points[:2] - corner)[..., None] + along * down.T[:2, None]) // cell
+        x, y = np.floor(((self.points[:2] - corner)[..., None] + along * down.T[:2, None]) / cell)
         is_near = (np.minimum(x, y) >= 0) & (np.maximum(x, y) < TABLE_CELLS)
         cells = np.where(is_near, x * TABLE_CELLS + y, TABLE_CELLS**2).astype(np.intp)
         middles = corner + cell * (np.indices((TABLE_CELLS,) * 2).reshape(2, -1) + 0.5)

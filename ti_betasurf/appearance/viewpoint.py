@@ -3,7 +3,7 @@
 import cv2
 import numpy as np
 from PIL import Image
-from scipy.ndimage import binary_dilation, binary_erosion, distance_transform_edt, uniform_filter
+from scipy.ndimage import binary_dilation, binary_erosion, uniform_filter
 
 from ti_betasurf.imaging.foreground import foreground, window_around
 from ti_betasurf.mesh.vectors import columns
@@ -111,5 +111,9 @@ def _projected(projection: np.ndarray, points: np.ndarray) -> np.ndarray:
 def _outline_distance(coverage: np.ndarray) -> np.ndarray:
     """Signed, in pixels."""
     inside = coverage >= 0.5
-    distance = distance_transform_edt(~inside) - distance_transform_edt(inside)
+    beyond, within = (  # rounded, since OpenCV's last digit depends on the number of cores
+        cv2.distanceTransform(x.view(np.uint8), cv2.DIST_L2, cv2.DIST_MASK_PRECISE).round(2)
+        for x in (~inside, inside)
+    )
+    distance = np.minimum(beyond, sum(inside.shape)) - np.minimum(within, sum(inside.shape))
     return np.where(np.abs(distance) > 1, distance - np.sign(distance) / 2, 0.5 - coverage)

@@ -6,7 +6,7 @@ A closed mesh also refuses a collapse that would push one face through another.
 """
 
 import numpy as np
-from scipy.sparse import csr_array
+from scipy.sparse import csr_array, triu
 from trimesh import Trimesh
 
 from ti_betasurf.errors import BetasurfError
@@ -14,6 +14,7 @@ from ti_betasurf.mesh.colours import vertex_colours
 from ti_betasurf.mesh.components import adjacency, is_closed, submesh
 from ti_betasurf.mesh.intersections import CrossingFinder, suspects
 from ti_betasurf.mesh.solid import has_sole, without_self_intersections
+from ti_betasurf.threads import together
 
 CHEAP_SHARE = 0.25  # of the edges compete in a round
 PATIENCE = 8  # rounds without a collapse before giving up
@@ -66,10 +67,13 @@ class _Decimation:
     def collapse(self, share: float, at_most: int) -> int:
         """Collapse some of the cheapest `share` of the edges, and say how many."""
         links = adjacency(self.faces, len(self.vertices))
-        edges = _collapsible_edges(links)
-        if not edges.size:
+        every = np.array(triu(links, 1).coords)
+        costs, is_allowed = together(
+            lambda: self._midpoint_costs(every), lambda: _is_collapsible(every, links)
+        )
+        if not is_allowed.any():
             return 0
-        costs = self._midpoint_costs(edges)
+        edges, costs = every[:, is_allowed], costs[is_allowed]
         cheap = edges[:, costs <= np.quantile(costs, share)]
         edges = _far_apart(self.random.permutation(cheap, axis=1), links)[:, :at_most]
         targets = self._best_positions(edges)
@@ -177,18 +181,17 @@ def _quadrics(vertices: np.ndarray, faces: np.ndarray) -> np.ndarray:
     return quadrics
 
 
-def _collapsible_edges(links: csr_array) -> np.ndarray:
-    """The (2, n) edges whose collapse neither pinches the surface nor flattens a whole part."""
-    entries = links.tocoo()
-    upper = entries.row < entries.col
-    a, b, face_count = entries.row[upper], entries.col[upper], entries.data[upper]
+def _is_collapsible(edges: np.ndarray, links: csr_array) -> np.ndarray:
+    """Whether each edge's collapse neither pinches the surface nor flattens a whole part."""
+    a, b = edges
+    face_count = links[a, b]
     neighbours = links.sign()
     valence = np.diff(links.indptr)
     on_rim = links.sum(axis=1) != 2 * valence
     link_condition = (neighbours @ neighbours)[a, b] == face_count
     joins_rims = on_rim[a] & on_rim[b] & (face_count > 1)
     last_of_part = valence[a] + valence[b] <= 2 * (face_count + 1)  # a tetrahedron or a triangle
-    return np.stack([a, b])[:, link_condition & ~joins_rims & ~last_of_part]
+    return link_condition & ~joins_rims & ~last_of_part
 
 
 def _far_apart(edges: np.ndarray, links: csr_array) -> np.ndarray:

@@ -1,5 +1,6 @@
 """Making a closed mesh the boundary of a solid: one that nowhere passes through itself."""
 
+from collections.abc import Callable
 from copy import deepcopy
 
 import numpy as np
@@ -16,14 +17,18 @@ from ti_betasurf.mesh.intersections import suspects
 from ti_betasurf.mesh.untangle import HASH, untangled
 
 ROUNDS = 20
+TANGLED = 0.04  # of the faces: more that cross would take minutes to part
 CRUMB = 1e-4  # of the whole area: a smaller part of a union is dropped
 
 
-def without_self_intersections(mesh: Trimesh) -> Trimesh:
+def without_self_intersections(
+    mesh: Trimesh, remesh: Callable[[Trimesh], Trimesh] | None = None
+) -> Trimesh:
     """A closed mesh with no face through another, also in single precision; an open one as it is.
 
     Only the surroundings of a crossing change. Parts that overlap are united. A new vertex has the
-    colour and attributes of the nearest old one. A sole on z = 0 stays there.
+    colour and attributes of the nearest old one. A sole on z = 0 stays there. A mesh that is
+    tangled all over is first given to `remesh`.
     """
     old, faces = np.asarray(mesh.vertices), np.asarray(mesh.faces)
     if not is_closed(faces, len(old)):
@@ -33,6 +38,10 @@ def without_self_intersections(mesh: Trimesh) -> Trimesh:
     sole = has_sole(vertices, faces)
     # A union is defined only for parts that do not cross themselves.
     part, doubtful = _parts(faces, len(vertices)), suspects(vertices, faces)
+    if remesh and len(doubtful) > TANGLED * len(faces):
+        new = remesh(mesh)
+        source = KDTree(old, balanced_tree=False).query(new.vertices, eps=1)[1]
+        return without_self_intersections(_with_attributes(mesh, new.vertices, new.faces, source))
     vertices, faces, like, overlap = _mended(vertices, faces, part, doubtful, sole)
     source = source[like]
     if overlap:
@@ -43,7 +52,13 @@ def without_self_intersections(mesh: Trimesh) -> Trimesh:
         whole = np.zeros(len(united), int)
         vertices, faces, like, _ = _mended(united, new_faces, whole, doubtful, sole)
         source = source[nearest[like]]
+    return _with_attributes(mesh, vertices, faces, source)
 
+
+def _with_attributes(
+    mesh: Trimesh, vertices: np.ndarray, faces: np.ndarray, source: np.ndarray
+) -> Trimesh:
+    """Each of the new vertices has those of its `source` in the mesh."""
     solid = Trimesh(vertices, faces, metadata=deepcopy(mesh.metadata), process=False)
     if mesh.visual is not None and mesh.visual.kind == "vertex":
         solid.visual = ColorVisuals(solid, vertex_colors=vertex_colours(mesh)[source])

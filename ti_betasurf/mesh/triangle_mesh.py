@@ -23,7 +23,7 @@ class Topology:
         self.faces, self.vertex_count = faces, vertex_count
         starts, ends = faces.ravel(), faces[NEXT].ravel()
         keys = self._key(starts, ends)
-        order = np.argsort(keys, kind="stable")
+        order = np.argsort(2 * keys + (starts > ends))  # with no ties, it need not be stable
         is_first = np.append(True, np.diff(keys[order]) != 0)
         # The two sides that meet at each edge, as flat indices. On a rim they are the same side.
         self.sides = np.stack([order[is_first], order[np.roll(is_first, -1)]])

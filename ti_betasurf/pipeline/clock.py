@@ -7,7 +7,7 @@ from ti_betasurf.pipeline.observer import Cancelled, Observer, Status
 from ti_betasurf.scene.settings import Settings
 
 TAICHI = 5.0  # times as long as SYCL, on a CPU
-PROMPTED = 2.0  # seconds a photograph
+PROMPTED = 1.0  # seconds a photograph
 KERNEL_STAGES = ("calibration", "fit")
 PRIOR_SECONDS = 4.0  # of measurement, against which the usual speed counts as much
 
@@ -27,7 +27,7 @@ def usual_seconds(images: ImageSet, settings: Settings) -> dict[str, float]:
         "start": 0.4,
         "fit": 2.6e-6 * rays * (1 + settings.bounces),
         "surface": 2.0 * (0.007 / settings.voxel) ** 2,
-        "refinement": (6.0 if has_lights else 20.0) * settings.detail_effort * settings.detail,
+        "refinement": (6.0 if has_lights else 14.0) * settings.detail_effort * settings.detail,
         "export": 2.0,
     }
 

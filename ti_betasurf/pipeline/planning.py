@@ -1,5 +1,6 @@
 """The plan stage: every decision that depends on the kind of capture, with its reason."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import asdict, replace
 from typing import Any
@@ -27,6 +28,7 @@ from ti_betasurf.scene.views import DepthPrior, Scene
 RELIEF = {"watertight": False, "retreat": 0.0, "even_paint": 0.0}
 RELIEF |= {"refine_poses": False, "refine_lights": False}
 ROOM_FACTORS = {"retreat": 0.2, "normal_weight": 3.0}
+ROOM_RAYS = 0.4  # times as many
 ROOM_DEPTH_WEIGHT, DEPTH_PER_PUSH = 0.6, 4.0
 FEW_VIEWS = 16
 MUCH_CLIPPED = 0.05  # of the object's pixels
@@ -71,7 +73,7 @@ def make_plan(scene: Scene, depths: Sequence[DepthPrior], settings: Settings) ->
             "Its many lights tell albedo from shading, so evening the albedo would only blur it.",
             **RELIEF,
         )
-    in_room = bool(depths) and _may_be_in_room(scene)
+    in_room, briefer = bool(depths) and _may_be_in_room(scene), {}
     if in_room:
         decide(
             "Under a room's unknown light, a residual is more often glare than a fault of the "
@@ -81,6 +83,13 @@ def make_plan(scene: Scene, depths: Sequence[DepthPrior], settings: Settings) ->
             depth_weight=ROOM_DEPTH_WEIGHT,
         )
         common |= {"in_room": True, "depth_weight": ROOM_DEPTH_WEIGHT}
+        briefer = decide(
+            "Refinement then finds the detail, and gains nothing from a closer fit under lamps.",
+            first_rays=math.ceil(ROOM_RAYS * settings.first_rays),
+            last_rays=math.ceil(ROOM_RAYS * settings.last_rays),
+            steer_retreat=False,
+            refine_lights=False,
+        )
     elif depths:
         decide(
             "The lights are known or a flash, so stereo only guards against the inward push.",
@@ -118,9 +127,8 @@ def make_plan(scene: Scene, depths: Sequence[DepthPrior], settings: Settings) ->
     given = _as_given(scene, settings)
     decisions += _on_calibration(scene, given, "trusts_depth" in common)
     prefit = in_force(prefit_settings(settings, len(scene.views)))
-    return Plan(
-        CalibrationPlan(given, prefit, settings.refine_lights), in_force(settings), tuple(decisions)
-    )
+    fit = in_force(replace(settings, **briefer))
+    return Plan(CalibrationPlan(given, prefit, settings.refine_lights), fit, tuple(decisions))
 
 
 def plan_refinement(scene: Scene, settings: Settings, in_room: bool) -> RefinementPlan:

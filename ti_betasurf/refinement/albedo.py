@@ -120,4 +120,5 @@ class AlbedoModel:
         ties /= 1 + self._hue_steps / HUE_STEP**2
         hold = confidence / (np.abs(apparent - guess) + LEAST_ERROR)
         matrix = self._mesh.topology.laplacian(ties, plus=hold)
-        return conjugate_gradients(matrix, hold * apparent, guess, ITERATIONS)
+        evened = conjugate_gradients(matrix, hold * apparent, guess, ITERATIONS)
+        return evened.clip(apparent.min(), apparent.max())  # nothing holds a part that is unseen

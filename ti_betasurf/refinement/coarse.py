@@ -22,7 +22,7 @@ class Level(NamedTuple):
     first_stiffness: float
 
 
-LEVELS = (Level(0.016, 24, 8.0), Level(0.011, 16, 2.0))
+LEVELS = (Level(0.016, 32, 8.0), Level(0.011, 16, 2.0))
 LAST_STIFFNESS = 1.5
 STEPS_A_LOOK = 8
 FACES_A_CELL = 2.9  # that marching cubes makes of a surface, for each square voxel of it

@@ -10,9 +10,9 @@ from ti_betasurf.appearance.image_cache import pixel_sizes
 from ti_betasurf.mesh.components import is_closed
 from ti_betasurf.mesh.solid import without_self_intersections
 from ti_betasurf.meshing.ground import stood_on_the_ground
+from ti_betasurf.meshing.occupancy import remeshed
 from ti_betasurf.progress import part
 from ti_betasurf.refinement.coarse import coarse_to_fine
-from ti_betasurf.refinement.depth_search import NARROW, WIDE, Search
 from ti_betasurf.refinement.refiner import MeshRefiner
 from ti_betasurf.refinement.relief import gridded, trimmed
 from ti_betasurf.scene.frame import Frame
@@ -27,6 +27,7 @@ from ti_betasurf.scene.views import View, brightened
 from ti_betasurf.threads import one_blas_thread
 
 STEPS, FINER_STEPS = 8, 3  # on the given mesh and on each finer one, at an effort of 1
+ROOM_STEPS = 4  # in place of the first, since coarser meshes have had many
 STEPS_A_LOOK = 4  # casting rays costs as much as two steps
 SEARCH_UNTIL = 0.7  # of the first steps: the rest polish what the search has found
 SOFTEST = 0.5  # the first step's stiffness. A soft surface gets further, but comes out rough
@@ -36,6 +37,7 @@ MOST_ROOM_FACES = 1.5e5  # soft light shows less
 RELIEF_FACES = 5e5  # in the end. Each is in every photograph
 RIG_PATIENCE = 3  # times the steps, at most, where photographs share a viewpoint and so show more
 COARSE_SHARE = 0.6  # of the time, in a room
+RESCUE = 0.006  # of its size: the voxel with which a tangled mesh is made anew
 USUAL = RefinementPlan()
 
 
@@ -70,39 +72,41 @@ def refine(
     effort *= min(1, refiner.edge / pixel)  # a mesh finer than the pixels has little to learn
     patience = min(len(views) / len(viewpoints(views)), RIG_PATIENCE)
 
-    search = None if relief or plan.in_room else WIDE  # a room's reflections mislead it
-    steps = max(4, round(effort * patience * STEPS))
-    (_polish if plan.in_room else _shape)(refiner, steps, search)
+    if plan.in_room:  # whose reflections would mislead a search
+        _polish(refiner, max(4, round(effort * patience * ROOM_STEPS)))
+    else:
+        _shape(refiner, max(4, round(effort * patience * STEPS)), may_search=not relief)
     if plan.add_strands and mesh.is_watertight:  # an open mesh leaves parts out on purpose
         refiner.add_strands()
     finest = FINEST_EDGE * pixel / min(effort, 1)
-    # Glare can fill the whole of a narrow window.
-    search = NARROW if search and not refiner.gloss.strength.any() else None
     most_faces = effort * plan.face_share * (MOST_ROOM_FACES if plan.in_room else MOST_FACES)
     while refiner.edge > finest and refiner.face_count < most_faces:
         refiner.subdivide()
         patience = float(np.clip(2 * MOST_FACES / refiner.face_count, 1, patience))
-        _polish(refiner, max(2, round(effort * patience * FINER_STEPS)), search)
-        search = None  # still finer meshes would cost much, and find the same
+        _polish(refiner, max(2, round(effort * patience * FINER_STEPS)))
 
     mesh = trimmed(refiner.mesh(), relief) if relief else refiner.mesh()
     roughness, strength = (round(float(value), 2) for value in refiner.gloss.material())
     mesh.metadata |= {"roughness": roughness, "specular": strength}
-    return without_self_intersections(stood_on_the_ground(mesh) if plan.on_ground else mesh)
+
+    def stood(own: Trimesh) -> Trimesh:
+        return stood_on_the_ground(own) if plan.on_ground else own
+
+    return without_self_intersections(
+        stood(mesh), lambda x: stood(remeshed(x, RESCUE * frame.size))
+    )
 
 
-def _shape(refiner: MeshRefiner, steps: int, search: Search | None) -> None:
+def _shape(refiner: MeshRefiner, steps: int, may_search: bool) -> None:
     for index, progress in enumerate(np.linspace(0, 1, steps).tolist()):
         if index % STEPS_A_LOOK == 0:
             refiner.look()
-        is_due = index % 2 == 0 and progress < SEARCH_UNTIL
-        refiner.step(
-            SOFTEST ** (1 - progress**2), search if is_due else None, is_last=progress == 1
-        )
+        searches = may_search and index % 2 == 0 and progress < SEARCH_UNTIL
+        refiner.step(SOFTEST ** (1 - progress**2), searches, is_last=progress == 1)
 
 
-def _polish(refiner: MeshRefiner, steps: int, search: Search | None) -> None:
+def _polish(refiner: MeshRefiner, steps: int) -> None:
     for index in range(steps):
         if index % STEPS_A_LOOK == 0 and index < steps - 1:
             refiner.look()
-        refiner.step(stiffness=1, search=None if index else search, is_last=index == steps - 1)
+        refiner.step(stiffness=1, is_last=index == steps - 1)

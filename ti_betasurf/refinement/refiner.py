@@ -18,7 +18,7 @@ from ti_betasurf.mesh.remesh import flipped, relaxed, split, with_midpoints
 from ti_betasurf.mesh.triangle_mesh import TriangleMesh
 from ti_betasurf.mesh.vectors import columns
 from ti_betasurf.refinement.albedo import AlbedoModel, VertexAlbedo
-from ti_betasurf.refinement.depth_search import Search, add_depth_search_term
+from ti_betasurf.refinement.depth_search import add_depth_search_term
 from ti_betasurf.refinement.priors import add_damping, add_smoothness_term
 from ti_betasurf.refinement.silhouettes import SilhouetteTerm
 from ti_betasurf.refinement.step import Step
@@ -102,11 +102,11 @@ class MeshRefiner:
             lambda: ThicknessConstraint(tracer, thinnest),
         )
 
-    def step(self, stiffness: float, search: Search | None = None, is_last: bool = False) -> None:
+    def step(self, stiffness: float, searches: bool = False, is_last: bool = False) -> None:
         mesh, step = self._mesh, Step(self._mesh)
         found = self._add_photographs_terms(step)
-        if search:
-            add_depth_search_term(step, self._views, self._gloss_at_vertices, search)
+        if searches:
+            add_depth_search_term(step, self._views, self._gloss_at_vertices)
         model, _ = together(
             lambda: AlbedoModel(mesh, found, self._albedo),
             lambda: add_smoothness_term(step, stiffness),
@@ -120,7 +120,7 @@ class MeshRefiner:
         together(lambda: model.add_shading_term(step, self._weights.shading), add_vertex_terms)
         moves = step.solve(WARM_START * self._moves)
         moves = moves if is_last else OVERSHOOT * moves + MOMENTUM * self._moves
-        limit = LONGEST_LEAP if search else LONGEST_MOVE
+        limit = LONGEST_LEAP if searches else LONGEST_MOVE
         self._moves, self._albedo = moves.clip(-limit, limit), model.albedo
         self._thickness_constraint.keep_apart(self._moves, self._albedo.confidence)
         self._mesh = relaxed(mesh.moved(mesh.move_directions * self._moves))
