@@ -15,11 +15,11 @@ from ti_betasurf.imaging.distortion import Distortion
 from ti_betasurf.meshing.grid import Grid
 from ti_betasurf.meshing.ground import keep_floors
 from ti_betasurf.scene.srgb import to_srgb8
+from ti_betasurf.segmentation.consensus import find_consensus
+from ti_betasurf.segmentation.outline import Outline, overlap
 from ti_betasurf.segmentation.picture import Picture
 from ti_betasurf.segmentation.prompted.assembly import Assembly
-from ti_betasurf.segmentation.prompted.consensus import find_consensus
 from ti_betasurf.segmentation.prompted.joining import joined
-from ti_betasurf.segmentation.prompted.outline import Outline, overlap
 from ti_betasurf.segmentation.prompted.outlining import passes_by
 from ti_betasurf.segmentation.prompted.standing import ground_under
 from ti_betasurf.segmentation.prompted.verdict import require_one_object, warnings_on
@@ -110,6 +110,13 @@ def test_one_outline_that_lacks_a_part_or_has_too_much_hardly_changes_the_hull()
     assert overlap(lacking.shown, outlines[0].shown) < 0.8
     sound = find_consensus(outlines)
     assert min(overlap(hull.shown_in(x), sound.shown_in(x)) for x in RIG) > 0.9
+
+
+def test_a_sheets_ground_sinks_to_where_the_outlines_end_and_never_rises():
+    outlines = taken(RIG, captures.BALL)[1]
+    hull, ((*_, height), radius, _) = find_consensus(outlines), captures.BALL[0]
+    assert height - 1.2 * radius < hull.sunk_ground(height, outlines) < height - 0.6 * radius
+    assert hull.sunk_ground(height - 2 * radius, outlines) == height - 2 * radius
 
 
 def test_a_ground_without_features_is_as_high_as_the_outlines_allow():

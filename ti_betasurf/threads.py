@@ -24,14 +24,19 @@ def core_count() -> int:
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
-def each(function: Callable[..., Result], *arguments: Iterable[Any]) -> list[Result]:
-    """As `map`. The order is kept, so that no result depends on the number of cores."""
+def each(
+    function: Callable[..., Result], *arguments: Iterable[Any], count: int = 0
+) -> list[Result]:
+    """As `map`. The order is kept, so that no result depends on the number of cores.
+
+    Given the `count` of the tasks, it reports what share of them is done.
+    """
     cores = core_count()
     with ThreadPoolExecutor(min(cores, MOST_THREADS)) as pool:
         results = []
         for result in (map if cores == 1 else pool.map)(function, *arguments):
             results.append(result)
-            report()
+            report(len(results) / count if count else None)
         return results
 
 
@@ -62,12 +67,13 @@ class SharedContext:
 
 
 ignoring_warnings = SharedContext(lambda: warnings.catch_warnings(action="ignore"))
+_limiting_blas = SharedContext(lambda: threadpool_limits(1, user_api="blas"))
 
 
 @contextmanager
 def one_blas_thread() -> Iterator[None]:
-    """For small matrices, on which BLAS's threads only wait for ours and each other."""
-    with threadpool_limits(1, user_api="blas"):
+    """BLAS's threads spin while they wait, which stalls ours if any other program is busy."""
+    with _limiting_blas:
         yield
 
 

@@ -26,6 +26,7 @@ class CameraSolution:
     warnings: tuple[str, ...] = ()
     markers: "MarkerSolution | None" = None
     sparse: "SparseSolution | None" = None
+    has_ruler: bool = False  # our own sheet shows
 
     @property
     def notes(self) -> tuple[str, ...]:

@@ -69,16 +69,16 @@ class Distortion:
         x, y = np.nan_to_num(x), np.nan_to_num(y)
         return x.clip(0.5, photograph.width - 0.5), y.clip(0.5, photograph.height - 0.5)
 
-    def remove(self, image: np.ndarray, photograph: Camera, pinhole: Camera) -> np.ndarray:
-        """The image that `pinhole` would have taken in place of `photograph`."""
+    def remover(self, photograph: Camera, pinhole: Camera) -> Callable[[np.ndarray], np.ndarray]:
+        """It gives the image that `pinhole` would have taken in place of `photograph`."""
         import cv2
 
         # OpenCV puts pixel centres at whole numbers.
         x, y = ((places - 0.5).astype(np.float32) for places in self.sources(pinhole, photograph))
-        return cv2.remap(image, x, y, cv2.INTER_LINEAR, borderMode=cv2.BORDER_REPLICATE)
+        return lambda one: cv2.remap(one, x, y, cv2.INTER_LINEAR, borderMode=cv2.BORDER_REPLICATE)
 
     def add(self, image: np.ndarray, pinhole: Camera, photograph: Camera) -> np.ndarray:
-        """The reverse of `remove`, with 0 wherever `pinhole` shows nothing."""
+        """The reverse of `remover`, with 0 wherever `pinhole` shows nothing."""
         import cv2
 
         # The lens bends smoothly, so it is inverted at few points, by Newton's method.

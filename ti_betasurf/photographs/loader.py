@@ -10,12 +10,12 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from ti_betasurf.errors import BetasurfError
+from ti_betasurf.io.images.paths import RAW_SUFFIXES
 from ti_betasurf.io.scenes.capture import Capture, ImageRecord
 from ti_betasurf.limits import require_within_limit
 from ti_betasurf.photographs.clipping import NEARLY, clipping_peak
 from ti_betasurf.photographs.decoding import Decoded, decode
 from ti_betasurf.photographs.ignored import filled_in
-from ti_betasurf.progress import report
 from ti_betasurf.scene.views import View
 from ti_betasurf.threads import each, release_memory
 
@@ -73,18 +73,23 @@ class ImageLoader:
         return each(view_of, capture.records, self.decoded(capture))
 
     def _decode(self, capture: Capture) -> list[Decoded]:
-        decoded, white_balance = [], None  # a camera chooses its own anew for each photograph
-        for record in capture.records:
-            decoded.append(latest := decode(record, self.max_size, white_balance))
-            white_balance = white_balance or latest.white_balance
+        def decoded(record: ImageRecord, white_balance: tuple[float, ...] | None) -> Decoded:
+            item = decode(record, self.max_size, white_balance)
             require_within_limit(
                 "pixels in all views",
-                latest.view.camera.width * latest.view.camera.height * len(capture.records),
+                item.view.camera.width * item.view.camera.height * len(capture.records),
                 capture.source,
                 "Lower --max-size, or use fewer views.",
             )
-            report()
-        return _with_clipping_found(decoded)
+            return item
+
+        # A camera chooses a white balance anew for each raw file, so one file's serves for all.
+        records = capture.records
+        lead = next((x for x in records if x.image.suffix.lower() in RAW_SUFFIXES), records[0])
+        first = decoded(lead, None)
+        return _with_clipping_found(
+            each(lambda x: first if x is lead else decoded(x, first.white_balance), records)
+        )
 
 
 def _with_clipping_found(decoded: list[Decoded]) -> list[Decoded]:

@@ -16,7 +16,7 @@ class Sampler:
         self, frame: Camera, distortion: Distortion, window: Window | None, max_size: int
     ) -> None:
         kept = frame.cropped(*window) if window else frame
-        self.camera, self._distortion = kept.at_most(max_size), distortion
+        self.camera = kept.at_most(max_size)
         if window and distortion:
             x, y = (places.astype(int) for places in distortion.sources(self.camera, frame))
             window = range(x.min(), x.max() + 1), range(y.min(), y.max() + 1)
@@ -26,6 +26,7 @@ class Sampler:
             max(1, round(len(columns) * self.camera.width / kept.width)),
             max(1, round(len(rows) * self.camera.height / kept.height)),
         )
+        self._undistorted = distortion.remover(self._read, self.camera) if distortion else None
 
     def shares(self, whole: np.ndarray) -> np.ndarray:
         """A plane of values from 0 to 1, such as a mask."""
@@ -52,9 +53,7 @@ class Sampler:
 
     def _at_camera(self, part: np.ndarray) -> np.ndarray:
         plane = resized(part, (self._read.width, self._read.height))
-        if not self._distortion:
-            return plane
-        return self._distortion.remove(plane, self._read, self.camera)
+        return self._undistorted(plane) if self._undistorted else plane
 
 
 def resized(plane: np.ndarray, size: tuple[int, int]) -> np.ndarray:

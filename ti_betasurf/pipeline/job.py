@@ -28,6 +28,7 @@ from ti_betasurf.pipeline.workspace import Workspace
 from ti_betasurf.rendering.backend import Backend
 from ti_betasurf.scene.settings import Settings
 from ti_betasurf.scene.sheet_scale import UNMEASURED, SheetScale
+from ti_betasurf.threads import one_blas_thread
 
 log = logging.getLogger(__name__)
 
@@ -101,7 +102,7 @@ def _begun(
         work = Workspace(folder, masks, store, clock, observer, request.open_backend)
         if state:
             work.checkpoints.resume_from(state)
-        with _saying_what_is_kept(work):
+        with _saying_what_is_kept(work), one_blas_thread():
             clock.begin("images")
             clock.end()
             yield images, settings, work

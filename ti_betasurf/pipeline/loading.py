@@ -15,6 +15,7 @@ from ti_betasurf.scene.views import Scene, View
 from ti_betasurf.segmentation.prepare import prepare_scene
 from ti_betasurf.segmentation.result import Segmentation
 from ti_betasurf.segmentation.segment import segment
+from ti_betasurf.threads import one_blas_thread
 
 
 def load_scene(
@@ -39,6 +40,7 @@ def load_scene(
     return prepare_scene(masks_of(images, loader), loader)
 
 
+@one_blas_thread()
 def masks_of(images: ImageSet, loader: ImageLoader) -> Segmentation:
     return segment(with_given_masks(estimate_cameras(images, loader)), loader)
 

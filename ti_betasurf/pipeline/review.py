@@ -11,7 +11,6 @@ from trimesh import Trimesh
 from trimesh.geometry import align_vectors
 
 from ti_betasurf.cameras import coverage
-from ti_betasurf.cameras.markers.design import recognised
 from ti_betasurf.errors import BetasurfError
 from ti_betasurf.imaging.foreground import foreground
 from ti_betasurf.io.images.raster import turned
@@ -84,9 +83,7 @@ def review_of(
         )
     ]
     gaps, missing = _gaps([*map(frame.view, scene.views)])
-    left_out = dict(found.cameras.skipped)
-    markers = found.cameras.markers
-    has_ruler = bool(markers and recognised(markers.family, markers.bundle.layout))
+    left_out, has_ruler = dict(found.cameras.skipped), found.cameras.has_ruler
     warnings += found.cameras.warnings
     return Review(frame, photographs, left_out, gaps, missing, hull, warnings, refusal, has_ruler)
 

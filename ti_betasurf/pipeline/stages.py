@@ -22,8 +22,10 @@ from ti_betasurf.scene.plan import FitPlan
 from ti_betasurf.scene.settings import Settings
 from ti_betasurf.scene.start import Start
 from ti_betasurf.scene.views import DepthPrior, Scene
+from ti_betasurf.threads import one_blas_thread
 
 
+@one_blas_thread()
 def begin_fit(scene: Scene, settings: Settings, backend: Backend) -> Fitting:
     """The stages from depth to start, with no run folder."""
     began = time.perf_counter()

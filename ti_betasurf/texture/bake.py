@@ -10,9 +10,10 @@ from ti_betasurf.appearance.illumination import InRoom, UnderLamps
 from ti_betasurf.appearance.image_cache import pixel_sizes
 from ti_betasurf.appearance.observations import batches, joined
 from ti_betasurf.appearance.surface_samples import SurfaceSamples
+from ti_betasurf.appearance.visibility import Visibility
 from ti_betasurf.mesh.colours import vertex_colours
 from ti_betasurf.mesh.rays import Tracer
-from ti_betasurf.mesh.textured import Textured
+from ti_betasurf.mesh.textured import Atlas, Textured
 from ti_betasurf.mesh.triangle_mesh import TriangleMesh
 from ti_betasurf.mesh.vectors import columns, length, unit
 from ti_betasurf.scene.frame import Frame
@@ -21,7 +22,7 @@ from ti_betasurf.scene.views import View
 from ti_betasurf.texture.albedo import Albedo
 from ti_betasurf.texture.atlas import Texels, unwrap
 from ti_betasurf.texture.transfer import Projector, in_tangent_space, tangents_of
-from ti_betasurf.threads import each, one_blas_thread
+from ti_betasurf.threads import each, one_blas_thread, together
 
 
 @one_blas_thread()
@@ -41,16 +42,22 @@ def bake(
     finest = pixel_sizes(views, centre).min() if views else detailed.extents.max() / 500
     frame = Frame(centre, float(finest))
     coarse, fine = (TriangleMesh.of(frame.points(x.vertices), x.faces) for x in (mesh, detailed))
-    tracer, atlas = Tracer(fine), unwrap(coarse, size)
-    texels, normals = Texels(atlas, size), _normals_of(coarse)[:, atlas.vertex]
-    tangents = tangents_of(atlas, coarse, normals).astype(np.float32)
-    projector = None if mesh is detailed else Projector(tracer)
+    tracer = Tracer(fine)
 
-    seen, albedo = [], None
-    if views:
+    def laid_out() -> tuple[Atlas, Texels]:
+        return (atlas := unwrap(coarse, size)), Texels(atlas, size)
+
+    def measured() -> tuple[list[Visibility], Albedo | None]:
+        if not views:
+            return [], None
         illumination = InRoom(views, centre, on_ground) if in_room else UnderLamps(views)
         seen = illumination.look(tracer, frame)
-        albedo = Albedo(fine, seen, illumination.gloss(fine, seen)[1])
+        return seen, Albedo(fine, seen, illumination.gloss(fine, seen)[1])
+
+    (atlas, texels), (seen, albedo) = together(laid_out, measured)
+    normals = _normals_of(coarse)[:, atlas.vertex]
+    tangents = tangents_of(atlas, coarse, normals).astype(np.float32)
+    projector = None if mesh is detailed else Projector(tracer)
     colours = columns(from_srgb8(vertex_colours(detailed)))
     roughness, strength = (albedo.gloss if albedo else Gloss(*0 * colours[:2])).material()
     strongest = float(strength.max())

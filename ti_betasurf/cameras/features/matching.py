@@ -4,6 +4,7 @@ from collections.abc import Iterable, Sequence
 from itertools import combinations
 
 import numpy as np
+from scipy.spatial import KDTree
 
 from ti_betasurf.cameras.features.detection import Features
 from ti_betasurf.threads import each
@@ -26,9 +27,10 @@ def match(first: Features, second: Features) -> np.ndarray:
     rows = rows[nearest >= cosines.max(axis=0)[best]]
     cosines, best, nearest = cosines[rows], best[rows], nearest[rows]
     # A point may have a feature in each tilted view, and those are no rivals.
-    x, y = second.points.T.astype(np.float32)
-    is_twin = (np.abs(x - x[best, None]) < SAME_PLACE) & (np.abs(y - y[best, None]) < SAME_PLACE)
-    cosines[is_twin] = 0
+    twins = KDTree(second.points[best]).sparse_distance_matrix(
+        KDTree(second.points), SAME_PLACE, p=np.inf, output_type="ndarray"
+    )
+    cosines[twins["i"], twins["j"]] = 0
     is_clear = 1 - nearest < RATIO**2 * (1 - cosines.max(axis=1))
     return np.column_stack([rows, best])[is_clear].astype(np.uint32)
 

@@ -12,7 +12,7 @@ from ti_betasurf.cameras.features.model import SparseModel
 from ti_betasurf.errors import BetasurfError
 from ti_betasurf.photographs.previews import Preview
 from ti_betasurf.progress import part
-from ti_betasurf.threads import each, one_blas_thread
+from ti_betasurf.threads import each
 
 FEWEST_FEATURES = 100
 DRAFT_INLIERS, STRONG = 150, 150  # of a pair
@@ -27,28 +27,27 @@ def solve_models(previews: Sequence[Preview], where: Path) -> list[SparseModel]:
     A draft is made from neighbours in the order of taking, and says which other pairs can be true.
     The front and back of a box or a can often look alike, and would fold the circle in half.
     """
-    with one_blas_thread():
-        with part(0.0, 0.25):
-            mapper = Mapper(previews, each(detect, (one.codes for one in previews)))
-        if np.median([len(one.points) for one in mapper.features]) < FEWEST_FEATURES:
-            raise _nothing_to_match(where)
-        with part(0.25, 0.45):
-            pairs = _verified(mapper, pairs_in_sequence(len(previews)))
-            draft = mapper.models(pairs, DRAFT_INLIERS)
-            turning = (
-                [] if any(map(_has_parallax, draft)) else _behind_the_dominant_motion(mapper, pairs)
-            )
-        if 2 * sum(_sizes(turning)) > len(previews):
-            return turning
-        with part(0.45, 0.85):
-            alike, everyone = likeness(mapper.features), range(len(previews))
-            worth = _worth(alike, draft, pairs)
-            pairs |= _verified(mapper, likely_pairs(worth, everyone) | _bridges(worth, draft))
-            found = mapper.models(pairs)
-            models = [*filter(_has_parallax, found)]
-        if apart := [k for k in everyone if not models or k not in models[0].cameras]:
-            with part(0.85, 1.0):
-                models = max(models, _retried(mapper, pairs, alike, found, apart), key=_sizes)
+    with part(0.0, 0.25):
+        mapper = Mapper(previews, each(detect, (one.codes for one in previews)))
+    if np.median([len(one.points) for one in mapper.features]) < FEWEST_FEATURES:
+        raise _nothing_to_match(where)
+    with part(0.25, 0.45):
+        pairs = _verified(mapper, pairs_in_sequence(len(previews)))
+        draft = mapper.models(pairs, DRAFT_INLIERS)
+        turning = (
+            [] if any(map(_has_parallax, draft)) else _behind_the_dominant_motion(mapper, pairs)
+        )
+    if 2 * sum(_sizes(turning)) > len(previews):
+        return turning
+    with part(0.45, 0.85):
+        alike, everyone = likeness(mapper.features), range(len(previews))
+        worth = _worth(alike, draft, pairs)
+        pairs |= _verified(mapper, likely_pairs(worth, everyone) | _bridges(worth, draft))
+        found = mapper.models(pairs)
+        models = [*filter(_has_parallax, found)]
+    if apart := [k for k in everyone if not models or k not in models[0].cameras]:
+        with part(0.85, 1.0):
+            models = max(models, _retried(mapper, pairs, alike, found, apart), key=_sizes)
     if not models:
         raise _why_not(pairs, bool(found), where)
     return models

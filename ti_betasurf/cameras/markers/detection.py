@@ -89,7 +89,7 @@ def _candidates(grey: np.ndarray, family: Family) -> tuple[np.ndarray, np.ndarra
 
 def _distinct(tiles: np.ndarray, family: Family) -> np.ndarray:
     """One tile's index for each number read. A pattern that repeats is no set of markers."""
-    numbers, first = np.unique(np.array(_identified(tiles, family), int), return_index=True)
+    numbers, first = np.unique(_identified(tiles, family), return_index=True)
     return first[numbers >= 0]
 
 
@@ -121,14 +121,17 @@ def _tile(grey: np.ndarray, quad: np.ndarray) -> np.ndarray:
     return cv2.threshold(tile, 0, 1, cv2.THRESH_OTSU)[1].astype(np.float32)
 
 
-def _identified(tiles: np.ndarray, family: Family) -> list[int]:
+def _identified(tiles: np.ndarray, family: Family) -> np.ndarray:
     """Each tile's number, or −1. Correcting errors would read markers into anything."""
-    dictionary, border, numbers = family.dictionary, family.border, []
+    dictionary, border = family.dictionary, family.border
     side = dictionary.markerSize + 2 * border
-    for tile in tiles:
-        cells = cv2.resize(tile, (side, side), interpolation=cv2.INTER_AREA)
-        bits = (cells[border:-border, border:-border] > 0.5).astype(np.uint8)
-        is_clean = np.minimum(cells, 1 - cells).mean() < 0.2 and (cells > 0.5).sum() == bits.sum()
-        is_known, number, _ = dictionary.identify(bits, 0) if is_clean else (False, -1, 0)
-        numbers.append(number if is_known else -1)
+    means = cv2.resize(np.eye(TILE, dtype=np.float32), (TILE, side), interpolation=cv2.INTER_AREA)
+    cells = means @ np.ascontiguousarray(tiles, np.float32) @ means.T
+    bits = (cells[:, border:-border, border:-border] > 0.5).astype(np.uint8)
+    is_clean = np.minimum(cells, 1 - cells).mean(axis=(1, 2)) < 0.2
+    is_clean &= (cells > 0.5).sum(axis=(1, 2)) == bits.sum(axis=(1, 2))
+    numbers = np.full(len(tiles), -1)
+    for index in np.flatnonzero(is_clean):
+        is_known, number, _ = dictionary.identify(bits[index], 0)
+        numbers[index] = number if is_known else -1
     return numbers

@@ -70,6 +70,7 @@ def cameras_on_sheet(images: ImageSet, loader: ImageLoader) -> CameraSolution | 
         {images.name_of(path): why for path, why in skipped.items()},
         (*markers.warnings, *[warning] * bool(is_poor)),
         markers,
+        has_ruler=markers.is_ours,
     )
 
 

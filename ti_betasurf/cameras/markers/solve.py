@@ -12,7 +12,7 @@ from ti_betasurf.cameras.features.model import SparseModel, SparseSolution
 from ti_betasurf.cameras.markers.bundle_adjustment import Bundle, adjust
 from ti_betasurf.cameras.markers.corners import Detection
 from ti_betasurf.cameras.markers.crops import find_cropped
-from ti_betasurf.cameras.markers.design import recognised
+from ti_betasurf.cameras.markers.design import Design, recognised
 from ti_betasurf.cameras.markers.detection import Family, find_family
 from ti_betasurf.cameras.markers.layout import FEWEST_MARKERS, MARKER, Layout, find_layout
 from ti_betasurf.cameras.markers.paper import Paper
@@ -56,6 +56,7 @@ class MarkerSolution:
     skipped: dict[int, str]
     unit: str | None
     scale_note: str
+    is_ours: bool  # the sheet
     warnings: tuple[str, ...] = ()
 
     def as_sparse(self) -> SparseSolution:
@@ -103,22 +104,25 @@ def solve_cameras(previews: Sequence[Preview], scale: SheetScale, where: object)
         )
     for index in set(range(len(previews))) - {*skipped, *bundle.cameras}:
         skipped[index] = "its markers do not fit the sheet"
-    turn, shift, unit, note = _placement(family, bundle.layout, scale, where)
+    ours = recognised(family, bundle.layout)
+    turn, shift, unit, note = _placement(ours, bundle.layout, scale, where)
     paths, bundle = [one.path for one in previews], _moved(bundle, turn, shift)
     cropped = find_cropped(bundle.cameras, sensors)
     are_many = 3 * len(cropped) > len(bundle.cameras)
     warnings = [MANY_CROPPED] * are_many
     if bundle.stretch > MOST_STRETCH and not scale.ruler:
         warnings.append(STRETCHED.format(bundle.stretch))
-    found = MarkerSolution(paths, family, bundle, detections, skipped, unit, note, (*warnings,))
+    found = MarkerSolution(
+        paths, family, bundle, detections, skipped, unit, note, bool(ours), (*warnings,)
+    )
     return found if are_many else found.without(cropped, CROPPED_ONE)
 
 
 def _placement(
-    family: Family, layout: Layout, scale: SheetScale, where: object
+    ours: tuple[Design, complex, complex] | None, layout: Layout, scale: SheetScale, where: object
 ) -> tuple[complex, complex, str | None, str]:
     """a and b such that a·(x + iy) + b is in the sheet's frame, with its unit and a note."""
-    if ours := recognised(family, layout):
+    if ours:
         design, turn, shift = ours
         zoom = scale.marker / design.marker if scale.marker else (scale.ruler or RULER) / RULER
         note = f"millimetres, from our own sheet with markers of {zoom * design.marker:g} mm"

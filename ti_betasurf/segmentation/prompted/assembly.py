@@ -11,10 +11,10 @@ from ti_betasurf.cameras.features.ground import find_ground
 from ti_betasurf.cameras.markers.paper import Paper
 from ti_betasurf.cameras.posed import FEWEST_PHOTOGRAPHS
 from ti_betasurf.multiview.silhouettes import Silhouette, usual_tangent_error
+from ti_betasurf.segmentation.consensus import Consensus, find_consensus
+from ti_betasurf.segmentation.outline import Outline, overlap
 from ti_betasurf.segmentation.picture import Picture
-from ti_betasurf.segmentation.prompted.consensus import Consensus, find_consensus
 from ti_betasurf.segmentation.prompted.joining import Pass, joined
-from ti_betasurf.segmentation.prompted.outline import Outline, overlap
 from ti_betasurf.segmentation.prompted.standing import ground_under, standing
 
 UNKNOWN_SIZE = 100.0  # the longest side, which slicers then take for millimetres
@@ -61,7 +61,8 @@ def assemble(
         return None
     if paper:
         similarity = np.eye(4)
-        similarity[2, 3] = -paper.height(hull.box.mean(axis=0)[:2])
+        height = float(paper.height(hull.box.mean(axis=0)[:2]))
+        similarity[2, 3] = -hull.sunk_ground(height, passes[0].outlines.values())
     else:
         similarity = standing(ground_under(passes[0], hull), hull, UNKNOWN_SIZE)
     passes = [one.moved(similarity) for one in passes]

@@ -8,15 +8,16 @@ import cv2
 import numpy as np
 
 from ti_betasurf.imaging.resampling import at_pixels, widened
-from ti_betasurf.progress import report
 from ti_betasurf.scene.camera import Camera
+from ti_betasurf.segmentation.consensus import Consensus, find_consensus
+from ti_betasurf.segmentation.outline import Outline, cropped_around, without_specks
 from ti_betasurf.segmentation.picture import Picture
-from ti_betasurf.segmentation.prompted.consensus import Consensus, find_consensus
-from ti_betasurf.segmentation.prompted.outline import Outline, cropped_around, without_specks
 from ti_betasurf.segmentation.prompted.prompt import Prompt
 from ti_betasurf.segmentation.prompted.sam import Proposal, Sam
+from ti_betasurf.threads import each
 
-SIDE = 512
+SIDE = 448  # whole windows of the model's attention, so none is padded
+PIXELS = 768  # along an outline's longer side
 MARGIN = 0.14  # of the object's longer side, all round
 MOST_OBLONG = 1.8  # the model is shown a square, and knows no shapes that are stretched further
 WIDER = np.array([[-0.08], [0.08]])  # for a box, which the model seldom goes beyond
@@ -46,35 +47,28 @@ class CloseUp:
 
 
 def close_ups(
-    sam: Sam,
-    pictures: Mapping[int, Picture],
-    rough: Mapping[int, Outline],
-    hull: Consensus,
-    clicks: Mapping[int, Prompt],
+    sam: Sam, pictures: Mapping[int, Picture], hull: Consensus, clicks: Mapping[int, Prompt]
 ) -> dict[int, CloseUp]:
-    """Of the photographs that have `rough` outlines, which gave the `hull`."""
+    """Of the photographs of one pass, from the `hull` of some rough outlines."""
 
-    def close_up(index: int, hull: Consensus, margin: float) -> CloseUp:
-        frame = rough[index].frame
+    def close_up(index: int, margin: float = MARGIN) -> CloseUp:
+        frame = pictures[index].camera
         camera = _around(hull, frame, clicks[index].inside, margin)
         encoded = sam.encoded(pictures[index].codes_for(camera))
         return _prompted(
             sam, CloseUp(frame, camera, encoded, clicks[index].cropped(frame, camera)), hull
         )
 
-    found = {}
-    for index in rough:
-        found[index] = close_up(index, hull, MARGIN)
-        report(len(found) / len(rough))
+    def improved(index: int, last: CloseUp) -> CloseUp:
+        return (
+            close_up(index, 1.5 * MARGIN) if last.outline.overflows else _prompted(sam, last, hull)
+        )
+
+    found = each(close_up, pictures, count=len(pictures))
     for _ in range(ROUNDS):
-        hull = find_consensus([one.outline for one in found.values()]) or hull
-        found = {
-            index: close_up(index, hull, 1.5 * MARGIN)
-            if one.outline.overflows
-            else _prompted(sam, one, hull)
-            for index, one in found.items()
-        }
-    return found
+        hull = find_consensus([one.outline for one in found]) or hull
+        found = each(improved, pictures, found)
+    return dict(zip(pictures, found, strict=True))
 
 
 def _around(hull: Consensus, frame: Camera, clicked: np.ndarray, margin: float) -> Camera:
@@ -83,12 +77,12 @@ def _around(hull: Consensus, frame: Camera, clicked: np.ndarray, margin: float) 
     low, high = places.min(axis=0).clip(0, size), places.max(axis=0).clip(0, size)
     sides = high - low + 2 * margin * (high - low).max() + 16
     half = np.maximum(sides, sides.max() / MOST_OBLONG) / 2
-    return cropped_around(frame, (low + high) / 2, half).at_most(3 * SIDE // 2)
+    return cropped_around(frame, (low + high) / 2, half).at_most(PIXELS)
 
 
 def _prompted(sam: Sam, close_up: CloseUp, hull: Consensus) -> CloseUp:
     """With the proposal that fills the hull best, and obeys the user's clicks."""
-    camera = close_up.camera.at_most(SIDE // 2)
+    camera = close_up.camera.at_most(PIXELS // 3)
     expected, clicks = hull.shown_in(camera), close_up.clicks
     size, area = np.array([camera.width, camera.height]), expected.sum() + 1
     near = hull.shown_in(camera, margin=3)

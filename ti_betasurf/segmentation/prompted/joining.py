@@ -12,8 +12,8 @@ from ti_betasurf.cameras.features.model import SparseModel
 from ti_betasurf.imaging.resampling import at_pixels
 from ti_betasurf.multiview.registration import Rays, register
 from ti_betasurf.multiview.silhouettes import Silhouette, tangent_error
+from ti_betasurf.segmentation.outline import Outline
 from ti_betasurf.segmentation.picture import Picture
-from ti_betasurf.segmentation.prompted.outline import Outline
 from ti_betasurf.threads import each
 
 FEWEST_OUTLINES = 3

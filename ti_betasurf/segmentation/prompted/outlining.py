@@ -7,12 +7,11 @@ import numpy as np
 
 from ti_betasurf.cameras.features.model import SparseModel
 from ti_betasurf.imaging.foreground import border_share
-from ti_betasurf.progress import part, report
+from ti_betasurf.progress import part
 from ti_betasurf.segmentation.backdrop.segmenter import CLEAN_BORDER
+from ti_betasurf.segmentation.outline import Outline, without_specks
 from ti_betasurf.segmentation.picture import Picture
-from ti_betasurf.segmentation.prompted.consensus import find_consensus
 from ti_betasurf.segmentation.prompted.joining import Pass
-from ti_betasurf.segmentation.prompted.outline import Outline, without_specks
 from ti_betasurf.segmentation.prompted.passes import split_by_outlines, split_by_up
 from ti_betasurf.segmentation.prompted.prompt import Prompt
 from ti_betasurf.segmentation.prompted.seeds import find_seeds
@@ -34,7 +33,18 @@ def plain_outlines(pictures: Mapping[int, Picture]) -> dict[int, Outline] | None
 
 
 def passes_by(outlines: Mapping[int, Outline], models: Sequence[SparseModel]) -> list[Pass]:
-    return _passes(outlines, _with_one_up(models))
+    return [
+        one
+        for origin, model in _with_one_up(models)
+        for one in _passes({index: outlines[index] for index in model.cameras}, model, origin)
+    ]
+
+
+def _passes(outlines: Mapping[int, Outline], model: SparseModel, origin: int) -> list[Pass]:
+    return [
+        Pass(model.only(run), {index: outlines[index] for index in run}, origin)
+        for run in split_by_outlines(outlines)
+    ]
 
 
 def _with_one_up(models: Sequence[SparseModel]) -> list[tuple[int, SparseModel]]:
@@ -46,16 +56,6 @@ def _with_one_up(models: Sequence[SparseModel]) -> list[tuple[int, SparseModel]]
     ]
 
 
-def _passes(
-    outlines: Mapping[int, Outline], parts: Sequence[tuple[int, SparseModel]]
-) -> list[Pass]:
-    return [
-        Pass(model.only(run), {index: outlines[index] for index in run}, origin)
-        for origin, model in parts
-        for run in split_by_outlines({index: outlines[index] for index in model.cameras})
-    ]
-
-
 def prompted_passes(
     models: Sequence[SparseModel],
     pictures: Mapping[int, Picture],
@@ -64,20 +64,16 @@ def prompted_passes(
 ) -> list[Pass]:
     """Without those whose outlines have nothing in common."""
     from ti_betasurf.segmentation.prompted import fine, rough  # slow to import
-    from ti_betasurf.segmentation.prompted.sam import Sam
+    from ti_betasurf.segmentation.prompted.sam import Sam, cores_for_each_thread
     from ti_betasurf.segmentation.prompted.snapping import snapped
 
-    sam, outlines, parts = Sam(weights, rough.SIDE), {}, _with_one_up(models)
-    for _, model in parts:
-        for index, seeds in find_seeds(model, pictures, clicks).items():
-            outlines[index] = rough.rough_outline(sam, pictures[index], seeds, clicks[index])
-            report(0.25 * len(outlines) / len(pictures))
-
-    sam, passes, shares = Sam(weights, fine.SIDE), [], np.linspace(0.25, 1, len(pictures) + 1)
-    for one in _passes(outlines, parts):
-        if hull := find_consensus([*one.outlines.values()]):
-            with part(*shares[[0, len(one.outlines)]]):
-                found = fine.close_ups(sam, pictures, one.outlines, hull, clicks)
-            passes.append(Pass(one.model, snapped(found, pictures), one.origin))
-        shares = shares[len(one.outlines) :]
+    coarse_sam, fine_sam, passes = Sam(weights, rough.SIDE), Sam(weights, fine.SIDE), []
+    done = 0
+    with cores_for_each_thread():
+        for origin, model in _with_one_up(models):
+            seeds = find_seeds(model, pictures, clicks)
+            for run, hull in rough.rough_hulls(coarse_sam, pictures, seeds, clicks):
+                with part(done / len(pictures), (done := done + len(run)) / len(pictures)):
+                    found = fine.close_ups(fine_sam, {k: pictures[k] for k in run}, hull, clicks)
+                passes += _passes(snapped(found, pictures), model, origin)
     return passes

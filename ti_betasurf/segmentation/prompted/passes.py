@@ -8,7 +8,7 @@ import numpy as np
 from ti_betasurf.cameras.features.ground import cameras_up
 from ti_betasurf.multiview.silhouettes import Silhouette, pair_errors
 from ti_betasurf.scene.camera import Camera
-from ti_betasurf.segmentation.prompted.outline import Outline
+from ti_betasurf.segmentation.outline import Outline
 
 SHORTEST = 4  # photographs in a pass
 LEAST_TOLERANCE = 0.012  # of the object's size

@@ -7,9 +7,9 @@ import numpy as np
 
 from ti_betasurf.imaging.resampling import at_pixels, blurred, widened
 from ti_betasurf.scene.srgb import srgb_to_linear
+from ti_betasurf.segmentation.consensus import Consensus
+from ti_betasurf.segmentation.outline import Outline
 from ti_betasurf.segmentation.picture import Picture
-from ti_betasurf.segmentation.prompted.consensus import Consensus
-from ti_betasurf.segmentation.prompted.outline import Outline
 
 SIDE = 128  # pixels
 POINTS = 3000

@@ -8,7 +8,7 @@ import numpy as np
 from ti_betasurf.cameras.posed import PosedCamera
 from ti_betasurf.scene.camera import Camera
 from ti_betasurf.scene.clicks import Click
-from ti_betasurf.segmentation.prompted.outline import in_shares
+from ti_betasurf.segmentation.outline import in_shares
 
 
 @dataclass(frozen=True, eq=False)

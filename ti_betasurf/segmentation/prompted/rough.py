@@ -1,21 +1,53 @@
-"""A first, coarse mask of each photograph, prompted by its seeds."""
+"""First, coarse masks, prompted by seeds, and the hull of each pass that they show."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator, Mapping
 
 import numpy as np
 
 from ti_betasurf.imaging.foreground import border_share
 from ti_betasurf.imaging.resampling import at_pixels
 from ti_betasurf.scene.camera import Camera
+from ti_betasurf.segmentation.consensus import Consensus, find_consensus
+from ti_betasurf.segmentation.outline import Outline, cropped_around, overlap, without_specks
 from ti_betasurf.segmentation.picture import Picture
-from ti_betasurf.segmentation.prompted.outline import Outline, cropped_around, without_specks
+from ti_betasurf.segmentation.prompted.passes import split_by_outlines
 from ti_betasurf.segmentation.prompted.prompt import Prompt
 from ti_betasurf.segmentation.prompted.sam import Proposal, Sam
+from ti_betasurf.threads import each
 
 SIDE = 384  # pixels. With fewer, the model mostly fills the box that it is given
 FEWEST_FOR_A_BOX = 5
 REACH, LEAST_REACH = 1.1, 0.22  # of the part that is looked at: in the seeds' size, and the frame's
 WHOLENESS = 0.12  # what twice the area is worth, since a part would fit the points too
+FIRST_LOOKS, AGREED = 8, 0.8  # photographs, and the overlap of each one's outline with their hull
+
+
+def rough_hulls(
+    sam: Sam,
+    pictures: Mapping[int, Picture],
+    seeds: Mapping[int, Prompt],
+    clicks: Mapping[int, Prompt],
+) -> list[tuple[list[int], Consensus]]:
+    """Each pass among the photographs that have `seeds`, with its hull.
+
+    If a few that are spread over them all show one object in one place, the rest are not outlined.
+    """
+
+    def outlined(indices: Iterable[int]) -> dict[int, Outline]:
+        own = sorted(indices)
+        found = each(lambda k: rough_outline(sam, pictures[k], seeds[k], clicks[k]), own)
+        return dict(zip(own, found, strict=True))
+
+    indices = [*seeds]
+    spread = {indices[round(at)] for at in np.linspace(0, len(indices) - 1, FIRST_LOOKS)}
+    outlines = outlined(spread | {k for k in indices if len(clicks[k].inside)})
+    hull = find_consensus([*outlines.values()])
+    if hull and all(overlap(x.shown, hull.shown_in(x.camera)) > AGREED for x in outlines.values()):
+        return [(indices, hull)]
+    outlines |= outlined(seeds.keys() - outlines.keys())
+    runs = split_by_outlines({index: outlines[index] for index in indices})
+    hulls = (find_consensus([outlines[index] for index in run]) for run in runs)
+    return [(run, hull) for run, hull in zip(runs, hulls, strict=True) if hull]
 
 
 def rough_outline(sam: Sam, picture: Picture, seeds: Prompt, clicks: Prompt) -> Outline:

@@ -1,5 +1,7 @@
 """SAM 2.1, by Ravi and others, through transformers."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -13,11 +15,23 @@ from transformers.utils import logging as transformers_logging
 from ti_betasurf.errors import BetasurfError
 from ti_betasurf.progress import report
 from ti_betasurf.segmentation.prompted.prompt import Prompt
+from ti_betasurf.threads import MOST_THREADS, core_count
 
 MEAN, DEVIATION = np.array([[0.485, 0.456, 0.406], [0.229, 0.224, 0.225]], np.float32)  # ImageNet's
 # Where the processor has it, it halves the encoder's time.
 HAS_BFLOAT16: bool = getattr(torch.cpu, "_is_avx512_bf16_supported", bool)()
 ENCODER_TYPE = torch.bfloat16 if HAS_BFLOAT16 else torch.float32
+
+
+@contextmanager
+def cores_for_each_thread() -> Iterator[None]:
+    """Our threads take a picture each, which is quicker than torch's threads sharing one."""
+    before = torch.get_num_threads()
+    torch.set_num_threads(max(1, core_count() // MOST_THREADS))
+    try:
+        yield
+    finally:
+        torch.set_num_threads(before)
 
 
 @dataclass(frozen=True, eq=False)

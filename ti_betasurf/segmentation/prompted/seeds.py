@@ -9,8 +9,8 @@ from scipy.spatial import KDTree
 
 from ti_betasurf.cameras.features.ground import THICKNESS, Ground, find_ground
 from ti_betasurf.cameras.features.model import SparseModel
+from ti_betasurf.segmentation.outline import in_shares
 from ti_betasurf.segmentation.picture import Picture
-from ti_betasurf.segmentation.prompted.outline import in_shares
 from ti_betasurf.segmentation.prompted.parallax import off_the_ground
 from ti_betasurf.segmentation.prompted.prompt import Prompt
 

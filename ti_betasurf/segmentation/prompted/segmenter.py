@@ -18,12 +18,12 @@ from ti_betasurf.scene.camera import Camera
 from ti_betasurf.scene.clicks import Click
 from ti_betasurf.scene.views import LEAST_UNCERTAINTY
 from ti_betasurf.segmentation.backdrop.segmenter import against_backdrop
+from ti_betasurf.segmentation.consensus import Consensus
 from ti_betasurf.segmentation.conventions import with_mask_type
 from ti_betasurf.segmentation.cropping import window_around
+from ti_betasurf.segmentation.outline import Outline
 from ti_betasurf.segmentation.picture import Picture, pictures_of
 from ti_betasurf.segmentation.prompted.assembly import Assembly, assemble
-from ti_betasurf.segmentation.prompted.consensus import Consensus
-from ti_betasurf.segmentation.prompted.outline import Outline
 from ti_betasurf.segmentation.prompted.outlining import passes_by, plain_outlines, prompted_passes
 from ti_betasurf.segmentation.prompted.photometry import Sightings
 from ti_betasurf.segmentation.prompted.prompt import Prompt

@@ -8,9 +8,9 @@ import numpy as np
 from ti_betasurf.imaging import colour_model
 from ti_betasurf.imaging.resampling import blurred, widened
 from ti_betasurf.segmentation.min_cut import shown_by
+from ti_betasurf.segmentation.outline import Outline, without_specks
 from ti_betasurf.segmentation.picture import Picture
 from ti_betasurf.segmentation.prompted.fine import CloseUp
-from ti_betasurf.segmentation.prompted.outline import Outline, without_specks
 from ti_betasurf.threads import each
 
 BAND = 0.012  # of the close-up: how far off the model's outline may be

@@ -11,7 +11,7 @@ from collections.abc import Mapping
 import numpy as np
 from scipy.spatial.transform import Rotation
 
-from ti_betasurf.segmentation.prompted.outline import Outline
+from ti_betasurf.segmentation.outline import Outline
 from ti_betasurf.segmentation.prompted.photometry import OUTLIER, Sightings, mean_along
 
 SHEEN = 0.15  # under any light, most surfaces are this much brighter edge-on

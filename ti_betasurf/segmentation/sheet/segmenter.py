@@ -12,7 +12,9 @@ from ti_betasurf.cameras.solution import CameraSolution
 from ti_betasurf.io.scenes.capture import ImageRecord
 from ti_betasurf.multiview.silhouettes import Silhouette, usual_tangent_error
 from ti_betasurf.photographs.loader import ImageLoader
+from ti_betasurf.segmentation.consensus import find_consensus
 from ti_betasurf.segmentation.conventions import with_mask_type
+from ti_betasurf.segmentation.outline import Outline
 from ti_betasurf.segmentation.picture import pictures_of
 from ti_betasurf.segmentation.result import FoundMask, Segmentation
 from ti_betasurf.segmentation.sheet.estimate import MaskEstimate
@@ -35,7 +37,10 @@ def segment_on_sheet(
     if len(kept) < max(FEWEST_PHOTOGRAPHS, len(found) / 2):
         raise nothing_there(capture.source)
 
-    ground = paper.height(box.mean(axis=0)[:2])  # the paper may bend
+    cameras_of = dict(zip(found, markers.bundle.cameras.values(), strict=True))
+    outlines = [Outline(cameras_of[x].camera, x.camera, x.shown) for _, x in kept]
+    ground = float(paper.height(box.mean(axis=0)[:2]))
+    ground = hull.sunk_ground(ground, outlines) if (hull := find_consensus(outlines)) else ground
     records, estimates = tuple(_framed(*pair, ground) for pair in kept), [x for _, x in kept]
     capture = with_mask_type(replace(capture, records=records), loader)
     masks = each(
@@ -65,7 +70,7 @@ def segment_on_sheet(
     )
 
 
-def _framed(record: ImageRecord, estimate: MaskEstimate, ground: np.ndarray) -> ImageRecord:
+def _framed(record: ImageRecord, estimate: MaskEstimate, ground: float) -> ImageRecord:
     """Cropped to the object, and with z = 0 where that stands."""
     assert record.lens.size
     frame = record.lens.camera(*record.lens.size, record.to_world, record.image)

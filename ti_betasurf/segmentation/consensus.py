@@ -4,7 +4,7 @@ A voxel that no outline rules out is in it. So is one that a few do, if others n
 through an outline must meet something, and is given its voxel with the fewest votes against it.
 """
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -12,6 +12,7 @@ import numpy as np
 from ti_betasurf.imaging.resampling import widened
 from ti_betasurf.multiview.bounds import robust_nearest_point
 from ti_betasurf.multiview.carving import (
+    PixelLookup,
     VoteMap,
     best_on_their_rays,
     carve,
@@ -20,7 +21,7 @@ from ti_betasurf.multiview.carving import (
 )
 from ti_betasurf.multiview.visual_hull import Hull
 from ti_betasurf.scene.camera import Camera
-from ti_betasurf.segmentation.prompted.outline import Outline
+from ti_betasurf.segmentation.outline import Outline
 
 COARSE, FINE = 56, 110  # voxels along the longest side
 MOST_WRONG = 0.35  # of the outlines
@@ -54,6 +55,23 @@ class Consensus:
     def pixels_in(self, camera: Camera) -> float:
         """The side of a voxel."""
         return _pixels(camera, self.points[:, len(self.points.T) // 2], self.voxel)
+
+    def highest_ground(self, up: np.ndarray, outlines: Iterable[Outline]) -> float:
+        """Cut off any higher, the hull would no longer fill the outlines."""
+        heights, lowest = up @ self.points, []
+        for outline in outlines:
+            own = outline.camera
+            camera = own.at_most(round(max(own.width, own.height) / self.pixels_in(own)))
+            tops = np.full(1 + camera.width * camera.height, -np.inf)
+            np.maximum.at(tops, PixelLookup(camera)(self.points), heights)
+            tops = tops[1:][outline.shown_in(camera).ravel()]
+            if len(tops := tops[np.isfinite(tops)]):
+                lowest.append(np.quantile(tops, 0.002))
+        return float(np.quantile(lowest, 0.25)) if lowest else float(heights.min())
+
+    def sunk_ground(self, z: float, outlines: Iterable[Outline]) -> float:
+        """A sheet's markers lie around the object, whose weight presses their middle lower."""
+        return min(z, self.highest_ground(np.array([0, 0, 1]), outlines) + self.voxel / 2)
 
 
 def find_consensus(outlines: Sequence[Outline]) -> Consensus | None:
