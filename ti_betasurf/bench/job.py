@@ -3,6 +3,7 @@
 import shutil
 import time
 from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
 from pathlib import Path
 from statistics import median
 from tempfile import TemporaryDirectory
@@ -13,28 +14,29 @@ from ti_betasurf.bench.process import Cost, run_command, time_fit
 from ti_betasurf.io.json_file import read_json
 from ti_betasurf.io.runs.folder import RunFolder
 from ti_betasurf.io.scenes.layouts import read_images
+from ti_betasurf.pipeline.clock import KERNEL_STAGES
 
 BEFORE_THE_SHAPE = ("images", "cameras", "masks")
-IN_THE_BACKEND = ("calibration", "fit")
 
 
-def job_figures(
-    scene: Path,
-    out: Path,
-    options: Sequence[str],
-    rounds: int,
-    checkout: Path | None,
-    with_colmap: bool,
-) -> dict[str, float]:
-    """The median of each, by its name. `checkout` is another version of betasurf."""
-    measured = [dict(_round(scene, out, options, checkout, with_colmap)) for _ in range(rounds)]
+@dataclass(frozen=True)
+class Contest:
+    """`options` are given to our fits, and `scene_options` also to the version in `checkout`."""
+
+    options: Sequence[str]
+    scene_options: Sequence[str]
+    checkout: Path | None
+    with_colmap: bool
+
+
+def job_figures(scene: Path, out: Path, contest: Contest, rounds: int) -> dict[str, float]:
+    """The median of each, by its name."""
+    measured = [dict(_round(scene, out, contest)) for _ in range(rounds)]
     return {name: median(one[name] for one in measured) for name in measured[0]}
 
 
-def _round(
-    scene: Path, out: Path, options: Sequence[str], checkout: Path | None, with_colmap: bool
-) -> Iterator[tuple[str, float]]:
-    folder = RunFolder(out / "ours")
+def _round(scene: Path, out: Path, contest: Contest) -> Iterator[tuple[str, float]]:
+    folder, options = RunFolder(out / "ours"), [*contest.options, *contest.scene_options]
     shutil.rmtree(folder.masks, ignore_errors=True)  # with the last round's correction
     whole = time_fit(scene, folder.path, options)
     stages = read_json(folder.metrics)["stage_seconds"]
@@ -42,14 +44,16 @@ def _round(
     yield from ((f"  {stage}", seconds) for stage, seconds in stages.items())
     yield "most memory, GB", (whole.megabytes or 0) / 1024
     yield "share until the first surfels", (whole.seconds_to_first_step or 0) / whole.seconds
-    yield "share for a corrected mask", _corrected(scene, folder, options).seconds / whole.seconds
     later = sum(seconds for stage, seconds in stages.items() if stage not in BEFORE_THE_SHAPE)
-    yield "share of surfel fits, after the masks", sum(map(stages.get, IN_THE_BACKEND)) / later
-    if checkout:
-        theirs = time_fit(scene, out / "theirs", (), checkout)
+    yield "share of surfel fits, after the masks", sum(map(stages.get, KERNEL_STAGES)) / later
+    if checkout := contest.checkout:
+        theirs = time_fit(scene, out / "theirs", contest.scene_options, checkout)
         yield f"over the time of {checkout.name}", whole.seconds / theirs.seconds
-    if with_colmap:
-        yield "over COLMAP's time for the cameras", whole.seconds / colmap_seconds(scene)
+    if contest.with_colmap:
+        texturing = run_command(["mesh", folder.path, "--for", "web", "--overwrite"]).seconds
+        yield "seconds more for a textured GLB", texturing
+        yield "both over COLMAP's cameras", (whole.seconds + texturing) / colmap_seconds(scene)
+    yield "share for a corrected mask", _corrected(scene, folder, options).seconds / whole.seconds
 
 
 def _corrected(scene: Path, folder: RunFolder, options: Sequence[str]) -> Cost:

@@ -9,12 +9,22 @@ from statistics import median
 from sycl_backend.backend import SyclBackend
 from ti_betasurf.bench.baseline import hull_mesh
 from ti_betasurf.bench.process import Cost, run_command, time_fit
-from ti_betasurf.bench.steps import RAYS, time_against_bare_loop, time_real_steps, time_steps
+from ti_betasurf.bench.steps import (
+    RAYS,
+    StepTime,
+    time_against_bare_loop,
+    time_real_steps,
+    time_steps,
+)
 from ti_betasurf.pipeline.loading import load_scene
 from ti_betasurf.rendering.backend import Backend
 from ti_betasurf.rendering.choice import open_backend
 
 Figure = tuple[str, str]
+
+
+def _beside(own: StepTime, other: StepTime) -> str:
+    return f"{other.milliseconds:.1f} ms, {other.milliseconds / own.milliseconds:.1f}×"
 
 
 def step_figures(path: Path, backend: Backend) -> Iterator[Figure]:
@@ -24,13 +34,13 @@ def step_figures(path: Path, backend: Backend) -> Iterator[Figure]:
     # With one surfel and one ray, the backend's time is all launches, copies and Python.
     launching = measure(1, rays=1).in_backend
     peers = [open_backend("taichi")] if backend.name != "taichi" else []
-    real, *slower = time_real_steps([backend, *peers], scene)
+    (real, *slower), (in_room, *slower_in_room) = time_real_steps([backend, *peers], scene)
     on_host = (real.milliseconds - real.in_backend + launching) / real.milliseconds
     yield f"a step halfway through a fit, {backend.name}", f"{real.milliseconds:.1f} ms"
     yield "of that, outside the kernels", f"{on_host:.0%}"
-    for step in slower:
-        ratio = step.milliseconds / real.milliseconds
-        yield "the same on Taichi's CPU", f"{step.milliseconds:.1f} ms, {ratio:.1f}×"
+    yield from (("the same on Taichi's CPU", _beside(real, step)) for step in slower)
+    yield "with gloss and a room's light", f"{in_room.milliseconds:.1f} ms"
+    yield from (("that on Taichi's CPU", _beside(in_room, step)) for step in slower_in_room)
 
     if isinstance(backend, SyclBackend):
         tracing, bare = time_against_bare_loop(backend, scene, surface, 3000)

@@ -15,13 +15,14 @@ from ti_betasurf.fitting.loop import REBUILD_EVERY, Fitting
 from ti_betasurf.fitting.population import Population
 from ti_betasurf.initialisation.initialise import OVERLAP, discs_at
 from ti_betasurf.pipeline.stages import plain_fit
-from ti_betasurf.rendering.backend import Backend
+from ti_betasurf.rendering.backend import Backend, RoomTables
 from ti_betasurf.scene.parameters import ROWS
 from ti_betasurf.scene.settings import Settings
 from ti_betasurf.scene.views import Scene
 
 RAYS = Settings().last_rays
 WARM_UP = 10
+ROOM_ROWS, FAINT = 48, 1e-3
 
 
 @dataclass(frozen=True)
@@ -48,6 +49,16 @@ class _Stopwatch:
             return result
 
         return timed
+
+
+class _StopwatchInRoom(_Stopwatch):
+    """With gloss and a room's light, both too faint to lead the fit elsewhere."""
+
+    def set_tree(self, order: np.ndarray, leaf_count: int, first_leaf: int) -> None:
+        shapes = (9, len(order)), (3, ROOM_ROWS, 2 * ROOM_ROWS), (4, len(order))
+        self.backend.set_tree(order, leaf_count, first_leaf)
+        self.backend.set_room(RoomTables(*(np.full(x, FAINT, np.float32) for x in shapes)))
+        self.backend.set_gloss(0.3, FAINT)
 
 
 def _still_fit(
@@ -87,18 +98,23 @@ def time_steps(
     return _time_fitting(fitting, stopwatch)
 
 
-def time_real_steps(backends: Sequence[Backend], scene: Scene) -> list[StepTime]:
-    """The same steps from the middle of a default fit, on each backend."""
+def time_real_steps(backends: Sequence[Backend], scene: Scene) -> tuple[list[StepTime], ...]:
+    """The same steps from the middle of a default fit, on each backend: as they are, and with
+    gloss and a room."""
     fitting = plain_fit(scene, Settings(), backends[0])
     while fitting.step < fitting.settings.iterations // 2:
         fitting.advance()
-    halfway, times = fitting.state(), []
-    for stopwatch in map(_Stopwatch, backends):
+    halfway = fitting.state()
+
+    def timed(stopwatch: _Stopwatch) -> StepTime:
         fitting = plain_fit(scene, Settings(), cast(Backend, stopwatch), state=halfway)
         for _ in range(WARM_UP):
             fitting.advance()
-        times.append(_time_fitting(fitting, stopwatch))
-    return times
+        return _time_fitting(fitting, stopwatch)
+
+    return tuple(
+        [timed(kind(x.sibling())) for x in backends] for kind in (_Stopwatch, _StopwatchInRoom)
+    )
 
 
 def time_against_bare_loop(

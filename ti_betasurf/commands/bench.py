@@ -218,6 +218,7 @@ def speed(
     help="A checkout of another version, which fits each SCENE in turn with this one.",
 )
 @click.option("--colmap", is_flag=True, help="Let pycolmap find each SCENE's cameras too.")
+@marker_size_option
 @backend_options
 def job(
     scenes: tuple[Path, ...],
@@ -225,19 +226,21 @@ def job(
     rounds: int,
     against: Path | None,
     colmap: bool,
+    marker_size: str | None,
     backend: str,
     device: str | None,
 ) -> None:
     """Time each SCENE's default fit and its stages, and print the medians of the rounds."""
-    from ti_betasurf.bench.job import job_figures
+    from ti_betasurf.bench.job import Contest, job_figures
     from ti_betasurf.pipeline.batch import folder_names
     from ti_betasurf.rendering.choice import open_backend
 
     opened, names = open_backend(backend, device), folder_names(scenes)
     click.echo(f"{opened.name} on {opened.device}")
-    options = _fit_options(opened.name, device)
+    sheet = ["--marker-size", marker_size] if marker_size else []
+    contest = Contest(_fit_options(opened.name, device), sheet, against, colmap)
     columns = [
-        job_figures(scene, out / name, options, rounds, against, colmap)
+        job_figures(scene, out / name, contest, rounds)
         for scene, name in zip(scenes, names, strict=True)
     ]
     rows = [[figure, *(column.get(figure) for column in columns)] for figure in columns[0]]
