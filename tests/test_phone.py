@@ -12,7 +12,7 @@ from scipy.spatial import KDTree
 from scenes.desk import sample_cameras, teapot
 from ti_betasurf.imaging.foreground import foreground
 from ti_betasurf.imaging.resampling import grown
-from ti_betasurf.multiview.plane_sweep import estimate_depth_maps
+from ti_betasurf.multiview.depth_maps import estimate_depth_maps
 from ti_betasurf.pipeline.loading import load_scene
 
 PHONE = ROOT / "scenes" / "phone"

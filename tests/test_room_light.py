@@ -21,6 +21,7 @@ from ti_betasurf.mesh.rays import Tracer
 from ti_betasurf.mesh.triangle_mesh import TriangleMesh
 from ti_betasurf.mesh.vectors import columns
 from ti_betasurf.meshing.occupancy import remeshed
+from ti_betasurf.multiview.depth_maps import estimate_depth_maps, measured_points
 from ti_betasurf.photographs.sharpness import blur_of, blur_warnings
 from ti_betasurf.refinement.hollows import with_hollows
 from ti_betasurf.refinement.refine import refine
@@ -119,6 +120,28 @@ def test_a_lid_is_taken_off_a_hollow_and_off_nothing_else(depth, in_room):
     floor = mesh.vertices[np.hypot(*mesh.vertices[:, :2].T) < 0.1, 2].max()
     assert 0.35 - floor == pytest.approx(depth, abs=0.12)
     assert (mesh is solid) == (depth == 0) and mesh.is_watertight
+
+
+def test_stereo_finds_the_floor_of_a_speckled_cup():
+    waves = np.random.default_rng(0).normal(0, 45, (3, 12))
+
+    def speckles(points):
+        return 0.5 * (1 + np.sin(points @ waves).mean(axis=1, keepdims=True))
+
+    views = views_of(cup(0.5), rig(72, side=200), (AmbientLight(np.ones(3)),), paint=speckles)
+    scene = replace(captures.fittable_scene(), views=tuple(views))
+    points = measured_points(scene, estimate_depth_maps(scene, "measured"))
+    inside = points[np.hypot(*points[:, :2].T) < 0.2, 2]
+    assert len(inside) > 500 and np.quantile(np.abs(inside + 0.15), 0.9) < 0.02
+
+
+def test_measured_points_find_a_dish_that_even_light_does_not_show():
+    views = views_of(cup(0.02), rig(25, 60, side=200), (AmbientLight(np.ones(3)),))
+    given, plan = remeshed(cup(0), 0.012), replace(QUICK, is_rough=True)
+    for count, depth in ((0, 0), (50_000, 0.02)):
+        mesh = refine(given, views, FRAME, plan, points=cup(0.02).sample(count, seed=0))
+        floor = mesh.vertices[np.hypot(*mesh.vertices[:, :2].T) < 0.1, 2].max()
+        assert 0.35 - floor == pytest.approx(depth, abs=0.007)
 
 
 @pytest.mark.parametrize("in_room", [False, True])

@@ -27,8 +27,8 @@ from ti_betasurf.meshing.envelope import Envelope
 from ti_betasurf.meshing.fairing import fair_unseen
 from ti_betasurf.meshing.winding import winding_number
 from ti_betasurf.multiview.carving import PixelLookup, VoteMap, carve, footprint
+from ti_betasurf.multiview.depth_maps import estimate_depth_maps
 from ti_betasurf.multiview.photometric_stereo import find_normals
-from ti_betasurf.multiview.plane_sweep import estimate_depth_maps
 from ti_betasurf.photographs.loader import ImageLoader
 from ti_betasurf.pipeline.planning import make_plan, plan_depth
 from ti_betasurf.pipeline.store import Store

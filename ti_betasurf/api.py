@@ -19,10 +19,11 @@ from ti_betasurf.io.runs.surfel_ply import read_surfels, write_surfels
 from ti_betasurf.mesh.finishing import Finish
 from ti_betasurf.meshing.extract import mesh_of
 from ti_betasurf.multiview.checks import require_fittable
+from ti_betasurf.multiview.depth_maps import estimate_depth_maps, measured_points
 from ti_betasurf.pipeline.job import Request, run_job
 from ti_betasurf.pipeline.mesh_export import export_mesh
 from ti_betasurf.pipeline.observer import Observer
-from ti_betasurf.pipeline.planning import plan_refinement, settings_for
+from ti_betasurf.pipeline.planning import plan_depth, plan_refinement, settings_for
 from ti_betasurf.pipeline.saved_run import SavedRun
 from ti_betasurf.pipeline.stages import begin_fit
 from ti_betasurf.refinement.refine import refine
@@ -208,7 +209,8 @@ def extract_mesh(
     if settings.detail:
         in_room = is_own and isinstance(source, Fit) and source.in_room
         plan = plan_refinement(scene, settings, in_room)
-        mesh = refine(mesh, views, frame, plan, gain)
+        depths = estimate_depth_maps(scene, plan_depth(scene, settings) if is_own else "none")
+        mesh = refine(mesh, views, frame, plan, gain, measured_points(scene, depths))
     return mesh
 
 

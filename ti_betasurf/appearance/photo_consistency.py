@@ -127,12 +127,13 @@ class Match:
         pairs = zip(seen.places, seen.spans, strict=True)
         return np.array([Gains.evidence(places, shown[at], expected[at]) for places, at in pairs])
 
-    def stereo(self, strength: float) -> tuple[np.ndarray, np.ndarray]:
+    def stereo(self, strength: float, discounts_sheen: bool) -> tuple[np.ndarray, np.ndarray]:
         """The stiffness and pull that raise or sink each sample to where the views agree."""
         seen, agreement = self._seen, self._agreement
         slope = agreement.unexplained(seen.tones_at(PROBE) - seen.tones_at(-PROBE)) / (2 * PROBE)
         weight = strength / 3 * agreement.weight / self._variance
-        weighted = weight * self._diffuse.without_sheen(slope, self._variance)
+        trusted = self._diffuse.without_sheen(slope, self._variance) if discounts_sheen else slope
+        weighted = weight * trusted
         return seen.total(dot(weighted, slope)), -seen.total(dot(weighted, agreement.error))
 
     def photometric_stereo(self) -> tuple[np.ndarray, np.ndarray]:

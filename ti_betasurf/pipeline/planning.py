@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 
 from ti_betasurf.imaging.foreground import clipped_samples
+from ti_betasurf.multiview.depth_maps import ENOUGH_DEPTH, share_with_depth
 from ti_betasurf.multiview.masks import with_shared_masks
-from ti_betasurf.multiview.plane_sweep import ENOUGH_DEPTH, share_with_depth
 from ti_betasurf.multiview.pose_accuracy import judge_poses
 from ti_betasurf.scene.calibration import Calibration
 from ti_betasurf.scene.plan import (

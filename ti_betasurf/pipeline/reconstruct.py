@@ -9,7 +9,7 @@ from ti_betasurf.cameras.estimate import estimate_cameras
 from ti_betasurf.initialisation.initialise import initialise
 from ti_betasurf.io.runs.clicks import read_clicks
 from ti_betasurf.io.scenes.capture import ImageSet
-from ti_betasurf.multiview.plane_sweep import estimate_depth_maps
+from ti_betasurf.multiview.depth_maps import estimate_depth_maps, measured_points
 from ti_betasurf.photographs.loader import ImageLoader
 from ti_betasurf.pipeline.export import export
 from ti_betasurf.pipeline.loading import with_given_masks
@@ -67,8 +67,8 @@ def reconstruct(
         "surface", extract_surface, fit, settings.watertight, settings.voxel, work.backend
     )
     if settings.detail:
-        how = plan_refinement(scene, settings, fit.in_room)
-        mesh = work.run("refinement", refine, mesh, fit.views, fit.frame, how, fit.gain)
+        how, points = plan_refinement(scene, settings, fit.in_room), measured_points(scene, depths)
+        mesh = work.run("refinement", refine, mesh, fit.views, fit.frame, how, fit.gain, points)
     if colmap:
         save_colmap(masks, scene, colmap, size / mesh.extents.max() if size else 1.0)
     if size:

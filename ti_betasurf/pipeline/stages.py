@@ -13,7 +13,7 @@ from ti_betasurf.fitting.loop import Fitting
 from ti_betasurf.fitting.result import Solution
 from ti_betasurf.initialisation.initialise import initialise
 from ti_betasurf.meshing.extract import mesh_of
-from ti_betasurf.multiview.plane_sweep import estimate_depth_maps
+from ti_betasurf.multiview.depth_maps import estimate_depth_maps
 from ti_betasurf.pipeline.checkpoints import Checkpoints
 from ti_betasurf.pipeline.planning import make_plan, plan_depth
 from ti_betasurf.rendering.backend import Backend

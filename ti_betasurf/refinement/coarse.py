@@ -10,7 +10,8 @@ from ti_betasurf.meshing.ground import stood_on_the_ground
 from ti_betasurf.meshing.occupancy import remeshed
 from ti_betasurf.progress import report
 from ti_betasurf.refinement.hollows import with_hollows
-from ti_betasurf.refinement.refiner import COARSE, MeshRefiner
+from ti_betasurf.refinement.priors import CREASE
+from ti_betasurf.refinement.refiner import MeshRefiner, Weights
 from ti_betasurf.refinement.thickness import VOXEL, thickened
 from ti_betasurf.scene.frame import Frame
 from ti_betasurf.scene.plan import RefinementPlan
@@ -20,16 +21,27 @@ class Level(NamedTuple):
     voxel: float  # in object sizes
     steps: int
     first_stiffness: float
+    weights: Weights
 
 
-LEVELS = (Level(0.016, 32, 8.0), Level(0.011, 16, 2.0))
+COARSE = Weights(stereo=0.7, shading=0.3, thinnest=VOXEL)
+LEVELS = (
+    Level(0.016, 32, 8.0, COARSE._replace(discounts_sheen=True)),
+    Level(0.011, 16, 2.0, COARSE),
+)
 LAST_STIFFNESS = 1.5
+# A voxel's bevel is no crease to the usual filter, which would round it and make flat faces bulge.
+SHARP_CREASE, SHARP_BELOW = 0.25, 3.5  # from that stiffness down, when the large moves are made
 STEPS_A_LOOK = 8
 FACES_A_CELL = 2.9  # that marching cubes makes of a surface, for each square voxel of it
 
 
 def coarse_to_fine(
-    given: Trimesh, illumination: Illumination, frame: Frame, plan: RefinementPlan
+    given: Trimesh,
+    illumination: Illumination,
+    frame: Frame,
+    plan: RefinementPlan,
+    points: np.ndarray,
 ) -> Trimesh:
     """As fine as the `given` closed mesh, which comes back as it is if it needs no large change.
 
@@ -45,14 +57,17 @@ def coarse_to_fine(
     for index, (level, voxel) in enumerate(zip(LEVELS, voxels, strict=True), start=1):
         report(index / (len(LEVELS) + 1))
         mesh = remeshed(mesh, voxel)
-        refiner = MeshRefiner(mesh, illumination, frame.centre, voxel / VOXEL, weights=COARSE)
+        refiner = MeshRefiner(
+            mesh, illumination, frame.centre, voxel / VOXEL, weights=level.weights, points=points
+        )
         steps = max(4, round(plan.effort * level.steps))
         for step, stiffness in enumerate(
             np.geomspace(level.first_stiffness, LAST_STIFFNESS, steps)
         ):
             if step % STEPS_A_LOOK == 0:
                 refiner.look()
-            refiner.step(float(stiffness), is_last=step == steps - 1)
+            crease = SHARP_CREASE if stiffness < SHARP_BELOW else CREASE
+            refiner.step(float(stiffness), is_last=step == steps - 1, crease=crease)
         mesh = (
             stood_on_the_ground(refiner.mesh(), 1.5 * voxel) if plan.on_ground else refiner.mesh()
         )

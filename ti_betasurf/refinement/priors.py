@@ -7,20 +7,20 @@ from ti_betasurf.refinement.step import Step
 
 PASSES = 3
 CREASE = 0.5  # radians between two faces, beyond which they barely smooth each other
-LEAST_SHARE = 0.02  # so that a lone folded face still rejoins its neighbours
+LEAST_SHARE = 0.08  # times that squared, so that a lone folded face still rejoins its neighbours
 OWN_SHARE = 0.5  # with less, neighbours would swap their normals at each pass
 HOLD = 0.002  # a move fades over about 1 / √HOLD
 UNSEEN_HOLD, UNSEEN_CONFIDENCE = 0.1, 0.05  # an underside would swell as its rim was drawn outward
 
 
-def add_smoothness_term(step: Step, stiffness: float) -> None:
+def add_smoothness_term(step: Step, stiffness: float, crease: float) -> None:
     """Tilt each face toward its bilaterally filtered normal: flat stays flat, and creases sharp."""
     mesh = step.mesh
     normals, neighbours = mesh.normals, mesh.topology.neighbours
     areas = mesh.areas.take(neighbours)
     for _ in range(PASSES):
         around = normals.take(neighbours, axis=1)
-        likeness = np.exp((dot(around, normals[:, None]) - 1) / CREASE**2) + LEAST_SHARE
+        likeness = np.exp((dot(around, normals[:, None]) - 1) / crease**2) + LEAST_SHARE * crease**2
         total = np.einsum("ikn,kn->in", around, likeness * areas)
         normals = unit(total + OWN_SHARE * mesh.areas * normals)
     tilt = dot(normals[:, None], mesh.tangents)

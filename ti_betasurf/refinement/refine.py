@@ -15,6 +15,7 @@ from ti_betasurf.progress import part
 from ti_betasurf.refinement.coarse import coarse_to_fine
 from ti_betasurf.refinement.refiner import MeshRefiner
 from ti_betasurf.refinement.relief import gridded, trimmed
+from ti_betasurf.refinement.stereo_points import NO_POINTS
 from ti_betasurf.scene.frame import Frame
 from ti_betasurf.scene.plan import RefinementPlan
 from ti_betasurf.scene.viewpoints import (
@@ -48,11 +49,12 @@ def refine(
     frame: Frame,
     plan: RefinementPlan = USUAL,
     gain: float = 1.0,
+    points: np.ndarray = NO_POINTS,
 ) -> Trimesh:
     """A mesh that agrees better with `views`, with their albedo as its sRGB vertex colours.
 
-    Both meshes are in the user's frame. `gain` multiplies the views' lights. The result's metadata
-    holds the gloss, as "roughness" and "specular".
+    Both meshes are in the user's frame. `gain` multiplies the views' lights. `points` are those that
+    a plane sweep has measured. The result's metadata holds the gloss: "roughness" and "specular".
     """
     effort = plan.effort
     chosen = well_spread(views, frame.centre, round(max(effort, 1) * MOST_PHOTOS))
@@ -66,7 +68,7 @@ def refine(
     )
     if is_closed(mesh.faces, len(mesh.vertices)):
         with part(0, COARSE_SHARE if plan.in_room else 0.1):
-            mesh = coarse_to_fine(mesh, illumination, frame, plan)
+            mesh = coarse_to_fine(mesh, illumination, frame, plan, points)
     eye = relief.camera.position if relief else None
     refiner = MeshRefiner(mesh, illumination, frame.centre, pixel, eye)
     effort *= min(1, refiner.edge / pixel)  # a mesh finer than the pixels has little to learn

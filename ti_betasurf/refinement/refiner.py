@@ -19,11 +19,12 @@ from ti_betasurf.mesh.triangle_mesh import TriangleMesh
 from ti_betasurf.mesh.vectors import columns
 from ti_betasurf.refinement.albedo import AlbedoModel, VertexAlbedo
 from ti_betasurf.refinement.depth_search import add_depth_search_term
-from ti_betasurf.refinement.priors import add_damping, add_smoothness_term
+from ti_betasurf.refinement.priors import CREASE, add_damping, add_smoothness_term
 from ti_betasurf.refinement.silhouettes import SilhouetteTerm
 from ti_betasurf.refinement.step import Step
+from ti_betasurf.refinement.stereo_points import NO_POINTS, StereoPointsTerm
 from ti_betasurf.refinement.strands import with_strands
-from ti_betasurf.refinement.thickness import THINNEST, VOXEL, ThicknessConstraint
+from ti_betasurf.refinement.thickness import THINNEST, ThicknessConstraint
 from ti_betasurf.scene.frame import Frame
 from ti_betasurf.scene.srgb import from_srgb8, to_srgb8
 from ti_betasurf.threads import each, together
@@ -42,16 +43,16 @@ class Weights(NamedTuple):
     stereo: float  # more lets the pixels' aliasing roughen a fine surface
     shading: float  # more turns faint albedo into bumps
     thinnest: float = THINNEST
+    discounts_sheen: bool = False  # which guards against large errors, but hides grey detail
 
 
 FINE = Weights(stereo=0.25, shading=0.12)
-COARSE = Weights(stereo=0.7, shading=0.3, thinnest=VOXEL)
 
 
 class MeshRefiner:
     """`pixel` and `edge` are the usual lengths of a pixel and an edge, in the user's units.
 
-    A relief has an `eye`.
+    A relief has an `eye`. `points` are those that a plane sweep has measured.
 
     The whole package measures in a unit that is a pixel, but kept between half an edge and the
     given mesh's whole one. Call `look` first, and again after any change but a `step`.
@@ -65,10 +66,11 @@ class MeshRefiner:
         pixel: float,
         eye: np.ndarray | None = None,
         weights: Weights = FINE,
+        points: np.ndarray = NO_POINTS,
     ) -> None:
         used, faces = submesh(given.faces)
         self._illumination, self._frame = illumination, Frame(centre, pixel)
-        self._weights = weights
+        self._weights, self._points = weights, points
         self._mesh = TriangleMesh.of(self._frame.points(given.vertices[used]), faces)
         if eye is not None:
             self._mesh = replace(self._mesh, eye=columns(self._frame.points(eye)))
@@ -101,20 +103,30 @@ class MeshRefiner:
             lambda: [SilhouetteTerm(tracer, viewpoint, views) for viewpoint in viewpoints],
             lambda: ThicknessConstraint(tracer, thinnest),
         )
+        points = self._frame.points(self._points)
+        self._points_term = StereoPointsTerm(mesh, points) if len(points) else None
 
-    def step(self, stiffness: float, searches: bool = False, is_last: bool = False) -> None:
+    def step(
+        self,
+        stiffness: float,
+        searches: bool = False,
+        is_last: bool = False,
+        crease: float = CREASE,
+    ) -> None:
         mesh, step = self._mesh, Step(self._mesh)
         found = self._add_photographs_terms(step)
         if searches:
             add_depth_search_term(step, self._views, self._gloss_at_vertices)
         model, _ = together(
             lambda: AlbedoModel(mesh, found, self._albedo),
-            lambda: add_smoothness_term(step, stiffness),
+            lambda: add_smoothness_term(step, stiffness, crease),
         )
 
         def add_vertex_terms() -> None:  # while the shading asks only of faces
             for rim in self._rims:
                 rim.add_to(step, model.albedo.lightness)
+            if self._points_term:
+                self._points_term.add_to(step)
             add_damping(step, model.albedo.confidence)
 
         together(lambda: model.add_shading_term(step, self._weights.shading), add_vertex_terms)
@@ -157,6 +169,7 @@ class MeshRefiner:
     def _add_photographs_terms(self, step: Step) -> Measurements:
         """Add the terms that each face's own observations make."""
         mesh, views, gloss = self._mesh, self._views, self._gloss_at_vertices
+        stereo = self._weights.stereo, self._weights.discounts_sheen
         noise = mesh.topology.mean_on_faces(self._albedo.noise)
         shows_normals = views[0].lighting is not views[-1].lighting or gloss.strength.any()
 
@@ -165,7 +178,7 @@ class MeshRefiner:
                 Observations(SurfaceSamples.on_faces(mesh, batch), views), gloss, noise[batch]
             )
             if mesh.eye is None:
-                step.raise_faces(*match.stereo(self._weights.stereo), batch)
+                step.raise_faces(*match.stereo(*stereo), batch)
             if shows_normals:
                 step.tilt_faces(*match.photometric_stereo(), batch)
             return match.measurements(), match.gains()
