@@ -10,6 +10,7 @@ from scipy.ndimage import gaussian_filter
 from studio import BALL, FRAME, GREY, bumpy_ball, photograph
 from trimesh import Trimesh
 from trimesh.creation import annulus, revolve
+from trimesh.transformations import rotation_matrix
 
 from ti_betasurf.appearance.illumination import InRoom, UnderLamps
 from ti_betasurf.appearance.transfer import DIRECTIONS, OPEN, SOLID_ANGLE, Transfer
@@ -120,6 +121,16 @@ def test_a_lid_is_taken_off_a_hollow_and_off_nothing_else(depth, in_room):
     floor = mesh.vertices[np.hypot(*mesh.vertices[:, :2].T) < 0.1, 2].max()
     assert 0.35 - floor == pytest.approx(depth, abs=0.12)
     assert (mesh is solid) == (depth == 0) and mesh.is_watertight
+
+
+def test_a_bore_that_only_two_outlines_show_is_opened():
+    def on_its_side(mesh):
+        return mesh.copy().apply_transform(rotation_matrix(np.pi / 2, [0, 1, 0]))
+
+    views = views_of(on_its_side(annulus(0.22, 0.36, 0.7, sections=64)), rig(15, 45, side=120))
+    solid = remeshed(on_its_side(cup(0)), 0.02)
+    mesh = with_hollows(solid, InRoom(views, FRAME.centre, False), FRAME, 0.02)
+    assert mesh.euler_number == 0 and np.hypot(*mesh.vertices[:, 1:].T).min() > 0.1
 
 
 def test_stereo_finds_the_floor_of_a_speckled_cup():

@@ -54,8 +54,9 @@ def with_hollows(given: Trimesh, illumination: Illumination, frame: Frame, voxel
         illumination.look(tracer, frame)  # for a room that each trial starts from
     score, up = ShapeScore(illumination, frame), illumination.images.up
     errors = score.errors(shape)
-    for lid in _lids(tracer, score.disagreement(tracer), up):
-        if found := _best_hollow(Column(lid, mesh, solid, up), score, errors):
+    for lid in _lids(tracer, score, up):
+        column = Column(lid, mesh, solid, up)
+        if found := _bore(column, score, errors) or _best_hollow(column, score, errors):
             solid, errors = found
     if solid is whole:
         return given
@@ -64,10 +65,10 @@ def with_hollows(given: Trimesh, illumination: Illumination, frame: Frame, voxel
     return coloured_like(given, shape)
 
 
-def _lids(tracer: Tracer, disagreement: np.ndarray, up: np.ndarray) -> Iterator[np.ndarray]:
+def _lids(tracer: Tracer, score: ShapeScore, up: np.ndarray) -> Iterator[np.ndarray]:
     """As masks of vertices: the largest part that faces up, the largest dent in the top, and the
-    parts that are least agreed on."""
-    mesh = tracer.mesh
+    parts that are least agreed on, or that a mask sees through."""
+    mesh, disagreement = tracer.mesh, score.disagreement(tracer)
     links = adjacency(mesh.topology.faces.T, len(disagreement))
 
     def parts(weight: np.ndarray, count: int) -> Iterator[np.ndarray]:
@@ -83,7 +84,8 @@ def _lids(tracer: Tracer, disagreement: np.ndarray, up: np.ndarray) -> Iterator[
     yield from parts(is_dent * (1 + up @ mesh.vertex_normals), 1)
     if disagreement.any():
         usual = np.quantile(disagreement[disagreement > 0], USUAL)
-        yield from parts(disagreement - SUSPECT * usual, MOST_SUSPECTS)
+        plugs = usual * score.is_in_a_hole(mesh.vertices)
+        yield from parts(np.maximum(disagreement - SUSPECT * usual, plugs), MOST_SUSPECTS)
 
 
 class Column:
@@ -114,7 +116,13 @@ class Column:
         floor = hollow.depth * deepest + 0.5
         if hollow.is_round:
             floor *= np.sqrt(1 - (1 - self._within.clip(0) / max(self._within.max(), 1)) ** 2)
-        left = (0.5 - np.minimum(clear, floor - self._below) / 2).clip(0)
+        return self._without(np.minimum(clear, floor - self._below))
+
+    def bored(self) -> Occupancy:
+        return self._without(self._within)
+
+    def _without(self, depth_in_cut: np.ndarray) -> Occupancy:
+        left = (0.5 - depth_in_cut / 2).clip(0)
         return Occupancy(self._solid.grid, np.minimum(self._solid.values, left))
 
 
@@ -140,6 +148,16 @@ def _depth_in_outline(points: np.ndarray, places: np.ndarray) -> np.ndarray:
     depth = (ndimage.distance_transform_edt(patch) - ndimage.distance_transform_edt(~patch)) / 2
     at = np.moveaxis(2 * (places - corner) - 0.5, -1, 0)
     return ndimage.map_coordinates(ndimage.gaussian_filter(depth, 2), at, order=1, cval=-REACH)
+
+
+def _bore(
+    column: Column, score: ShapeScore, before: np.ndarray
+) -> tuple[Occupancy, np.ndarray] | None:
+    """A hole right through, with its errors. A few outlines may show one that fusion has closed."""
+    if not score.plugs_a_hole(before):
+        return None
+    after = score.errors((solid := column.bored()).surface())
+    return (solid, after) if _is_clear_gain(before, after) else None
 
 
 def _best_hollow(

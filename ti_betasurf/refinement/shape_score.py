@@ -1,5 +1,7 @@
 """Comparing whole shapes, by what each makes of the same pixels."""
 
+from itertools import starmap
+
 import numpy as np
 from scipy.ndimage import binary_erosion, binary_fill_holes
 from trimesh import Trimesh
@@ -30,6 +32,12 @@ def _inner_pixels(viewpoint: Viewpoint) -> np.ndarray:
     return binary_erosion(shown if viewpoint.masked else binary_fill_holes(shown), iterations=2)
 
 
+def _hole_pixels(viewpoint: Viewpoint) -> np.ndarray:
+    """Where a mask shows the background through the object."""
+    shown = viewpoint.shown()
+    return binary_erosion(binary_fill_holes(shown) & ~shown) & viewpoint.masked
+
+
 class ShapeScore:
     """Meshes are given in `frame`."""
 
@@ -48,11 +56,31 @@ class ShapeScore:
         self._light = np.hstack([x.planes[:, own] for x, own in pairs])
         self._is_unclipped = self._light < np.hstack([x.clipped for x in photos])[:, self._photo]
         self._brightness = self._light.sum() / (len(self._photo) + TINY) + TINY
+        self._holes = {x.viewpoint: _hole_pixels(x.viewpoint) for x in photos}
+
+        def through(viewpoint: Viewpoint, holes: np.ndarray) -> np.ndarray:
+            ends = viewpoint.eye + viewpoint.rays(holes & (random.random(holes.shape) < share))
+            return np.array(np.broadcast_arrays(viewpoint.eye, ends[:, viewpoint.frames(ends)]))
+
+        self._through = np.concatenate([*starmap(through, self._holes.items())], axis=-1)
 
     def errors(self, shape: Trimesh) -> np.ndarray:
-        """For each pixel: what the best light and albedo leave unexplained, plus how far the other
+        """For each pixel of the object, and then of the holes in its outline."""
+        tracer = Tracer(TriangleMesh.of(shape.vertices, shape.faces))
+        is_plugged = tracer.is_blocked(*self._through, reach=np.inf)
+        return np.append(self._on_the_object(tracer), 2 * WORST * is_plugged)
+
+    def plugs_a_hole(self, errors: np.ndarray) -> bool:
+        return bool(errors[len(self._photo) :].any())
+
+    def is_in_a_hole(self, points: np.ndarray) -> np.ndarray:
+        shown = [x.read(holes.astype(np.float32), points) for x, holes in self._holes.items()]
+        return np.any(shown, axis=0)
+
+    def _on_the_object(self, tracer: Tracer) -> np.ndarray:
+        """What the best light and albedo leave unexplained of each pixel, plus how far the other
         photographs differ where its ray meets the shape."""
-        tracer = Tracer(mesh := TriangleMesh.of(shape.vertices, shape.faces))
+        mesh = tracer.mesh
         face, shares, distance = tracer.first_hits(self._eyes, self._ways)
         hit, errors = np.flatnonzero(face >= 0), np.full(len(face), 2 * WORST)
         if not len(hit):  # a wiry object has no inner pixels
