@@ -10,7 +10,7 @@ from commands import SMALL_SETTINGS
 from numpy.testing import assert_allclose
 
 from sycl_backend.device import Buffer
-from ti_betasurf.fitting.optimiser import Optimiser
+from ti_betasurf.fitting.optimiser import Optimiser, nearest_others
 from ti_betasurf.fitting.population import Population
 from ti_betasurf.fitting.schedule import ScheduleState
 from ti_betasurf.fitting.targets import Target
@@ -47,7 +47,8 @@ def test_the_steps_are_torchs(backend, relative):
     settings = Settings(relative_rates=relative, shared_motion=0.6, albedo_rate=0.05, min_beta=-1.2)
     optimiser = Optimiser(backend, settings, scored(backend, case))
     expected, tally = torch.from_numpy(optimiser.population().parameters), torch.zeros(2, 40)
-    mean_lightness, neighbours = expected[ROWS["albedo"]].mean(), optimiser.neighbours
+    mean_lightness = expected[ROWS["albedo"]].mean()
+    neighbours = nearest_others(expected[ROWS["position"]].numpy())
     steps = torch.zeros(14, 40)
     adam = torch.optim.Adam([steps], lr=MOMENT.rate, betas=(0.9, settings.adam_memory), eps=1e-12)
     for step in range(4):

@@ -82,10 +82,8 @@ class RoomLighting:
 
     def on(self, samples: SurfaceSamples) -> tuple[Shading, np.ndarray]:
         """As `Lighting.on`."""
-        vectors = self._open.take(_cell(in_table(samples.normals)), axis=1) + samples.mean(
-            self._change
-        )
-        vectors = vectors.reshape(3, 3, -1)
+        in_the_open = self._open.take(_cell(in_table(samples.normals)), axis=1)
+        vectors = (in_the_open + samples.mean(self._change)).reshape(3, 3, -1)
         white = np.einsum("cin,in->cn", vectors, samples.normals)
         white = np.maximum(white, self._darkest)
         uncertain = samples.mean(self._unevenness) / white.mean(axis=0)

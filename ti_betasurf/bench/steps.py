@@ -11,6 +11,7 @@ from trimesh import Trimesh
 from trimesh.sample import sample_surface
 
 from sycl_backend.backend import SyclBackend
+from ti_betasurf.appearance.room_lighting import ROWS
 from ti_betasurf.fitting.loop import REBUILD_EVERY, Fitting
 from ti_betasurf.fitting.population import Population
 from ti_betasurf.initialisation.initialise import OVERLAP, discs_at
@@ -22,7 +23,7 @@ from ti_betasurf.scene.views import Scene
 
 RAYS = Settings().last_rays
 WARM_UP = 10
-ROOM_ROWS, FAINT = 48, 1e-3
+FAINT = 1e-3
 
 
 @dataclass(frozen=True)
@@ -55,7 +56,7 @@ class _StopwatchInRoom(_Stopwatch):
     """With gloss and a room's light, both too faint to lead the fit elsewhere."""
 
     def set_tree(self, order: np.ndarray, leaf_count: int, first_leaf: int) -> None:
-        shapes = (9, len(order)), (3, ROOM_ROWS, 2 * ROOM_ROWS), (4, len(order))
+        shapes = (9, len(order)), (3, ROWS, 2 * ROWS), (4, len(order))
         self.backend.set_tree(order, leaf_count, first_leaf)
         self.backend.set_room(RoomTables(*(np.full(x, FAINT, np.float32) for x in shapes)))
         self.backend.set_gloss(0.3, FAINT)

@@ -21,10 +21,9 @@ class Optimiser:
         self.backend, self.settings, self.surfel_count = backend, settings, len(population)
         parameters, *memory = vars(population).values()
         parameters[ROWS["rotation"]] /= np.linalg.norm(parameters[ROWS["rotation"]], axis=0)
-        self.neighbours = nearest_others(parameters[ROWS["position"]])
         self._mean_lightness = float(parameters[ROWS["albedo"]].mean())
         place_surfels(backend, parameters)
-        backend.set_optimiser(np.vstack(memory), self.neighbours)
+        backend.set_optimiser(np.vstack(memory), nearest_others(parameters[ROWS["position"]]))
 
     def population(self) -> Population:
         """A copy on the host."""

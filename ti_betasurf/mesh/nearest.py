@@ -16,10 +16,8 @@ SAMPLES, CANDIDATES = 300_000, 12
 def nearest_faces(points: np.ndarray, mesh: Trimesh) -> tuple[np.ndarray, np.ndarray]:
     """Each point's distance, and the face's index."""
     frame = Frame(mesh.bounds.mean(axis=0), mesh.extents.max())  # Open3D has single precision
-    points, unit = (
-        frame.points(points),
-        Trimesh(frame.points(mesh.vertices), mesh.faces, process=False),
-    )
+    points = frame.points(points)
+    unit = Trimesh(frame.points(mesh.vertices), mesh.faces, process=False)
     try:
         distances, faces = _exactly(points, unit)
     except BetasurfError:  # Open3D is missing

@@ -77,9 +77,8 @@ class AlbedoModel:
         confidence, grey = light / (light + DIM), _grey(apparent) + DARK
         hues = (apparent / grey).take(mesh.topology.edges, axis=1)
         hue_steps = hues[:, 0] - hues[:, 1]
-        self._hue_steps = dot(hue_steps, hue_steps) * confidence.take(mesh.topology.edges).min(
-            axis=0
-        )
+        least_confidence = confidence.take(mesh.topology.edges).min(axis=0)
+        self._hue_steps = dot(hue_steps, hue_steps) * least_confidence
 
         lightness = last.lightness
         for _ in range(1 if last.confidence.any() else 3):

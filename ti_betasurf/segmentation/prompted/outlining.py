@@ -69,7 +69,7 @@ def prompted_passes(
 
     coarse_sam, fine_sam, passes = Sam(weights, rough.SIDE), Sam(weights, fine.SIDE), []
     done = 0
-    with cores_for_each_thread():
+    with cores_for_each_thread:
         for origin, model in _with_one_up(models):
             seeds = find_seeds(model, pictures, clicks)
             for run, hull in rough.rough_hulls(coarse_sam, pictures, seeds, clicks):

@@ -15,7 +15,7 @@ from transformers.utils import logging as transformers_logging
 from ti_betasurf.errors import BetasurfError
 from ti_betasurf.progress import report
 from ti_betasurf.segmentation.prompted.prompt import Prompt
-from ti_betasurf.threads import MOST_THREADS, core_count
+from ti_betasurf.threads import MOST_THREADS, SharedContext, core_count
 
 MEAN, DEVIATION = np.array([[0.485, 0.456, 0.406], [0.229, 0.224, 0.225]], np.float32)  # ImageNet's
 # Where the processor has it, it halves the encoder's time.
@@ -24,14 +24,17 @@ ENCODER_TYPE = torch.bfloat16 if HAS_BFLOAT16 else torch.float32
 
 
 @contextmanager
-def cores_for_each_thread() -> Iterator[None]:
-    """Our threads take a picture each, which is quicker than torch's threads sharing one."""
+def _fewer_torch_threads() -> Iterator[None]:
     before = torch.get_num_threads()
     torch.set_num_threads(max(1, core_count() // MOST_THREADS))
     try:
         yield
     finally:
         torch.set_num_threads(before)
+
+
+# Our threads take a picture each, which is quicker than torch's threads sharing one.
+cores_for_each_thread = SharedContext(_fewer_torch_threads)
 
 
 @dataclass(frozen=True, eq=False)

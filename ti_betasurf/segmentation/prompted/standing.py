@@ -20,10 +20,8 @@ def ground_under(own: Pass, hull: Consensus) -> Ground:
     A ground without features is taken to be as high as the outlines allow.
     """
     ground = find_ground(own.model, ~_is_in_outlines(own.model, own.outlines))
-    lowest, highest = (
-        np.min(ground.up @ hull.points),
-        hull.highest_ground(ground.up, own.outlines.values()),
-    )
+    lowest = np.min(ground.up @ hull.points)
+    highest = hull.highest_ground(ground.up, own.outlines.values())
     leeway = LEEWAY * hull.voxel
     if ground.height is not None and lowest - leeway < ground.height < highest + leeway:
         return ground
@@ -36,9 +34,7 @@ def standing(ground: Ground, hull: Consensus, longest: float) -> np.ndarray:
     points = hull.points.T @ level[:3, :3].T + level[:3, 3]
     points = points[points[:, 2] >= min(0, np.median(points[:, 2]))]
     turn = np.eye(4)
-    turn[:2] = np.insert(
-        cv2.getRotationMatrix2D((0, 0), _lengthwise(points[:, :2]), 1), 2, 0, axis=1
-    )
+    turn[:2, :2] = cv2.getRotationMatrix2D((0, 0), _lengthwise(points[:, :2]), 1)[:, :2]
     points = points @ turn[:3, :3].T
     low, high = points.min(axis=0), points.max(axis=0)
     turn[:2, 3] = -(low + high)[:2] / 2
