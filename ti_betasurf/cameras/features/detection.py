@@ -7,7 +7,8 @@ import numpy as np
 
 from ti_betasurf.imaging.resampling import shrunk
 
-SIDE = 1200  # pixels. Features are found at about this size
+SIDE = 1200  # the longer side of any picture, in the unit that features are placed in
+PIXELS = 900  # along it, when they are found. More pose no more photographs
 MOST_FEATURES = 4000
 CONTRAST = 0.012  # far below the usual 0.04, since objects and tables are often plain
 CELLS, CROWD = 12, 10  # a patterned mat must leave features for the object, so crowds count less
@@ -55,7 +56,7 @@ def detect_tilted(codes: np.ndarray) -> Features:
 
 def _grey(codes: np.ndarray) -> np.ndarray:
     """With its contrast evened, or a dark object on a bright table would have few features."""
-    grey = cv2.cvtColor(shrunk(codes, SIDE), cv2.COLOR_RGB2GRAY)
+    grey = cv2.cvtColor(shrunk(codes, PIXELS), cv2.COLOR_RGB2GRAY)
     return cv2.createCLAHE(2.0, (4, 4)).apply(grey)
 
 

@@ -107,6 +107,8 @@ class Mapper:
         cameras, seen = {}, {}
         for image in map(found.image, sorted(found.reg_image_ids())):
             index, observed = image.image_id - 1, image.get_observation_points2D()
+            if not observed:
+                continue
             seen[index] = np.array([numbers[one.point3D_id] for one in observed], int)
             pose, lens = image.cam_from_world(), found.camera(image.camera_id)
             focal, _, _, *radial = lens.params

@@ -12,7 +12,8 @@ from ti_betasurf.threads import each
 Pair = tuple[int, int]  # the lower index first
 
 RATIO = 0.85  # of the distances to the best match and the next
-SAME_PLACE = 4.0  # pixels
+SAME_PLACE, MOST_TWINS = 5.0, 8  # pixels; and features there
+ROWS_AT_ONCE = 256  # whose cosines stay in the cache
 GLANCE = 400  # features, by which all the pairs are ranked
 IN_SEQUENCE, MOST_ALIKE = 2, 3  # the partners of a photograph: on either side, and by that rank
 
@@ -21,18 +22,25 @@ def match(first: Features, second: Features) -> np.ndarray:
     """(n, 2) indices of mutual nearest neighbours that pass Lowe's ratio test."""
     if min(len(first.points), len(second.points)) < 3:
         return np.empty((0, 2), np.uint32)
-    cosines = first.descriptors @ second.descriptors.T
-    rows, best = np.arange(len(cosines)), cosines.argmax(axis=1)
-    nearest = cosines[rows, best]
-    rows = rows[nearest >= cosines.max(axis=0)[best]]
-    cosines, best, nearest = cosines[rows], best[rows], nearest[rows]
-    # A point may have a feature in each tilted view, and those are no rivals.
-    twins = KDTree(second.points[best]).sparse_distance_matrix(
-        KDTree(second.points), SAME_PLACE, p=np.inf, output_type="ndarray"
-    )
-    cosines[twins["i"], twins["j"]] = 0
-    is_clear = 1 - nearest < RATIO**2 * (1 - cosines.max(axis=1))
-    return np.column_stack([rows, best])[is_clear].astype(np.uint32)
+    count, twins = len(first.points), _twins(second.points)
+    best, (nearest, rival) = np.zeros(count, int), np.zeros((2, count), np.float32)
+    nearest_back = np.zeros(len(second.points), np.float32)
+    for start in range(0, count, ROWS_AT_ONCE):
+        some = slice(start, start + ROWS_AT_ONCE)
+        cosines = first.descriptors[some] @ second.descriptors.T
+        rows, best[some] = np.arange(len(cosines)), cosines.argmax(axis=1)
+        nearest[some] = cosines[rows, best[some]]
+        nearest_back = np.maximum(nearest_back, cosines.max(axis=0))
+        cosines[rows[:, None], twins[best[some]]] = 0
+        rival[some] = cosines.max(axis=1)
+    is_clear = (nearest >= nearest_back[best]) & (1 - nearest < RATIO**2 * (1 - rival))
+    return np.column_stack([np.arange(count), best])[is_clear].astype(np.uint32)
+
+
+def _twins(points: np.ndarray) -> np.ndarray:
+    """A point may have a feature for each orientation and tilted view, and those are no rivals."""
+    apart, nearest = KDTree(points).query(points, MOST_TWINS, distance_upper_bound=SAME_PLACE)
+    return np.where(np.isfinite(apart), nearest, np.arange(len(points))[:, None])
 
 
 def likeness(features: Sequence[Features]) -> np.ndarray:
