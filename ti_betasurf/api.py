@@ -23,7 +23,7 @@ from ti_betasurf.multiview.depth_maps import estimate_depth_maps, measured_point
 from ti_betasurf.pipeline.job import Request, run_job
 from ti_betasurf.pipeline.mesh_export import export_mesh
 from ti_betasurf.pipeline.observer import Observer
-from ti_betasurf.pipeline.planning import plan_depth, plan_refinement, settings_for
+from ti_betasurf.pipeline.planning import plan_depth, plan_refinement, plan_surface, settings_for
 from ti_betasurf.pipeline.saved_run import SavedRun
 from ti_betasurf.pipeline.stages import begin_fit
 from ti_betasurf.refinement.refine import refine
@@ -205,9 +205,9 @@ def extract_mesh(
         )
     renderer = Renderer(open_backend(backend, device), parameters, frame, settings.transport)
     setups = [view.setup for view in views]
-    mesh = mesh_of(renderer, setups, settings.watertight, settings.voxel, scene.on_ground)
+    in_room = is_own and isinstance(source, Fit) and source.in_room
+    mesh = mesh_of(renderer, setups, plan_surface(settings, in_room), scene.on_ground)
     if settings.detail:
-        in_room = is_own and isinstance(source, Fit) and source.in_room
         plan = plan_refinement(scene, settings, in_room)
         depths = estimate_depth_maps(scene, plan_depth(scene, settings) if is_own else "none")
         mesh = refine(mesh, views, frame, plan, gain, measured_points(scene, depths))

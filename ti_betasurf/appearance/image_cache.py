@@ -6,7 +6,7 @@ import numpy as np
 
 from ti_betasurf.appearance.exposure import evenly_exposed
 from ti_betasurf.appearance.photo import Photo
-from ti_betasurf.appearance.viewpoint import Viewpoint
+from ti_betasurf.appearance.viewpoint import Cutout, Viewpoint
 from ti_betasurf.scene.frame import Frame
 from ti_betasurf.scene.viewpoints import combined, viewpoints
 from ti_betasurf.scene.views import View, up_axis
@@ -17,19 +17,23 @@ class ImageCache:
     def __init__(self, views: Sequence[View]) -> None:
         self._views, self._scales = evenly_exposed(views)
         self.up = up_axis(views)
+        self._groups, self._combined = viewpoints(self._views), combined(self._views)
+        self._cutouts = each(Cutout, self._combined)
         self._frame: Frame | None = None
 
     def photos(self, frame: Frame) -> list[Photo]:
         """For a mesh in this frame, whose unit is the finest length wanted."""
         if frame is not self._frame:
             self._frame, self._photos = frame, []
-            views = [*map(frame.view, self._views)]
 
-            def from_one_place(shared: list[int]) -> list[Photo]:
-                viewpoint = Viewpoint(*combined([views[k] for k in shared]))
-                return [Photo(views[k], self._scales[k], viewpoint) for k in shared]
+            def from_one_place(shared: list[int], view: View, cutout: Cutout) -> list[Photo]:
+                viewpoint = Viewpoint(frame.view(view), cutout)
+                return [
+                    Photo(frame.view(self._views[k]), self._scales[k], viewpoint) for k in shared
+                ]
 
-            self._photos = [x for some in each(from_one_place, viewpoints(views)) for x in some]
+            found = each(from_one_place, self._groups, self._combined, self._cutouts)
+            self._photos = [photo for some in found for photo in some]
         return self._photos
 
 

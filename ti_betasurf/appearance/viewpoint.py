@@ -17,21 +17,45 @@ def cropped(camera: Camera, window: tuple[slice, slice]) -> Camera:
     return camera.cropped(range(camera.width)[window[1]], range(camera.height)[window[0]])
 
 
+class Cutout:
+    """The object's part of a photograph, which is the same in any frame.
+
+    `distance` is that of each pixel beyond the outline.
+    """
+
+    def __init__(self, view: View) -> None:
+        shown = foreground(view)
+        self.window = window_around(shown)
+        self.shown = shown[self.window]
+        self.distance = _outline_distance(self._coverage(view))
+
+    def _coverage(self, view: View) -> np.ndarray:
+        """The object's share of each pixel. On black, a rim pixel is that much dimmer."""
+        if view.mask is not None:
+            return view.mask[self.window]
+        if view.outline and view.outline.source != "black":
+            return view.outline.coverage[self.window]
+        grey = view.image[self.window].mean(axis=2)
+        inner = binary_erosion(self.shown, border_value=1)
+        within = uniform_filter(grey * inner, 3) / (uniform_filter(np.float32(1) * inner, 3) + 1e-6)
+        return np.where(inner, 1, self.shown * (grey / within.clip(1e-6)).clip(0, 1))
+
+
 class Viewpoint:
     """In `view`, the finest length wanted is 1. Finer pixels merge."""
 
-    def __init__(self, view: View) -> None:
-        camera, shown = view.camera, foreground(view)
+    def __init__(self, view: View, cutout: Cutout) -> None:
+        camera = view.camera
         self.eye, self.masked = columns(camera.position), view.mask is not None
         pixel = float(np.linalg.norm(camera.position)) / np.sqrt(camera.fx * camera.fy)
         self.density = float(min(1.0, pixel**-2))  # pixels in a unit of area
 
-        self._window = window_around(shown)
-        self._shown, part = shown[self._window], cropped(camera, self._window)
+        self._window, self._shown = cutout.window, cutout.shown
+        part = cropped(camera, self._window)
         size = (max(1, round(side * min(1.0, pixel))) for side in (part.width, part.height))
         self._camera = part.resized(*size)
         self._to_frame, self._to_window = _projection(camera), _projection(part)
-        self._outline = (pixel * _outline_distance(self._coverage(view))).astype(np.float32)
+        self._outline = (pixel * cutout.distance).astype(np.float32)
         self._ignored = None
         if view.ignored is not None and view.ignored.any():
             near = binary_dilation(view.ignored_pixels, iterations=round(1 + max(1, 1 / pixel)))
@@ -73,17 +97,6 @@ class Viewpoint:
     def _merged(self, plane: np.ndarray) -> np.ndarray:
         image, size = Image.fromarray(plane.astype("f4")), (self._camera.width, self._camera.height)
         return np.asarray(image.resize(size, Image.Resampling.BILINEAR))
-
-    def _coverage(self, view: View) -> np.ndarray:
-        """The object's share of each pixel. On black, a rim pixel is that much dimmer."""
-        if view.mask is not None:
-            return view.mask[self._window]
-        if view.outline and view.outline.source != "black":
-            return view.outline.coverage[self._window]
-        grey = view.image[self._window].mean(axis=2)
-        inner = binary_erosion(self._shown, border_value=1)
-        within = uniform_filter(grey * inner, 3) / (uniform_filter(np.float32(1) * inner, 3) + 1e-6)
-        return np.where(inner, 1, self._shown * (grey / within.clip(1e-6)).clip(0, 1))
 
 
 def look_up(planes: np.ndarray, places: np.ndarray) -> np.ndarray:

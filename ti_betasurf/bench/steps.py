@@ -11,7 +11,7 @@ from trimesh import Trimesh
 from trimesh.sample import sample_surface
 
 from sycl_backend.backend import SyclBackend
-from ti_betasurf.appearance.room_lighting import ROWS
+from ti_betasurf.appearance import room_lighting
 from ti_betasurf.fitting.loop import REBUILD_EVERY, Fitting
 from ti_betasurf.fitting.population import Population
 from ti_betasurf.initialisation.initialise import OVERLAP, discs_at
@@ -56,7 +56,8 @@ class _StopwatchInRoom(_Stopwatch):
     """With gloss and a room's light, both too faint to lead the fit elsewhere."""
 
     def set_tree(self, order: np.ndarray, leaf_count: int, first_leaf: int) -> None:
-        shapes = (9, len(order)), (3, ROWS, 2 * ROWS), (4, len(order))
+        rows = room_lighting.ROWS
+        shapes = (9, len(order)), (3, rows, 2 * rows), (4, len(order))
         self.backend.set_tree(order, leaf_count, first_leaf)
         self.backend.set_room(RoomTables(*(np.full(x, FAINT, np.float32) for x in shapes)))
         self.backend.set_gloss(0.3, FAINT)

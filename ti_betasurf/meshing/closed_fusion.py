@@ -24,6 +24,7 @@ from ti_betasurf.meshing.handles import remove_handles
 from ti_betasurf.meshing.oriented_points import OrientedPoints, consistent_points
 from ti_betasurf.meshing.signed_distance import TRUNCATION, SignedDistanceField
 from ti_betasurf.scene.srgb import to_srgb8
+from ti_betasurf.threads import each
 
 MARGIN = 0.02  # room for unseen parts beyond the seen ones, as a share of the longest side
 SHEET_PROBES = (0.7, 1.7)  # voxels behind a sample; if both are outside, the field has missed it
@@ -39,7 +40,7 @@ def fuse_closed(maps: Sequence[DepthMap], voxel: float, ground: float | None = N
 
     `ground` is the z of a plane that the object stands on.
     """
-    views = [DepthView(view, voxel) for view in maps if view.depth.any()]
+    views = each(lambda view: DepthView(view, voxel), [view for view in maps if view.depth.any()])
     samples = shaping = consistent_points(views)
     shown = samples.points
     if ground is not None:

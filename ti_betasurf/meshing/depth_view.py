@@ -1,6 +1,6 @@
 """What one depth map can say about a point in space: empty, near the surface, or nothing."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable
 from dataclasses import dataclass
 from itertools import product
 
@@ -8,6 +8,7 @@ import numpy as np
 from scipy.ndimage import grey_opening, minimum_filter
 
 from ti_betasurf.meshing.depth_map import DepthMap
+from ti_betasurf.threads import each
 
 SLIT_WIDTH = 0.04  # narrower gaps carve nothing, and what lies deep behind them is ignored
 SLIT_DEPTH = 0.15
@@ -15,7 +16,7 @@ STEP = 3.0  # the largest change of depth between neighbours on one surface, in 
 REACH = 4.0  # voxels along its ray within which a pixel's tangent plane holds
 CLEARANCE = 1.0  # voxels before the surface, beyond which a point is surely empty
 LEAST_COSINE = 0.05
-CHUNK = 1 << 16  # points at a time, to stay in the processor's cache
+CHUNK = 1 << 15  # points at a time, to stay in the processor's cache
 
 
 @dataclass(frozen=True, eq=False)
@@ -57,15 +58,13 @@ class DepthView:
         self.planes = planes.astype(np.float32)
         self.plane_of_pixel = np.pad(self.reliable, 1).cumsum(dtype=np.int32) - 1
 
-    def look(self, points: np.ndarray, first_index: int) -> DepthQuery:
+    def look(self, points: np.ndarray) -> DepthQuery:
         pixel, depth = self._project(points)
         clear = np.flatnonzero(depth < self.clear_depth.take(pixel))
         near = np.flatnonzero(np.abs(self.depth.take(pixel) - depth) < REACH * self.voxel)
         planes = self.planes.take(self.plane_of_pixel.take(pixel.take(near)), axis=0)
         height = np.einsum("ij,ij->i", planes[:, :3], points.take(near, axis=0)) - planes[:, 3]
-        return DepthQuery(
-            clear + first_index, near + first_index, height, planes[:, :3], planes[:, 4]
-        )
+        return DepthQuery(clear, near, height, planes[:, :3], planes[:, 4])
 
     def sees_through(self, points: np.ndarray) -> np.ndarray:
         """Whether each point lies in a gap, however narrow, that is more than a stray pixel."""
@@ -84,11 +83,10 @@ class DepthView:
         return (row * columns + column).astype(np.intp), depth
 
 
-def depth_queries(views: Sequence[DepthView], points: np.ndarray) -> Iterator[DepthQuery]:
-    """What every view says of every point, a chunk of points at a time."""
-    for start in range(0, len(points), CHUNK):
-        for source in views:
-            yield source.look(points[start : start + CHUNK], start)
+def in_chunks(function: Callable[..., np.ndarray], *rows: np.ndarray) -> np.ndarray:
+    """A function of many points, on several cores. Its last axis runs over the points."""
+    starts = range(0, max(len(rows[0]), 1), CHUNK)
+    return np.hstack(each(lambda at: function(*(x[at : at + CHUNK] for x in rows)), starts))
 
 
 def _joined(depth: np.ndarray, pixel_width: float) -> np.ndarray:

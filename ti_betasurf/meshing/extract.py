@@ -13,6 +13,7 @@ from ti_betasurf.meshing.open_fusion import fuse_open
 from ti_betasurf.rendering.renderer import Renderer
 from ti_betasurf.scene.camera import Camera
 from ti_betasurf.scene.lights import Light
+from ti_betasurf.scene.plan import SurfacePlan
 from ti_betasurf.scene.viewpoints import viewpoints, well_spread
 from ti_betasurf.scene.views import Setup
 
@@ -50,28 +51,21 @@ def _cropped(renderer: Renderer, camera: Camera) -> Camera:
 
 
 def mesh_of(
-    renderer: Renderer,
-    setups: Sequence[Setup],
-    watertight: bool,
-    voxel: float,
-    on_ground: bool = False,
+    renderer: Renderer, setups: Sequence[Setup], plan: SurfacePlan, on_ground: bool = False
 ) -> Trimesh:
-    """The surface that the cameras see, in the user's frame. `voxel` is a share of its size.
+    """The surface that the cameras see, in the user's frame.
 
     Little holds a surfel in place where no light reaches it directly, unless a mask does. So a
     closed mesh is guessed there afresh. With `on_ground`, it ends flat at z = 0.
     """
-    maps, groups = [], viewpoints(setups)
+    maps, groups, voxel = [], viewpoints(setups), plan.voxel
     for chosen in well_spread([setups[shared[0]] for shared in groups], renderer.frame.centre):
         shared = groups[chosen]
         first, lights = setups[shared[0]], [x for index in shared for x in setups[index].lights]
-        maps.append(
-            depth_map(
-                renderer, first.camera, lights if watertight and not first.masked else (), voxel
-            )
-        )
+        drops_unlit = plan.watertight and not first.masked
+        maps.append(depth_map(renderer, first.camera, lights if drops_unlit else (), voxel))
     ground = float(renderer.frame.points(np.zeros(3))[2]) if on_ground else None
-    mesh = fuse_closed(maps, voxel, ground) if watertight else fuse_open(maps, voxel)
+    mesh = fuse_closed(maps, voxel, ground) if plan.watertight else fuse_open(maps, voxel)
     mesh.vertices = renderer.frame.inverse().points(mesh.vertices)
     mesh = stood_on_the_ground(without_small_components(mesh)) if on_ground else mesh
-    return without_self_intersections(mesh) if watertight else mesh
+    return without_self_intersections(mesh) if plan.watertight and not plan.is_draft else mesh

@@ -6,7 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from ti_betasurf.mesh.components import no_surface
-from ti_betasurf.meshing.depth_view import DepthView, depth_queries
+from ti_betasurf.meshing.depth_view import DepthView, in_chunks
+from ti_betasurf.threads import each
 
 WIDEST_SPACING = 0.8  # voxels between one view's samples
 LEAST_SUPPORT = 0.15  # bounds the area of a pixel that is seen edge-on
@@ -26,15 +27,18 @@ def consistent_points(views: Sequence[DepthView]) -> OrientedPoints:
     """Points of every view's surface, less those that the other views see through."""
     if not views:
         raise no_surface()
-    points, normals, albedo, footprints = map(
-        np.concatenate, zip(*map(_sample_pixels, views), strict=True)
-    )
+    sampled = zip(*each(_sample_pixels, views), strict=True)
+    points, normals, albedo, footprints = map(np.concatenate, sampled)
 
-    support, clear_views = np.zeros((2, len(points)), np.float32)
-    for query in depth_queries(views, points):
-        same_side = np.einsum("ij,ij->i", normals.take(query.near, axis=0), query.normal) > 0
-        support[query.near] += query.cosine * same_side
-        clear_views[query.clear] += 1
+    def tally(points: np.ndarray, normals: np.ndarray) -> np.ndarray:
+        support, clear_views = both = np.zeros((2, len(points)), np.float32)
+        for query in (view.look(points) for view in views):
+            same_side = np.einsum("ij,ij->i", normals.take(query.near, axis=0), query.normal) > 0
+            support[query.near] += query.cosine * same_side
+            clear_views[query.clear] += 1
+        return both
+
+    support, clear_views = in_chunks(tally, points, normals)
     kept = support > SEEN_THROUGH * clear_views
     if not kept.any():
         raise no_surface()

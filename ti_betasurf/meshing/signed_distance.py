@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ti_betasurf.meshing.depth_view import DepthView, depth_queries
+from ti_betasurf.meshing.depth_view import DepthView, in_chunks
 from ti_betasurf.meshing.envelope import Envelope
 from ti_betasurf.meshing.oriented_points import OrientedPoints
 from ti_betasurf.meshing.winding import winding_number
@@ -44,8 +44,11 @@ class SignedDistanceField:
 
     def distance(self, points: np.ndarray) -> np.ndarray:
         """Signed distance in voxels, true near the surface and truncated away from it."""
+        return in_chunks(self._distance, points)
+
+    def _distance(self, points: np.ndarray) -> np.ndarray:
         total, weights, clear_views = np.zeros((3, len(points)), np.float32)
-        for query in depth_queries(self.views, points):
+        for query in (view.look(points) for view in self.views):
             height = query.height / self.voxel
             width = np.where(height < 0, np.float32(WIDTH_BEHIND), np.float32(WIDTH_BEFORE))
             weight = query.cosine * np.exp(-np.square(height / width))

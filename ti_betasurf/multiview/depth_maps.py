@@ -50,6 +50,10 @@ def share_with_depth(scene: Scene, depths: Sequence[DepthPrior]) -> float:
     return found and found / sum(int(foreground(view).sum()) for view in scene.views)
 
 
+def share_measured(view: View, prior: DepthPrior) -> float:
+    return np.count_nonzero(prior.confidence == 1) / max(int(foreground(view).sum()), 1)
+
+
 def measured_points(scene: Scene, depths: Sequence[DepthPrior]) -> np.ndarray:
     """(n, 3): what stereo has found on broad, textured parts, where it seldom errs."""
 

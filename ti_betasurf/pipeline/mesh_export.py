@@ -84,8 +84,12 @@ def export_mesh(
 
     run = open_run(run_path)
     whole = finished(mesh_of(run), run, finish, needs_size=bool(purpose))
-    is_coarser = faces and faces < len(whole.mesh.faces)
-    result = replace(whole, mesh=simplify(whole.mesh, faces)) if faces and is_coarser else whole
+    if faces and faces < len(whole.mesh.faces):
+        result = replace(whole, mesh=simplify(whole.mesh, faces))
+    elif not np.array_equal(whole.motion, np.eye(4)):  # rounded anew, close faces may cross
+        result = whole = replace(whole, mesh=without_self_intersections(whole.mesh))
+    else:
+        result = whole
     if texture:
         model = textured(result.mesh, whole, run, texture)
         write_textured(model, out, result.up, result.unit, purpose.most_bytes if purpose else None)
@@ -117,9 +121,7 @@ def finished(mesh: Trimesh, run: SavedRun, finish: Finish, needs_size: bool = Fa
     cut = height_of_cut(finish.cut_base, extents[2], unit) if finish.cut_base else 0.0
     motion[2, 3] -= cut
     mesh = _moved(mesh, motion)
-    return Finished(
-        without_self_intersections(above_ground(mesh) if cut else mesh), motion, up, unit
-    )
+    return Finished(above_ground(mesh) if cut else mesh, motion, up, unit)
 
 
 def textured(mesh: Trimesh, whole: Finished, run: SavedRun, size: int) -> Textured:

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from ti_betasurf.imaging.foreground import clipped_samples
-from ti_betasurf.multiview.depth_maps import ENOUGH_DEPTH, share_with_depth
+from ti_betasurf.multiview.depth_maps import ENOUGH_DEPTH, share_measured, share_with_depth
 from ti_betasurf.multiview.masks import with_shared_masks
 from ti_betasurf.multiview.pose_accuracy import judge_poses
 from ti_betasurf.scene.calibration import Calibration
@@ -19,6 +19,7 @@ from ti_betasurf.scene.plan import (
     FitPlan,
     Plan,
     RefinementPlan,
+    SurfacePlan,
 )
 from ti_betasurf.scene.presets import prefit_settings
 from ti_betasurf.scene.settings import Settings
@@ -29,6 +30,7 @@ RELIEF = {"watertight": False, "retreat": 0.0, "even_paint": 0.0}
 RELIEF |= {"refine_poses": False, "refine_lights": False}
 ROOM_FACTORS = {"retreat": 0.2, "normal_weight": 3.0}
 ROOM_RAYS = 0.4  # times as many
+ROOM_VOXEL = 0.011
 ROOM_DEPTH_WEIGHT, DEPTH_PER_PUSH = 0.6, 4.0
 FEW_VIEWS = 16
 MUCH_CLIPPED = 0.05  # of the object's pixels
@@ -124,11 +126,18 @@ def make_plan(scene: Scene, depths: Sequence[DepthPrior], settings: Settings) ->
         changes |= {name: x * getattr(asked, name) for name, x in ROOM_FACTORS.items() if in_room}
         return FitPlan(replace(asked, **changes), **common)
 
-    given = _as_given(scene, settings)
+    given = _as_given(scene, depths, settings)
     decisions += _on_calibration(scene, given, "trusts_depth" in common)
     prefit = in_force(prefit_settings(settings, len(scene.views)))
     fit = in_force(replace(settings, **briefer))
     return Plan(CalibrationPlan(given, prefit, settings.refine_lights), fit, tuple(decisions))
+
+
+def plan_surface(settings: Settings, in_room: bool) -> SurfacePlan:
+    """Refinement mends the crossings in the end. In a room it begins on a coarser mesh too."""
+    is_remade = settings.detail and settings.watertight and in_room
+    voxel = max(settings.voxel, ROOM_VOXEL) if is_remade else settings.voxel
+    return SurfacePlan(settings.watertight, voxel, is_draft=settings.detail)
 
 
 def plan_refinement(scene: Scene, settings: Settings, in_room: bool) -> RefinementPlan:
@@ -142,6 +151,7 @@ def plan_refinement(scene: Scene, settings: Settings, in_room: bool) -> Refineme
         add_strands=not scene.on_ground and not _is_turned_over(scene),
         is_rough=is_lit_anew and is_unmarked and not scene.views[0].lights,
         face_share=float(np.clip(FEW_VIEWS / len(scene.views), 0.5, 1)) if is_lit_anew else 1.0,
+        voxel=settings.voxel if in_room else 0.0,
     )
 
 
@@ -157,11 +167,13 @@ def described(plan: Plan, scene: Scene, settings: Settings) -> dict[str, Any]:
     return {"decisions": decisions, "fit": fit, "prefit": prefit, "refinement": refinement}
 
 
-def _as_given(scene: Scene, settings: Settings) -> Calibration:
-    """With what the masks say of the poses, and EXIF of the exposures."""
+def _as_given(scene: Scene, depths: Sequence[DepthPrior], settings: Settings) -> Calibration:
+    """With what the masks and stereo say of the poses, and EXIF of the exposures."""
     calibration = Calibration.of(scene.views)
     if settings.refine_poses:
         are_rough, misplaced = judge_poses(scene.views)
+        for index, depth in enumerate(depths):  # only a true pose finds the others' depths
+            misplaced[index] &= share_measured(scene.views[index], depth) < ENOUGH_DEPTH
         calibration = replace(calibration, used=~misplaced, poses_moved=are_rough)
     exposures = np.array([view.exposure or 0 for view in scene.views])
     # Lights whose intensity differs from view to view may have the exposure in them already.

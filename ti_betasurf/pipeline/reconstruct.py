@@ -13,7 +13,13 @@ from ti_betasurf.multiview.depth_maps import estimate_depth_maps, measured_point
 from ti_betasurf.photographs.loader import ImageLoader
 from ti_betasurf.pipeline.export import export
 from ti_betasurf.pipeline.loading import with_given_masks
-from ti_betasurf.pipeline.planning import make_plan, plan_depth, plan_refinement, settings_for
+from ti_betasurf.pipeline.planning import (
+    make_plan,
+    plan_depth,
+    plan_refinement,
+    plan_surface,
+    settings_for,
+)
 from ti_betasurf.pipeline.saved_colmap import save_colmap
 from ti_betasurf.pipeline.sizing import with_longest_side
 from ti_betasurf.pipeline.stages import extract_surface, fit_surfels
@@ -63,9 +69,8 @@ def reconstruct(
         "fit", fit_surfels, scene, depths, plan.fit, work.backend, start=start, via=work.checkpoints
     )
 
-    mesh = work.run(
-        "surface", extract_surface, fit, settings.watertight, settings.voxel, work.backend
-    )
+    surface = plan_surface(settings, fit.in_room)
+    mesh = work.run("surface", extract_surface, fit, surface, work.backend)
     if settings.detail:
         how, points = plan_refinement(scene, settings, fit.in_room), measured_points(scene, depths)
         mesh = work.run("refinement", refine, mesh, fit.views, fit.frame, how, fit.gain, points)

@@ -19,6 +19,7 @@ from ti_betasurf.io.runs.surfel_ply import read_surfels
 from ti_betasurf.meshing.extract import mesh_of
 from ti_betasurf.rendering.backend import Backend
 from ti_betasurf.rendering.renderer import PATHS_PER_PIXEL, Renderer
+from ti_betasurf.scene.plan import SurfacePlan
 from ti_betasurf.scene.settings import Settings
 from ti_betasurf.scene.views import View, brightened
 
@@ -54,9 +55,8 @@ class SavedRun:
         if detail is None and self.settings.detail:
             log.warning("This mesh is made anew from the surfels, so it lacks the run's detail.")
         renderer = self.renderer(open_backend())
-        return mesh_of(
-            renderer, self.record.views, settings.watertight, settings.voxel, self.record.on_ground
-        )
+        plan = SurfacePlan(settings.watertight, settings.voxel)
+        return mesh_of(renderer, self.record.views, plan, self.record.on_ground)
 
     def photographs(self) -> list[View]:
         """Those that the run keeps, under their lights times the gain."""

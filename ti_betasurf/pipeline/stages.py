@@ -18,7 +18,7 @@ from ti_betasurf.pipeline.checkpoints import Checkpoints
 from ti_betasurf.pipeline.planning import make_plan, plan_depth
 from ti_betasurf.rendering.backend import Backend
 from ti_betasurf.scene.calibration import Calibration
-from ti_betasurf.scene.plan import FitPlan
+from ti_betasurf.scene.plan import FitPlan, SurfacePlan
 from ti_betasurf.scene.settings import Settings
 from ti_betasurf.scene.start import Start
 from ti_betasurf.scene.views import DepthPrior, Scene
@@ -63,8 +63,8 @@ def fit_surfels(
     return fitting.result(), diagnose(fitting)
 
 
-def extract_surface(fit: Solution, watertight: bool, voxel: float, backend: Backend) -> Trimesh:
+def extract_surface(fit: Solution, plan: SurfacePlan, backend: Backend) -> Trimesh:
     assert fit.scene
     renderer = fit.renderer_on(backend.sibling())  # whose large tape is then freed
     setups = [view.setup for view in fit.views]
-    return mesh_of(renderer, setups, watertight, voxel, fit.scene.on_ground)
+    return mesh_of(renderer, setups, plan, fit.scene.on_ground)

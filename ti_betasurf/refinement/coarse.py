@@ -43,12 +43,12 @@ def coarse_to_fine(
     plan: RefinementPlan,
     points: np.ndarray,
 ) -> Trimesh:
-    """As fine as the `given` closed mesh, which comes back as it is if it needs no large change.
+    """The `given` closed mesh comes back as it is, if it needs no large change.
 
     One does if it hides a hollow, or was fitted in a room or on a turntable, where surfels come
     less near.
     """
-    finest = float(np.sqrt(FACES_A_CELL * given.area / len(given.faces)))
+    finest = plan.voxel * frame.size or float(np.sqrt(FACES_A_CELL * given.area / len(given.faces)))
     voxels = [max(level.voxel * frame.size, finest) for level in LEVELS]
     whole = thickened(given, voxels[0])
     mesh = with_hollows(whole, illumination, frame, voxels[0])

@@ -23,6 +23,7 @@ from ti_betasurf.meshing.occupancy import Occupancy, coloured_like
 from ti_betasurf.refinement.shape_score import ShapeScore
 from ti_betasurf.refinement.thickness import VOXEL
 from ti_betasurf.scene.frame import Frame
+from ti_betasurf.threads import each
 
 MOST_SUSPECTS = 2
 SUSPECT, USUAL = 2.5, 0.3  # times that quantile of the disagreement, for a part of a lid
@@ -170,6 +171,7 @@ def _best_hollow(
         return score.errors(column.hollowed(hollow).surface())
 
     def best_of(*hollows: Hollow) -> Hollow:
+        each(errors, dict.fromkeys(hollows))
         return min(hollows, key=lambda one: errors(one).sum() * (1 - DEEPER * one.depth))
 
     best = best_of(Hollow(0.2), Hollow(1.0))

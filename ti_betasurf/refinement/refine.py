@@ -53,8 +53,8 @@ def refine(
 ) -> Trimesh:
     """A mesh that agrees better with `views`, with their albedo as its sRGB vertex colours.
 
-    Both meshes are in the user's frame. `gain` multiplies the views' lights. `points` are those that
-    a plane sweep has measured. The result's metadata holds the gloss: "roughness" and "specular".
+    Both meshes are in the user's frame. `gain` multiplies the views' lights. `points` are from
+    a plane sweep. The result's metadata holds the gloss: "roughness" and "specular".
     """
     effort = plan.effort
     chosen = well_spread(views, frame.centre, round(max(effort, 1) * MOST_PHOTOS))

@@ -16,7 +16,7 @@ from ti_betasurf.mesh.components import submesh
 from ti_betasurf.mesh.rays import Tracer
 from ti_betasurf.mesh.remesh import flipped, relaxed, split, with_midpoints
 from ti_betasurf.mesh.triangle_mesh import TriangleMesh
-from ti_betasurf.mesh.vectors import columns
+from ti_betasurf.mesh.vectors import columns, length
 from ti_betasurf.refinement.albedo import AlbedoModel, VertexAlbedo
 from ti_betasurf.refinement.depth_search import add_depth_search_term
 from ti_betasurf.refinement.priors import CREASE, add_damping, add_smoothness_term
@@ -34,6 +34,7 @@ LONGEST_MOVE, LONGEST_LEAP = 1.0, 3.0  # in a step without a search, and with on
 OVERSHOOT, MOMENTUM, WARM_START = 1.3, 0.3, 0.4
 THINNEST_STRAND = 1.5  # a thinner tube crumples, and is then cut up to make a solid
 WELL_SHOWN = 0.3  # the confidence above which an edge is worth splitting
+FLAT, PLAIN = 0.1, 0.016  # the change of normal, and of tone, along an edge that is not
 SHORT = 0.7  # of the usual edge: a shorter one waits for the next level
 
 
@@ -145,10 +146,15 @@ class MeshRefiner:
         )
 
     def subdivide(self) -> None:
-        """Halve the edges that the photographs show well. A relief stays a grid."""
+        """Halve the well-shown edges that are not flat and plain. A relief stays a grid."""
         mesh, edges = self._mesh, self._mesh.topology.edges
         chosen = mesh.edge_lengths * self._frame.size > SHORT * self.edge
         chosen &= self._albedo.confidence[edges].min(axis=0) > WELL_SHOWN
+        bend, change = (
+            length(x.take(edges[0], axis=1) - x.take(edges[1], axis=1))
+            for x in (mesh.vertex_normals, self._albedo.tone)
+        )
+        chosen &= np.hypot(bend / FLAT, change / PLAIN) > 1
         chosen |= mesh.eye is not None
         self._mesh = relaxed(flipped(split(mesh, chosen)))
         self._albedo = VertexAlbedo(

@@ -67,7 +67,7 @@ class ShapeScore:
     def errors(self, shape: Trimesh) -> np.ndarray:
         """For each pixel of the object, and then of the holes in its outline."""
         tracer = Tracer(TriangleMesh.of(shape.vertices, shape.faces))
-        is_plugged = tracer.is_blocked(*self._through, reach=np.inf)
+        is_plugged = tracer.is_blocked(self._through[0], self._through[1], reach=np.inf)
         return np.append(self._on_the_object(tracer), 2 * WORST * is_plugged)
 
     def plugs_a_hole(self, errors: np.ndarray) -> bool:

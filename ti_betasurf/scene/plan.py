@@ -38,6 +38,15 @@ class CalibrationPlan:
 
 
 @dataclass(frozen=True)
+class SurfacePlan:
+    """`voxel` is a share of the object's size. A draft is left to cross itself."""
+
+    watertight: bool
+    voxel: float
+    is_draft: bool = False
+
+
+@dataclass(frozen=True)
 class RefinementPlan:
     """`effort` scales the steps, and the triangles and photographs that can be afforded.
 
@@ -51,6 +60,9 @@ class RefinementPlan:
     add_strands: bool = True
     is_rough: bool = False  # the given mesh, as surfels leave it under soft light
     face_share: float = 1.0  # of the most faces that may be split
+    voxel: float = (
+        0.0  # in object sizes, for a mesh that is made anew. With 0, it is the given one's
+    )
 
 
 @dataclass(frozen=True)

@@ -1,6 +1,7 @@
 """First, coarse masks, prompted by seeds, and the hull of each pass that they show."""
 
 from collections.abc import Iterable, Iterator, Mapping
+from itertools import compress
 
 import numpy as np
 
@@ -30,7 +31,8 @@ def rough_hulls(
 ) -> list[tuple[list[int], Consensus]]:
     """Each pass among the photographs that have `seeds`, with its hull.
 
-    If a few that are spread over them all show one object in one place, the rest are not outlined.
+    A few are outlined, and then the neighbours of any that disagree. If those all show one object
+    in one place, the rest are not.
     """
 
     def outlined(indices: Iterable[int]) -> dict[int, Outline]:
@@ -42,12 +44,23 @@ def rough_hulls(
     spread = {indices[round(at)] for at in np.linspace(0, len(indices) - 1, FIRST_LOOKS)}
     outlines = outlined(spread | {k for k in indices if len(clicks[k].inside)})
     hull = find_consensus([*outlines.values()])
-    if hull and all(overlap(x.shown, hull.shown_in(x.camera)) > AGREED for x in outlines.values()):
+    doubted = [k for k, one in outlines.items() if not _agrees(one, hull)]
+    if hull and not doubted:
+        return [(indices, hull)]
+    places = np.flatnonzero(np.isin(indices, doubted))
+    is_near = np.abs(np.arange(len(indices))[:, None] - places) < len(indices) / FIRST_LOOKS
+    outlines |= outlined({*compress(indices, is_near.any(axis=1))} - outlines.keys())
+    is_one_pass = len(split_by_outlines(dict(sorted(outlines.items())))) == 1
+    if is_one_pass and (hull := find_consensus([*outlines.values()])):
         return [(indices, hull)]
     outlines |= outlined(seeds.keys() - outlines.keys())
     runs = split_by_outlines({index: outlines[index] for index in indices})
     hulls = (find_consensus([outlines[index] for index in run]) for run in runs)
     return [(run, hull) for run, hull in zip(runs, hulls, strict=True) if hull]
+
+
+def _agrees(outline: Outline, hull: Consensus | None) -> bool:
+    return hull is not None and overlap(outline.shown, hull.shown_in(outline.camera)) > AGREED
 
 
 def rough_outline(sam: Sam, picture: Picture, seeds: Prompt, clicks: Prompt) -> Outline:

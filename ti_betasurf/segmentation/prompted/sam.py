@@ -53,6 +53,13 @@ class Proposal:
         return cv2.resize(self.logits, (width, height), interpolation=cv2.INTER_CUBIC)
 
 
+class _NoPositions(torch.nn.Module):
+    """Only the tracking of videos reads them, and they take a tenth of the encoder's time."""
+
+    def forward(self, *_: object) -> torch.Tensor:
+        return torch.zeros(1, 1, 1, 1)
+
+
 class Sam:
     """It sees each picture stretched to a square of `side` pixels, a multiple of 32."""
 
@@ -70,7 +77,7 @@ class Sam:
                 "the model again."
             ) from error
         self.side = side
-        self._model.vision_encoder.to(ENCODER_TYPE)
+        self._model.vision_encoder.to(ENCODER_TYPE).neck.position_encoding = _NoPositions()
 
     @torch.inference_mode()
     def encoded(self, codes: np.ndarray) -> list[torch.Tensor]:
