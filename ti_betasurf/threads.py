@@ -44,6 +44,14 @@ def together(*tasks: Callable[[], Any]) -> list[Any]:
     return each(lambda task: task(), tasks)
 
 
+@contextmanager
+def in_background(task: Callable[[], object]) -> Iterator[None]:
+    """For work that only saves time later, so its errors are left to be met again then."""
+    with ThreadPoolExecutor(1) as pool:
+        pool.submit(task)
+        yield
+
+
 class SharedContext:
     """A change to the whole process, which lasts from the first thread's entry to the last's exit.
 

@@ -1,5 +1,6 @@
 """The cameras stage."""
 
+from collections.abc import Callable
 from typing import Protocol
 
 from ti_betasurf.cameras.solution import CameraSolution
@@ -27,18 +28,23 @@ def from_markers(images: ImageSet, loader: ImageLoader) -> CameraSolution | None
     return cameras_on_sheet(images, loader)
 
 
-def from_features(images: ImageSet, loader: ImageLoader) -> CameraSolution:
+def from_features(
+    images: ImageSet, loader: ImageLoader, meanwhile: Callable[[], object]
+) -> CameraSolution:
     from ti_betasurf.cameras.features.estimator import cameras_by_features  # slow to import
 
-    return cameras_by_features(images, loader)
+    return cameras_by_features(images, loader, meanwhile)
 
 
-# The last one answers or raises.
-ESTIMATORS: tuple[CameraEstimator, ...] = (as_given, from_markers, from_features)
+ESTIMATORS: tuple[CameraEstimator, ...] = (as_given, from_markers)
 
 
-def estimate_cameras(images: ImageSet, loader: ImageLoader) -> CameraSolution:
+def estimate_cameras(
+    images: ImageSet, loader: ImageLoader, meanwhile: Callable[[], object] = lambda: None
+) -> CameraSolution:
+    """Features are the last resort. Mapping them takes one core, and `meanwhile` gets another."""
     try:
-        return next(filter(None, (estimator(images, loader) for estimator in ESTIMATORS)))
+        found = next(filter(None, (estimator(images, loader) for estimator in ESTIMATORS)), None)
+        return found or from_features(images, loader, meanwhile)
     except BetasurfError as error:
         raise BetasurfError(f"{error} {scene_inside(images.folder)}".strip()) from error

@@ -1,6 +1,7 @@
 """The whole method, stage by stage. docs/architecture.md draws it."""
 
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -27,14 +28,15 @@ from ti_betasurf.pipeline.workspace import Workspace
 from ti_betasurf.refinement.refine import refine
 from ti_betasurf.scene.settings import Settings
 from ti_betasurf.scene.views import Scene
-from ti_betasurf.segmentation.segment import Segmentation, segment
+from ti_betasurf.segmentation.segment import Segmentation, preload_segmenter, segment
 
 
 def find_object(
     images: ImageSet, loader: ImageLoader, work: Workspace
 ) -> tuple[Segmentation, Scene]:
     """The stages that come before the long ones."""
-    cameras = work.run("cameras", estimate_cameras, images, loader=loader)
+    preload = partial(preload_segmenter, images, loader)
+    cameras = work.run("cameras", estimate_cameras, images, loader=loader, meanwhile=preload)
     clicks = read_clicks(work.folder.clicks)
     masks = work.run("masks", segment, with_given_masks(cameras), loader, clicks)
     return masks, work.scene_with_edits(masks, loader)

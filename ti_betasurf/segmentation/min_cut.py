@@ -5,7 +5,7 @@ import numpy as np
 
 TENSION = 8.0  # the evidence that a pixel's length of outline costs, where there is no edge
 CLEAR_EDGE = 0.025  # the steepness at which that is halved
-STEPS, FINE_STEPS, FINE = 40, 15, 200  # from so many pixels across, an outline has little way to go
+STEPS = 40
 
 
 def shown_by(evidence: np.ndarray, edges: np.ndarray, before: np.ndarray) -> np.ndarray:
@@ -35,7 +35,7 @@ def _relaxed(evidence: np.ndarray, cost: np.ndarray) -> list[np.ndarray]:
     step = np.float32(0.7 / TENSION)
     ahead, pull = share.copy(), step * evidence
     across[:, -1] = down[-1] = 0
-    for _ in range(STEPS if min(size) < FINE else FINE_STEPS):
+    for _ in range(STEPS):
         ahead *= 1 / (8 * step)
         across[:, :-1] += ahead[:, 1:] - ahead[:, :-1]
         down[:-1] += ahead[1:] - ahead[:-1]

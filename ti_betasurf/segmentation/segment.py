@@ -4,13 +4,17 @@ import logging
 from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import replace
+from importlib import import_module
 from typing import Protocol
 
 from ti_betasurf.cameras.solution import CameraSolution
 from ti_betasurf.errors import BetasurfError
+from ti_betasurf.imaging.foreground import border_share
+from ti_betasurf.io.scenes.capture import ImageSet
+from ti_betasurf.io.scenes.mask_files import masks_named_for
 from ti_betasurf.photographs.loader import ImageLoader
 from ti_betasurf.scene.clicks import Click
-from ti_betasurf.segmentation.backdrop.segmenter import against_backdrop
+from ti_betasurf.segmentation.backdrop.segmenter import BLACK_CODE, CLEAN_BORDER, against_backdrop
 from ti_betasurf.segmentation.result import Segmentation
 
 SOUND = 0.008  # the tangency error of good outlines
@@ -75,6 +79,14 @@ def by_prompts(
     from ti_betasurf.segmentation.prompted.segmenter import segment_by_prompts  # slow to import
 
     return segment_by_prompts(cameras, cameras.sparse, loader, clicks)
+
+
+def preload_segmenter(images: ImageSet, loader: ImageLoader) -> None:
+    """Import its libraries, which takes seconds, if the first photograph will need it."""
+    first = loader.previews(images.paths, images.color_space)[0][0]
+    is_on_black = border_share(first.codes.max(axis=2) > 255 * BLACK_CODE) <= CLEAN_BORDER
+    if not (is_on_black or first.has_alpha or masks_named_for([first.path], images.folder)[0]):
+        import_module("ti_betasurf.segmentation.prompted.sam")
 
 
 def by_colour(

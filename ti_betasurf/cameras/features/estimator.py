@@ -1,6 +1,6 @@
 """The cameras of photographs that show no markers."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 from ti_betasurf.cameras.features.ground import find_ground
 from ti_betasurf.cameras.features.model import SparseSolution
@@ -17,7 +17,9 @@ from ti_betasurf.threads import release_memory
 FEWEST_UNMARKED = 6
 
 
-def cameras_by_features(images: ImageSet, loader: ImageLoader) -> CameraSolution:
+def cameras_by_features(
+    images: ImageSet, loader: ImageLoader, meanwhile: Callable[[], object]
+) -> CameraSolution:
     previews, unread = loader.previews(images.paths, images.color_space)
     copies = [why for why in unread.values() if why.startswith(SAME_SHOT.format(""))]
     if len(previews) < FEWEST_UNMARKED <= len(previews) + len(copies):
@@ -35,7 +37,7 @@ def cameras_by_features(images: ImageSet, loader: ImageLoader) -> CameraSolution
     previews = sorted(previews, key=lambda one: in_order_of_taking(one.path))
     models = [
         model.moved(find_ground(model).levelling(model.aim))
-        for model in solve_models(previews, images.where)
+        for model in solve_models(previews, images.where, meanwhile)
     ]
     release_memory()
     sparse = SparseSolution([one.path for one in previews], models)

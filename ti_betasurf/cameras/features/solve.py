@@ -1,6 +1,6 @@
 """From photographs to sparse models: which pairs are matched, and in what order."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from pathlib import Path
 
 import numpy as np
@@ -12,7 +12,7 @@ from ti_betasurf.cameras.features.model import SparseModel
 from ti_betasurf.errors import BetasurfError
 from ti_betasurf.photographs.previews import Preview
 from ti_betasurf.progress import part
-from ti_betasurf.threads import each
+from ti_betasurf.threads import each, in_background
 
 FEWEST_FEATURES = 100
 DRAFT_INLIERS, STRONG = 150, 150  # of a pair
@@ -21,7 +21,9 @@ WIDEST_MATCH = np.radians(80)  # between two views of one point
 USE_THE_SHEET = "stand it on a newspaper, or on the sheet that `betasurf sheet` prints"
 
 
-def solve_models(previews: Sequence[Preview], where: Path) -> list[SparseModel]:
+def solve_models(
+    previews: Sequence[Preview], where: Path, meanwhile: Callable[[], object] = lambda: None
+) -> list[SparseModel]:
     """The largest first. Each has a frame and a scale of its own.
 
     A draft is made from neighbours in the order of taking, and says which other pairs can be true.
@@ -43,7 +45,8 @@ def solve_models(previews: Sequence[Preview], where: Path) -> list[SparseModel]:
         alike, everyone = likeness(mapper.features), range(len(previews))
         worth = _worth(alike, draft, pairs)
         pairs |= _verified(mapper, likely_pairs(worth, everyone) | _bridges(worth, draft))
-        found = mapper.models(pairs)
+        with in_background(meanwhile):
+            found = mapper.models(pairs)
         models = [*filter(_has_parallax, found)]
     if apart := [k for k in everyone if not models or k not in models[0].cameras]:
         with part(0.85, 1.0):

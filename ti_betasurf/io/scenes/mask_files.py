@@ -24,28 +24,28 @@ _HELD_OUT = re.compile(r"test|val", re.IGNORECASE)
 log = logging.getLogger(__name__)
 
 
-def with_masks_found(capture: Capture) -> Capture:
-    """Give each record its mask file, unless the layout names any or the scene wants none."""
-    if any(record.mask or record.mask_type == "none" for record in capture.records):
-        return capture
+def masks_named_for(images: Sequence[Path], scene: Path) -> list[Path | None]:
     index, folders = cache(_index), cache(_subfolders)
 
-    def find(record: ImageRecord) -> Path | None:
-        image = record.image
+    def find(image: Path) -> Path | None:
         names = [folded(image.name), folded(image.stem), *_number(image.stem)]
         places = [(index(image.parent, True), names[:2])]
-        for root in dict.fromkeys([*image.parents[:3], capture.folder]):
-            if not root.is_relative_to(capture.folder):
+        for root in dict.fromkeys([*image.parents[:3], scene]):
+            if not root.is_relative_to(scene):
                 continue
             for folder in filter(lambda x: _USUAL_FOLDER.fullmatch(x.name), folders(root)):
                 places += [(index(own, False), names) for own in _mirrors(folder, image)]
         found = (files[name] for files, wanted in places for name in wanted if name in files)
         return next((path for path in found if path != image), None)
 
-    masks = [
-        find(record) if record.image.is_relative_to(capture.folder) else None
-        for record in capture.records
-    ]
+    return [find(image) if image.is_relative_to(scene) else None for image in images]
+
+
+def with_masks_found(capture: Capture) -> Capture:
+    """Give each record its mask file, unless the layout names any or the scene wants none."""
+    if any(record.mask or record.mask_type == "none" for record in capture.records):
+        return capture
+    masks = masks_named_for([record.image for record in capture.records], capture.folder)
     # A file that would serve two photographs, as of two cameras' folders, is meant for neither.
     uses = Counter(masks)
     records = [

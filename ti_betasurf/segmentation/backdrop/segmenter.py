@@ -24,6 +24,7 @@ from ti_betasurf.threads import each
 
 # Lit shares of the borders: up to the first the backdrop is black, and from the second it is not.
 CLEAN_BORDER, CLOTH = 0.01, 0.4
+BLACK_CODE = 0.04  # in sRGB, for pictures that are not yet decoded
 BLACK = 0.01  # of the highlights: clearing a brighter backdrop would take a dark albedo with it
 SLIGHT = 0.15  # the share of what is lit on which two outlines may differ and be the same
 DIM = 0.5  # of the mean lit pixel: a brighter part that reaches the border is the object's

@@ -21,7 +21,6 @@ PIXELS = 768  # along an outline's longer side
 MARGIN = 0.14  # of the object's longer side, all round
 MOST_OBLONG = 1.8  # the model is shown a square, and knows no shapes that are stretched further
 WIDER = np.array([[-0.08], [0.08]])  # for a box, which the model seldom goes beyond
-ROUNDS = 2
 BEYOND = 0.25  # against a missing pixel: the hull may itself lack a handle
 SLIGHT = 0.002  # of a mask's area
 
@@ -65,10 +64,8 @@ def close_ups(
         )
 
     found = each(close_up, pictures, count=len(pictures))
-    for _ in range(ROUNDS):
-        hull = find_consensus([one.outline for one in found]) or hull
-        found = each(improved, pictures, found)
-    return dict(zip(pictures, found, strict=True))
+    hull = find_consensus([one.outline for one in found]) or hull
+    return dict(zip(pictures, each(improved, pictures, found), strict=True))
 
 
 def _around(hull: Consensus, frame: Camera, clicked: np.ndarray, margin: float) -> Camera:

@@ -8,7 +8,7 @@ import numpy as np
 from ti_betasurf.cameras.features.model import SparseModel
 from ti_betasurf.imaging.foreground import border_share
 from ti_betasurf.progress import part
-from ti_betasurf.segmentation.backdrop.segmenter import CLEAN_BORDER
+from ti_betasurf.segmentation.backdrop.segmenter import BLACK_CODE, CLEAN_BORDER
 from ti_betasurf.segmentation.outline import Outline, without_specks
 from ti_betasurf.segmentation.picture import Picture
 from ti_betasurf.segmentation.prompted.joining import Pass
@@ -17,7 +17,6 @@ from ti_betasurf.segmentation.prompted.prompt import Prompt
 from ti_betasurf.segmentation.prompted.seeds import find_seeds
 
 PLAIN_SIDE = 800
-BLACK = 0.04  # an sRGB code
 
 
 def plain_outlines(pictures: Mapping[int, Picture]) -> dict[int, Outline] | None:
@@ -26,7 +25,7 @@ def plain_outlines(pictures: Mapping[int, Picture]) -> dict[int, Outline] | None
     for index, picture in pictures.items():
         camera = picture.camera.at_most(PLAIN_SIDE)
         if (shown := picture.mask_for(camera)) is None:
-            shown = without_specks(picture.codes_for(camera).max(axis=2) > BLACK)
+            shown = without_specks(picture.codes_for(camera).max(axis=2) > BLACK_CODE)
         outlines[index] = Outline(picture.camera, camera, shown)
     borders = [border_share(x.shown) for k, x in outlines.items() if pictures[k].mask is None]
     return outlines if not borders or np.median(borders) <= CLEAN_BORDER else None
