@@ -16,7 +16,8 @@ from ti_betasurf.progress import report
 Result = TypeVar("Result")
 
 MOST_THREADS = 4  # each holds its own work in memory, and more would wait for the GIL
-M_ARENA_MAX = -8  # from malloc.h
+M_TRIM_THRESHOLD, M_MMAP_THRESHOLD, M_ARENA_MAX = -1, -3, -8  # from malloc.h
+MALLOC_OPTIONS = {M_TRIM_THRESHOLD: 256 << 20, M_MMAP_THRESHOLD: 32 << 20, M_ARENA_MAX: 1}
 
 
 def core_count() -> int:
@@ -86,9 +87,11 @@ def one_blas_thread() -> Iterator[None]:
 
 
 def share_one_heap() -> None:
-    """glibc would give each thread its own, whose free space no other can use."""
+    """glibc would give each thread its own, whose free space no other can use. It would also hand
+    each large array back at once, which stalls every core. `release_memory` does that instead."""
     with suppress(AttributeError, OSError, TypeError):  # another system's allocator
-        ctypes.CDLL(None).mallopt(M_ARENA_MAX, 1)
+        for option, value in MALLOC_OPTIONS.items():
+            ctypes.CDLL(None).mallopt(option, value)
 
 
 def release_memory() -> None:

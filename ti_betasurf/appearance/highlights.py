@@ -18,7 +18,7 @@ class LampHighlights:
 
     def by_tilt(self) -> np.ndarray:
         """(2, n): the derivative of the light's grey by the normal."""
-        pairs = zip(self._seen.lobes, self._seen.spans, strict=True)
+        pairs = zip(self._seen.lobes, self._seen.spans.values(), strict=True)
         return self._strength * np.hstack([lobes.by_tilt(self._width[at]) for lobes, at in pairs])
 
 

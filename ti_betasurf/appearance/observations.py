@@ -1,25 +1,25 @@
 """What the photographs show of some samples, as one flat list."""
 
 from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import dataclass
 from functools import cached_property
-from itertools import groupby, pairwise
+from itertools import pairwise, starmap
 
 import numpy as np
+from numpy.typing import ArrayLike
 from scipy.sparse import csc_array
 
 from ti_betasurf.appearance.ggx import SpecularLobes
-from ti_betasurf.appearance.photo import Photo, tone
+from ti_betasurf.appearance.photo import gain_cells, light_in, tone
 from ti_betasurf.appearance.room_lighting import RoomLighting
-from ti_betasurf.appearance.shading import Shading
+from ti_betasurf.appearance.shading import Lighting, Shading
 from ti_betasurf.appearance.surface_samples import SurfaceSamples
-from ti_betasurf.appearance.viewpoint import Viewpoint
+from ti_betasurf.appearance.viewpoint import divided
 from ti_betasurf.appearance.visibility import Visibility
 from ti_betasurf.mesh.triangle_mesh import apply
-from ti_betasurf.mesh.vectors import unit
+from ti_betasurf.mesh.vectors import dot, unit
 
 EDGE_ON = 0.2  # below this cosine a pixel holds too much of what lies beyond the sample
-BATCH = 500_000  # samples × photographs that are worked on at once
+BATCH = 300_000  # samples × photographs that are worked on at once
 
 
 def batches(samples: int, views: Sequence[Visibility]) -> Iterator[slice]:
@@ -28,42 +28,36 @@ def batches(samples: int, views: Sequence[Visibility]) -> Iterator[slice]:
     return (slice(start, start + size) for start in range(0, samples, size))
 
 
-@dataclass(frozen=True, eq=False)
-class _Seen:
-    """The samples that one viewpoint sees."""
-
-    index: np.ndarray
-    points: np.ndarray
-    normals: np.ndarray
-    places: np.ndarray
-    toward: np.ndarray  # the camera, along each sample's axes
-    weight: np.ndarray
-
-
 class Observations:
-    """An observation is one sample in one photograph. `spans` says which are each photograph's."""
+    """An observation is one sample in one photograph. They are in the order of the photographs.
+
+    Nearly all the work is on the whole list, since threads that take many short turns at the GIL
+    are slower than one.
+    """
 
     def __init__(self, samples: SurfaceSamples, views: Sequence[Visibility]) -> None:
         self.samples, self.views = samples, views
-        visible = {view.photo.viewpoint: view.visible for view in views}
-        self._seen = {one: _seen_from(samples, one, shown) for one, shown in visible.items()}
-        self.photos_a_viewpoint = len(views) / len(visible)
-        looks = [self._seen[view.photo.viewpoint] for view in views]
-        self.sample = np.concatenate([look.index for look in looks])
+        self._photos = [view.photo for view in views]
+        viewpoints = [photo.viewpoint for photo in self._photos]
+        self.photos_a_viewpoint = len(views) / len(set(viewpoints))
+        self.photo, self.sample, self.toward, self.cosine = _seen(samples, views)
+        self._counts = np.bincount(self.photo, minlength=len(views))
         self._sums = _summing(self.sample, len(samples))
-        self.spans = [slice(*x) for x in pairwise(np.cumsum([0, *(len(x.index) for x in looks)]))]
 
-        self.places = [look.places for look in looks]
-        self.light, self.weight, self.cosine, self.gain, self.is_clipped = joined(
-            _read(view.photo, look) for view, look in zip(views, looks, strict=True)
-        )
+        density = self._by_photo([x.density for x in viewpoints])
+        self.weight = density * np.square((self.cosine - EDGE_ON) / (1 - EDGE_ON))
+        self._projections = np.stack([x.to_window for x in viewpoints], axis=1)
+        self._image = self._projected(samples.points) + self._by_photo(self._projections[..., 3])
+        places = divided(self._image)
+        self.light = light_in(self._photos, places, self._counts)
+        self.is_clipped = (self.light >= self.ceilings()).any(axis=0)
+        self.gain_cell = gain_cells(self.photo, places)
+        self.gain = np.concatenate([x.gains.field for x in self._photos]).take(self.gain_cell)
+
+        self.spans = _lit_alike(views, self._counts)
         shadings, self._beams = zip(*self._shade(), strict=True)
-        self.shading = Shading(*joined(shadings))
-        self.black = views[0].lighting.black
-        self.rooms: dict[RoomLighting, slice] = {}  # and the observations that each lights
-        for view, span in zip(views, self.spans, strict=True):
-            if isinstance(room := view.lighting, RoomLighting):
-                self.rooms[room] = slice(self.rooms.get(room, span).start, span.stop)
+        self.shading, self.black = Shading(*joined(shadings)), views[0].lighting.black
+        self.rooms = {x: at for x, at in self.spans.items() if isinstance(x, RoomLighting)}
 
     def tone(self, light: np.ndarray) -> np.ndarray:
         return tone(light, self.black)
@@ -77,46 +71,46 @@ class Observations:
 
     def tones_at(self, height: float) -> np.ndarray:
         """What the photographs show that far above the samples."""
-        places = {one: one.place(x.points + height * x.normals) for one, x in self._seen.items()}
-        photos = (view.photo for view in self.views)
-        return self.tone(np.hstack([photo.light_at(places[photo.viewpoint]) for photo in photos]))
+        places = divided(self._image + height * self._rise)
+        return self.tone(light_in(self._photos, places, self._counts))
 
     def ceilings(self) -> np.ndarray:
         """(3, n): the light at which each observation's photograph clips."""
-        levels = np.hstack([view.photo.clipped for view in self.views])
-        return levels.repeat([span.stop - span.start for span in self.spans], axis=1)
-
-    @cached_property
-    def toward(self) -> np.ndarray:
-        """The camera."""
-        seen = ((x.photo.viewpoint, self._seen[x.photo.viewpoint]) for x in self.views)
-        return np.hstack([unit(viewpoint.eye - own.points) for viewpoint, own in seen])
+        return self._by_photo(np.hstack([photo.clipped for photo in self._photos]))
 
     def highlights(self, width: np.ndarray) -> np.ndarray:
         """Their light, at a strength of 1."""
-        pairs = zip(self.lobes, self.spans, strict=True)
+        pairs = zip(self.lobes, self.spans.values(), strict=True)
         return np.hstack([lobes.light(width[span]) for lobes, span in pairs])
 
     @cached_property
     def lobes(self) -> list[SpecularLobes]:
-        """For each photograph."""
+        """For each of the `spans`."""
+        toward = np.einsum("kin,in->kn", self.each(self.samples.axes), self.toward)
         return [
-            SpecularLobes(
-                beams.take(rank, axis=2),
-                self._seen[x.photo.viewpoint].toward,
-                x.lighting.intensities,
-            )
-            for x, (beams, rank) in zip(self.views, self._beams, strict=True)
+            SpecularLobes(beams.take(rank, axis=2), toward[:, span], lighting.intensities)
+            for (lighting, span), (beams, rank) in zip(self.spans.items(), self._beams, strict=True)
         ]
+
+    @cached_property
+    def _rise(self) -> np.ndarray:
+        return self._projected(self.samples.normals)
+
+    def _projected(self, vectors: np.ndarray) -> np.ndarray:
+        """One for each sample, in homogeneous image coordinates."""
+        in_all = (self._projections[..., :3].reshape(-1, 3) @ vectors).reshape(3, -1)
+        return in_all.take(self.photo * len(self.samples) + self.sample, axis=1)
+
+    def _by_photo(self, values: ArrayLike) -> np.ndarray:
+        return np.asarray(values, np.float32).repeat(self._counts, axis=-1)
 
     def _shade(self) -> Iterator[tuple[list[np.ndarray], tuple[np.ndarray, np.ndarray]]]:
         """A sample is shaded once for all the photographs that were lit alike."""
-        for lighting, group in groupby(self.views, key=lambda view: view.lighting):
-            indices = [self._seen[view.photo.viewpoint].index for view in group]
-            shown = np.bincount(np.concatenate(indices)) > 0
+        for lighting, span in self.spans.items():
+            shown = np.bincount(self.sample[span]) > 0
             shading, beams = lighting.on(self.samples.of(np.flatnonzero(shown)))
-            for rank in map((np.cumsum(shown) - 1).take, indices):
-                yield [x.take(rank, axis=-1) for x in vars(shading).values()], (beams, rank)
+            rank = (np.cumsum(shown) - 1).take(self.sample[span])
+            yield [x.take(rank, axis=-1) for x in vars(shading).values()], (beams, rank)
 
 
 def joined(parts: Iterable[Iterable[np.ndarray]]) -> list[np.ndarray]:
@@ -130,19 +124,20 @@ def _summing(owner: np.ndarray, owners: int) -> csc_array:
     return csc_array((ones, owner.astype(np.int32), starts), shape=(owners, len(owner)))
 
 
-def _read(photo: Photo, look: _Seen) -> tuple[np.ndarray, ...]:
-    light = photo.light_at(look.places)
-    is_clipped = (light - photo.clipped).max(axis=0) >= 0
-    return light, look.weight, look.toward[2], photo.gains.at(look.places), is_clipped
+def _seen(samples: SurfaceSamples, views: Sequence[Visibility]) -> tuple[np.ndarray, ...]:
+    """Each observation's photograph, its sample, the way to the camera, and its cosine."""
+    visible = np.array([view.visible for view in views])
+    photo, sample = np.nonzero(visible.take(samples.corners, axis=1).all(axis=1))
+    eyes = np.hstack([view.photo.viewpoint.eye for view in views])
+    toward = unit(eyes.take(photo, axis=1) - samples.points.take(sample, axis=1))
+    cosine = dot(toward, samples.normals.take(sample, axis=1))
+    kept = np.flatnonzero(cosine > EDGE_ON)
+    return tuple(x.take(kept, axis=-1) for x in (photo, sample, toward, cosine))
 
 
-def _seen_from(samples: SurfaceSamples, viewpoint: Viewpoint, visible: np.ndarray) -> _Seen:
-    index = np.flatnonzero(visible.take(samples.corners).all(axis=0))
-    points, axes = samples.points.take(index, axis=1), samples.axes.take(index, axis=2)
-    toward = np.einsum("kin,in->kn", axes, unit(viewpoint.eye - points))
-    kept = np.flatnonzero(toward[2] > EDGE_ON)
-    index, points, normals, toward = (
-        x.take(kept, axis=-1) for x in (index, points, axes[2], toward)
-    )
-    weight = viewpoint.density * ((toward[2] - EDGE_ON) / (1 - EDGE_ON)) ** 2
-    return _Seen(index, points, normals, viewpoint.place(points), toward, weight)
+def _lit_alike(
+    views: Sequence[Visibility], counts: np.ndarray
+) -> dict[Lighting | RoomLighting, slice]:
+    """The observations that each lighting lights."""
+    ends = dict(zip((view.lighting for view in views), np.cumsum(counts), strict=True))
+    return dict(zip(ends, starmap(slice, pairwise([0, *ends.values()])), strict=True))

@@ -124,8 +124,7 @@ class Match:
         seen, weight = self._seen, self._agreement.weight
         expected = self._shown - Agreement(seen, self._shown, self._white, weight).error
         shown, expected = weight * expected * self._shown, weight * expected**2
-        pairs = zip(seen.places, seen.spans, strict=True)
-        return np.array([Gains.evidence(places, shown[at], expected[at]) for places, at in pairs])
+        return Gains.evidence(seen.gain_cell, shown, expected, len(seen.views))
 
     def stereo(self, strength: float, discounts_sheen: bool) -> tuple[np.ndarray, np.ndarray]:
         """The stiffness and pull that raise or sink each sample to where the views agree."""

@@ -10,7 +10,7 @@ from ti_betasurf.mesh.vectors import columns
 from ti_betasurf.scene.camera import Camera
 from ti_betasurf.scene.views import View
 
-ROW = 1024  # OpenCV looks points up as an image, whose sides must be under 32,767
+ROW = 512  # OpenCV looks points up as an image, whose sides must be under 32,767
 
 
 def cropped(camera: Camera, window: tuple[slice, slice]) -> Camera:
@@ -54,21 +54,21 @@ class Viewpoint:
         part = cropped(camera, self._window)
         size = (max(1, round(side * min(1.0, pixel))) for side in (part.width, part.height))
         self._camera = part.resized(*size)
-        self._to_frame, self._to_window = _projection(camera), _projection(part)
+        self._to_frame, self.to_window = _projection(camera), _projection(part)
         self._outline = (pixel * cutout.distance).astype(np.float32)
         self._ignored = None
         if view.ignored is not None and view.ignored.any():
             near = binary_dilation(view.ignored_pixels, iterations=round(1 + max(1, 1 / pixel)))
             self._ignored = near.astype(np.float32)
 
-    def planes(self, image: np.ndarray) -> np.ndarray:
-        """A photograph from here, as one plane for each colour."""
+    def merged(self, image: np.ndarray) -> np.ndarray:
+        """The object's part of a photograph from here."""
         planes = np.moveaxis(image[self._window].clip(0), 2, 0) * self._shown
-        return np.stack([*map(self._merged, planes)])
+        return np.dstack([*map(self._merged, planes)])
 
     def place(self, points: np.ndarray) -> np.ndarray:
         """Where points appear: (2, n), from −1 to 1 over the object's part of the frame."""
-        return _projected(self._to_window, points)
+        return _projected(self.to_window, points)
 
     def frames(self, points: np.ndarray) -> np.ndarray:
         """Which points appear in pixels that count."""
@@ -102,12 +102,22 @@ class Viewpoint:
 def look_up(planes: np.ndarray, places: np.ndarray) -> np.ndarray:
     """Interpolate (k, height, width) float32 planes at places from −1 to 1. Gives (k, n)."""
     count, half = places.shape[1], np.array(planes.shape[:0:-1], np.float32)[:, None] / 2
-    pixels = np.zeros((2, count // ROW + 1, ROW), np.float32)
-    pixels.reshape(2, -1)[:, :count] = half * places.clip(-1, 1) + (half - 0.5)
+    pixels = pixels_in_rows(places, half)
     values = np.empty((len(planes), *pixels.shape[1:]), np.float32)
     for plane, out in zip(planes, values, strict=True):
         cv2.remap(plane, pixels[0], pixels[1], cv2.INTER_LINEAR, out, cv2.BORDER_REPLICATE)
     return values.reshape(len(planes), -1)[:, :count]
+
+
+def pixels_in_rows(places: np.ndarray, half_size: np.ndarray) -> np.ndarray:
+    """As `cv2.remap` takes them."""
+    pixels = np.zeros((2, places.shape[1] // ROW + 1, ROW), np.float32)
+    pixels.reshape(2, -1)[:, : places.shape[1]] = half_size * (places.clip(-1, 1) + 1) - 0.5
+    return pixels
+
+
+def divided(homogeneous: np.ndarray) -> np.ndarray:
+    return homogeneous[:2] / np.maximum(homogeneous[2], 1e-6)
 
 
 def _projection(camera: Camera) -> np.ndarray:
@@ -117,8 +127,7 @@ def _projection(camera: Camera) -> np.ndarray:
 
 
 def _projected(projection: np.ndarray, points: np.ndarray) -> np.ndarray:
-    image = np.einsum("ij,jn->in", projection[:, :3], points) + projection[:, 3:]
-    return image[:2] / np.maximum(image[2], 1e-6)
+    return divided(np.einsum("ij,jn->in", projection[:, :3], points) + projection[:, 3:])
 
 
 def _outline_distance(coverage: np.ndarray) -> np.ndarray:

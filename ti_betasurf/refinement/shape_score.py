@@ -15,7 +15,7 @@ from ti_betasurf.appearance.surface_samples import SurfaceSamples
 from ti_betasurf.appearance.viewpoint import Viewpoint, look_up
 from ti_betasurf.mesh.rays import LIFT, Tracer
 from ti_betasurf.mesh.triangle_mesh import TriangleMesh
-from ti_betasurf.mesh.vectors import TINY, dot, unit
+from ti_betasurf.mesh.vectors import TINY, columns, dot, unit
 from ti_betasurf.scene.frame import Frame
 from ti_betasurf.scene.lights import AmbientLight, Light, shading_at
 
@@ -53,7 +53,7 @@ class ShapeScore:
         self._passes = np.array([photo.pass_index for photo in photos])
         self._eyes = np.hstack([x.viewpoint.eye for x in photos])[:, self._photo]
         self._ways = unit(np.hstack([x.viewpoint.rays(own) for x, own in pairs]))
-        self._light = np.hstack([x.planes[:, own] for x, own in pairs])
+        self._light = columns(np.vstack([x.image[own] for x, own in pairs]))
         self._is_unclipped = self._light < np.hstack([x.clipped for x in photos])[:, self._photo]
         self._brightness = self._light.sum() / (len(self._photo) + TINY) + TINY
         self._holes = {x.viewpoint: _hole_pixels(x.viewpoint) for x in photos}

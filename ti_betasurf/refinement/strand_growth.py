@@ -82,6 +82,6 @@ class _Grower:
 
 def _lines_in(photo: Photo) -> np.ndarray:
     """How much more each pixel is like a thin, bright line than those around it are."""
-    grey = tone(photo.planes.mean(axis=0))
+    grey = tone(photo.image.mean(axis=2))
     lines = ((grey - grey_opening(grey, WIDEST)) / CONTRAST).clip(0, 1)
     return gaussian_filter(lines, 1) - gaussian_filter(lines, WIDEST)
