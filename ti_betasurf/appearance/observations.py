@@ -50,7 +50,7 @@ class Observations:
         self._image = self._projected(samples.points) + self._by_photo(self._projections[..., 3])
         places = divided(self._image)
         self.light = light_in(self._photos, places, self._counts)
-        self.is_clipped = (self.light >= self.ceilings()).any(axis=0)
+        self.is_clipped = (self.light - self.ceilings()).max(axis=0) >= 0
         self.gain_cell = gain_cells(self.photo, places)
         self.gain = np.concatenate([x.gains.field for x in self._photos]).take(self.gain_cell)
 
