@@ -34,7 +34,7 @@ LONGEST_MOVE, LONGEST_LEAP = 1.0, 3.0  # in a step without a search, and with on
 OVERSHOOT, MOMENTUM, WARM_START = 1.3, 0.3, 0.4
 THINNEST_STRAND = 1.5  # a thinner tube crumples, and is then cut up to make a solid
 WELL_SHOWN = 0.3  # the confidence above which an edge is worth splitting
-FLAT, PLAIN = 0.15, 0.03  # the change of normal, and of tone, along an edge that is not
+FLAT, PLAIN = 0.1, 0.016  # the change of normal, and of tone, along an edge that is not
 SHORT = 0.7  # of the usual edge: a shorter one waits for the next level
 
 
