@@ -124,10 +124,9 @@ class _Decimation:
         return refused
 
     def _midpoint_costs(self, edges: np.ndarray) -> np.ndarray:
-        a, b = self.vertices.take(edges, axis=0)
-        middle = np.column_stack([(a + b) / 2, np.ones(len(a))])
-        quadrics = self.quadrics.take(edges[0], axis=0) + self.quadrics.take(edges[1], axis=0)
-        return np.einsum("ni,ni->n", np.einsum("nij,nj->ni", quadrics, middle), middle)
+        a, b = edges
+        middle = np.column_stack([(self.vertices[a] + self.vertices[b]) / 2, np.ones(len(a))])
+        return np.einsum("ni,nij,nj->n", middle, self.quadrics[a] + self.quadrics[b], middle)
 
     def _best_positions(self, edges: np.ndarray) -> np.ndarray:
         quadrics = self.quadrics[edges].sum(axis=0)
