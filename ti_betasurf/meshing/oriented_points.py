@@ -32,7 +32,8 @@ def consistent_points(views: Sequence[DepthView]) -> OrientedPoints:
 
     def tally(points: np.ndarray, normals: np.ndarray) -> np.ndarray:
         support, clear_views = both = np.zeros((2, len(points)), np.float32)
-        for query in (view.look(points) for view in views):
+        for view in views:
+            query = view.look(points)
             same_side = np.einsum("ij,ij->i", normals.take(query.near, axis=0), query.normal) > 0
             support[query.near] += query.cosine * same_side
             clear_views[query.clear] += 1

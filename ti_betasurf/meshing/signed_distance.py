@@ -48,7 +48,8 @@ class SignedDistanceField:
 
     def _distance(self, points: np.ndarray) -> np.ndarray:
         total, weights, clear_views = np.zeros((3, len(points)), np.float32)
-        for query in (view.look(points) for view in self.views):
+        for view in self.views:
+            query = view.look(points)
             height = query.height / self.voxel
             width = np.where(height < 0, np.float32(WIDTH_BEHIND), np.float32(WIDTH_BEFORE))
             weight = query.cosine * np.exp(-np.square(height / width))

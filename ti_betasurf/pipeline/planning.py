@@ -11,6 +11,7 @@ from ti_betasurf.imaging.foreground import clipped_samples
 from ti_betasurf.multiview.depth_maps import ENOUGH_DEPTH, share_measured, share_with_depth
 from ti_betasurf.multiview.masks import with_shared_masks
 from ti_betasurf.multiview.pose_accuracy import judge_poses
+from ti_betasurf.refinement.coarse import LEVELS
 from ti_betasurf.scene.calibration import Calibration
 from ti_betasurf.scene.plan import (
     CalibrationPlan,
@@ -30,7 +31,6 @@ RELIEF = {"watertight": False, "retreat": 0.0, "even_paint": 0.0}
 RELIEF |= {"refine_poses": False, "refine_lights": False}
 ROOM_FACTORS = {"retreat": 0.2, "normal_weight": 3.0}
 ROOM_RAYS = 0.4  # times as many
-ROOM_VOXEL = 0.011
 ROOM_DEPTH_WEIGHT, DEPTH_PER_PUSH = 0.6, 4.0
 FEW_VIEWS = 16
 MUCH_CLIPPED = 0.05  # of the object's pixels
@@ -136,7 +136,7 @@ def make_plan(scene: Scene, depths: Sequence[DepthPrior], settings: Settings) ->
 def plan_surface(settings: Settings, in_room: bool) -> SurfacePlan:
     """Refinement mends the crossings in the end. In a room it begins on a coarser mesh too."""
     is_remade = settings.detail and settings.watertight and in_room
-    voxel = max(settings.voxel, ROOM_VOXEL) if is_remade else settings.voxel
+    voxel = max(settings.voxel, LEVELS[-1].voxel) if is_remade else settings.voxel
     return SurfacePlan(settings.watertight, voxel, is_draft=settings.detail)
 
 

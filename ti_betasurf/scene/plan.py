@@ -60,9 +60,7 @@ class RefinementPlan:
     add_strands: bool = True
     is_rough: bool = False  # the given mesh, as surfels leave it under soft light
     face_share: float = 1.0  # of the most faces that may be split
-    voxel: float = (
-        0.0  # in object sizes, for a mesh that is made anew. With 0, it is the given one's
-    )
+    voxel: float = 0.0  # in object sizes, of a mesh that is made anew; 0 for the given one's
 
 
 @dataclass(frozen=True)

@@ -22,7 +22,7 @@ USE_THE_SHEET = "stand it on a newspaper, or on the sheet that `betasurf sheet` 
 
 
 def solve_models(
-    previews: Sequence[Preview], where: Path, meanwhile: Callable[[], object] = lambda: None
+    previews: Sequence[Preview], where: Path, meanwhile: Callable[[], object]
 ) -> list[SparseModel]:
     """The largest first. Each has a frame and a scale of its own.
 
