@@ -15,6 +15,7 @@ from ti_betasurf.io.scenes.mask_files import masks_named_for
 from ti_betasurf.photographs.loader import ImageLoader
 from ti_betasurf.scene.clicks import Click
 from ti_betasurf.segmentation.backdrop.segmenter import BLACK_CODE, CLEAN_BORDER, against_backdrop
+from ti_betasurf.segmentation.consensus import Consensus
 from ti_betasurf.segmentation.result import Segmentation
 
 SOUND = 0.008  # the tangency error of good outlines
@@ -45,7 +46,7 @@ def against_sheet(
 
     on_markers = replace(cameras, sparse=cameras.markers.as_sparse())
     try:
-        found = segment_on_sheet(cameras, cameras.markers, loader)
+        found, hull = segment_on_sheet(cameras, cameras.markers, loader)
     except BetasurfError:
         with suppress(BetasurfError):  # the sheet's own error says more
             if prompted := by_prompts(on_markers, loader, clicks):
@@ -53,10 +54,11 @@ def against_sheet(
         raise
     if clicks:
         return by_prompts(on_markers, loader, clicks) or _offline(found)
-    is_sound = found.error < SOUND and len(found.masks) > MOST_KEPT * len(cameras.capture.records)
+    stood_still = len(found.masks) > MOST_KEPT * len(cameras.capture.records)
+    is_sound = stood_still and found.error < SOUND
     if not is_sound and not all(mask.source == "given" for mask in found.masks):
         with suppress(BetasurfError):
-            prompted = by_prompts(on_markers, loader, clicks)
+            prompted = by_prompts(on_markers, loader, clicks, hull if stood_still else None)
             return prompted if prompted and _is_better(prompted, found) else found
     return found
 
@@ -72,13 +74,16 @@ def _offline(found: Segmentation) -> Segmentation:
 
 
 def by_prompts(
-    cameras: CameraSolution, loader: ImageLoader, clicks: Sequence[Click]
+    cameras: CameraSolution,
+    loader: ImageLoader,
+    clicks: Sequence[Click],
+    hull: Consensus | None = None,
 ) -> Segmentation | None:
     if not cameras.sparse:
         return None
     from ti_betasurf.segmentation.prompted.segmenter import segment_by_prompts  # slow to import
 
-    return segment_by_prompts(cameras, cameras.sparse, loader, clicks)
+    return segment_by_prompts(cameras, cameras.sparse, loader, clicks, hull)
 
 
 def preload_segmenter(images: ImageSet, loader: ImageLoader) -> None:

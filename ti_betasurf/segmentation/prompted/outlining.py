@@ -1,6 +1,7 @@
 """From sparse models to passes whose photographs have outlines."""
 
 from collections.abc import Mapping, Sequence
+from functools import cache, partial
 from pathlib import Path
 
 import numpy as np
@@ -9,6 +10,7 @@ from ti_betasurf.cameras.features.model import SparseModel
 from ti_betasurf.imaging.foreground import border_share
 from ti_betasurf.progress import part
 from ti_betasurf.segmentation.backdrop.segmenter import BLACK_CODE, CLEAN_BORDER
+from ti_betasurf.segmentation.consensus import Consensus
 from ti_betasurf.segmentation.outline import Outline, without_specks
 from ti_betasurf.segmentation.picture import Picture
 from ti_betasurf.segmentation.prompted.joining import Pass
@@ -60,19 +62,25 @@ def prompted_passes(
     pictures: Mapping[int, Picture],
     clicks: Mapping[int, Prompt],
     weights: Path,
+    known: Consensus | None,
 ) -> list[Pass]:
-    """Without those whose outlines have nothing in common."""
+    """Without those whose outlines have nothing in common. A `known` hull saves a first look."""
     from ti_betasurf.segmentation.prompted import fine, rough  # slow to import
     from ti_betasurf.segmentation.prompted.sam import Sam, cores_for_each_thread
     from ti_betasurf.segmentation.prompted.snapping import snapped
 
-    coarse_sam, fine_sam, passes = Sam(weights, rough.SIDE), Sam(weights, fine.SIDE), []
-    done = 0
+    def hulls_in(model: SparseModel) -> list[tuple[list[int], Consensus]]:
+        if known:
+            return [([*model.cameras], known)]
+        seeds = find_seeds(model, pictures, clicks)
+        return rough.rough_hulls(sam_of(rough.SIDE), pictures, seeds, clicks)
+
+    sam_of, passes, done = cache(partial(Sam, weights)), [], 0
     with cores_for_each_thread:
         for origin, model in _with_one_up(models):
-            seeds = find_seeds(model, pictures, clicks)
-            for run, hull in rough.rough_hulls(coarse_sam, pictures, seeds, clicks):
+            for run, hull in hulls_in(model):
                 with part(done / len(pictures), (done := done + len(run)) / len(pictures)):
-                    found = fine.close_ups(fine_sam, {k: pictures[k] for k in run}, hull, clicks)
+                    own = {index: pictures[index] for index in run}
+                    found = fine.close_ups(sam_of(fine.SIDE), own, hull, clicks)
                 passes += _passes(snapped(found, pictures), model, origin)
     return passes

@@ -40,9 +40,16 @@ UNJOINED = "they could not be joined to the others"
 
 
 def segment_by_prompts(
-    cameras: CameraSolution, sparse: SparseSolution, loader: ImageLoader, clicks: Sequence[Click]
+    cameras: CameraSolution,
+    sparse: SparseSolution,
+    loader: ImageLoader,
+    clicks: Sequence[Click],
+    hull: Consensus | None,
 ) -> Segmentation | None:
-    """None if that needs the segmenter, and its weights cannot be had."""
+    """None if that needs the segmenter, and its weights cannot be had.
+
+    A `hull` says roughly where the object is in every photograph, if that is known.
+    """
     by_path, where = {x.image: x for x in cameras.capture.records}, cameras.capture.source
     posed = sparse.cameras
     records = {index: by_path[sparse.paths[index]] for index in posed}
@@ -57,7 +64,7 @@ def segment_by_prompts(
     elif weights := find_weights():
         own = {k: Prompt.of([x for x in clicks if x.image == names[k]], posed[k]) for k in posed}
         with part(0, 0.85):
-            passes = prompted_passes(sparse.models, pictures, own, weights)
+            passes = prompted_passes(sparse.models, pictures, own, weights, hull)
     else:
         return None
     release_memory()

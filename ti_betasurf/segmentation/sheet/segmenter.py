@@ -12,7 +12,7 @@ from ti_betasurf.cameras.solution import CameraSolution
 from ti_betasurf.io.scenes.capture import ImageRecord
 from ti_betasurf.multiview.silhouettes import Silhouette, usual_tangent_error
 from ti_betasurf.photographs.loader import ImageLoader
-from ti_betasurf.segmentation.consensus import find_consensus
+from ti_betasurf.segmentation.consensus import Consensus, find_consensus
 from ti_betasurf.segmentation.conventions import with_mask_type
 from ti_betasurf.segmentation.outline import Outline
 from ti_betasurf.segmentation.picture import pictures_of
@@ -27,7 +27,8 @@ MISSING = "the object is missing, or was moved"
 
 def segment_on_sheet(
     cameras: CameraSolution, markers: MarkerSolution, loader: ImageLoader
-) -> Segmentation:
+) -> tuple[Segmentation, Consensus | None]:
+    """With the outlines' hull, in the markers' frame."""
     capture, paper = cameras.capture, markers.bundle.paper
     pictures = pictures_of(capture.records, markers.bundle.cameras.values(), loader)
     found, box = estimate_masks(pictures, paper, capture.source)
@@ -57,7 +58,7 @@ def segment_on_sheet(
     sides = (
         f"{', '.join(missing)}; {records[0].name} shows the front" if missing else "from all round"
     )
-    return Segmentation(
+    segmentation = Segmentation(
         replace(cameras, capture=capture, skipped=skipped, markers=markers.without(empty, MISSING)),
         tuple(masks),
         (
@@ -68,6 +69,7 @@ def segment_on_sheet(
         box,
         usual_tangent_error([Silhouette.of(one.camera, one.shown) for one in estimates]),
     )
+    return segmentation, hull
 
 
 def _framed(record: ImageRecord, estimate: MaskEstimate, ground: float) -> ImageRecord:
