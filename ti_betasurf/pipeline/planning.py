@@ -29,7 +29,7 @@ from ti_betasurf.scene.views import DepthPrior, Scene
 
 RELIEF = {"watertight": False, "retreat": 0.0, "even_paint": 0.0}
 RELIEF |= {"refine_poses": False, "refine_lights": False}
-ROOM_FACTORS = {"retreat": 0.2, "normal_weight": 3.0}
+ROOM_NORMALS = 3.0  # times their weight
 ROOM_RAYS = 0.4  # times as many
 ROOM_DEPTH_WEIGHT, DEPTH_PER_PUSH = 0.6, 4.0
 FEW_VIEWS = 16
@@ -61,6 +61,10 @@ def settings_for(scene: Scene, settings: Settings) -> Settings:
     return settings.changed(RELIEF) if is_one_viewpoint(scene.views) else settings
 
 
+def _for_a_room(settings: Settings) -> dict[str, float]:
+    return {"retreat": 0.0, "normal_weight": round(ROOM_NORMALS * settings.normal_weight, 9)}
+
+
 def make_plan(scene: Scene, depths: Sequence[DepthPrior], settings: Settings) -> Plan:
     decisions, settings = [], settings_for(scene, settings)
 
@@ -79,8 +83,9 @@ def make_plan(scene: Scene, depths: Sequence[DepthPrior], settings: Settings) ->
     if in_room:
         decide(
             "Under a room's unknown light, a residual is more often glare than a fault of the "
-            "shape. So the fit leans on stereo and smoothness, and refinement models the room.",
-            **{name: round(x * getattr(settings, name), 9) for name, x in ROOM_FACTORS.items()},
+            "shape. So the fit pushes nothing inward, but leans on stereo and smoothness, and "
+            "refinement models the room.",
+            **_for_a_room(settings),
             depth="interpolated",
             depth_weight=ROOM_DEPTH_WEIGHT,
         )
@@ -89,7 +94,6 @@ def make_plan(scene: Scene, depths: Sequence[DepthPrior], settings: Settings) ->
             "Refinement then finds the detail, and gains nothing from a closer fit under lamps.",
             first_rays=math.ceil(ROOM_RAYS * settings.first_rays),
             last_rays=math.ceil(ROOM_RAYS * settings.last_rays),
-            steer_retreat=False,
             refine_lights=False,
         )
     elif depths:
@@ -123,7 +127,7 @@ def make_plan(scene: Scene, depths: Sequence[DepthPrior], settings: Settings) ->
 
     def in_force(asked: Settings) -> FitPlan:
         changes = {name: getattr(Settings, name) for name in AFTER_THE_FIT}
-        changes |= {name: x * getattr(asked, name) for name, x in ROOM_FACTORS.items() if in_room}
+        changes |= _for_a_room(asked) if in_room else {}
         return FitPlan(replace(asked, **changes), **common)
 
     given = _as_given(scene, depths, settings)

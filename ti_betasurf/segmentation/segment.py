@@ -39,14 +39,14 @@ class Segmenter(Protocol):
 def against_sheet(
     cameras: CameraSolution, loader: ImageLoader, clicks: Sequence[Click]
 ) -> Segmentation | None:
-    """The sheet's outlines are the quicker and finer, unless they disagree with each other."""
+    """The sheet's outlines are the quicker and finer, unless they disagree or are in pieces."""
     if not cameras.markers:
         return None
     from ti_betasurf.segmentation.sheet.segmenter import segment_on_sheet  # slow to import
 
     on_markers = replace(cameras, sparse=cameras.markers.as_sparse())
     try:
-        found, hull = segment_on_sheet(cameras, cameras.markers, loader)
+        found, hull, is_broken = segment_on_sheet(cameras, cameras.markers, loader)
     except BetasurfError:
         with suppress(BetasurfError):  # the sheet's own error says more
             if prompted := by_prompts(on_markers, loader, clicks):
@@ -55,7 +55,7 @@ def against_sheet(
     if clicks:
         return by_prompts(on_markers, loader, clicks) or _offline(found)
     stood_still = len(found.masks) > MOST_KEPT * len(cameras.capture.records)
-    is_sound = stood_still and found.error < SOUND
+    is_sound = stood_still and found.error < SOUND and not is_broken
     if not is_sound and not all(mask.source == "given" for mask in found.masks):
         with suppress(BetasurfError):
             prompted = by_prompts(on_markers, loader, clicks, hull if stood_still else None)
@@ -64,8 +64,8 @@ def against_sheet(
 
 
 def _is_better(prompted: Segmentation, found: Segmentation) -> bool:
-    has_more = len(prompted.masks) > len(found.masks) and prompted.error < SOUND
-    return has_more or prompted.error < found.error
+    is_sound = len(prompted.masks) >= len(found.masks) and prompted.error < SOUND
+    return is_sound or prompted.error < found.error
 
 
 def _offline(found: Segmentation) -> Segmentation:

@@ -17,6 +17,7 @@ LEAST_VOTE = 0.25
 IF_WITHIN, IF_BEYOND = 1.3, -2.5  # the volume's evidence
 IF_BLIND = 0.4  # in place of IF_WITHIN: no more than breaks a tie
 UNCERTAINTY = 0.2
+LEAST_PIECES = 0.001  # of the largest, which the others must add up to
 
 
 @dataclass(eq=False)
@@ -73,6 +74,12 @@ class MaskEstimate:
         """Whether it shows the ground where the other views put the object."""
         expected = self.within > 0
         return not self.shown.any() or bool(2 * self.shown[expected].sum() < expected.sum())
+
+    @property
+    def is_broken(self) -> bool:
+        """One body has one outline. Pieces mean that a part between them looks like the ground."""
+        areas = np.bincount(cv2.connectedComponents(self.shown.view(np.uint8))[1].ravel())[1:]
+        return bool(areas.sum() > (1 + LEAST_PIECES) * areas.max(initial=0))
 
     @property
     def guessed(self) -> float:

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -25,10 +26,15 @@ MOST_GUESSED, MOST_CLIPPED = 0.4, 0.015  # sound captures have about 0.1, and no
 MISSING = "the object is missing, or was moved"
 
 
+class OnSheet(NamedTuple):
+    segmentation: Segmentation
+    hull: Consensus | None  # in the markers' frame
+    is_broken: bool  # some outline is in pieces
+
+
 def segment_on_sheet(
     cameras: CameraSolution, markers: MarkerSolution, loader: ImageLoader
-) -> tuple[Segmentation, Consensus | None]:
-    """With the outlines' hull, in the markers' frame."""
+) -> OnSheet:
     capture, paper = cameras.capture, markers.bundle.paper
     pictures = pictures_of(capture.records, markers.bundle.cameras.values(), loader)
     found, box = estimate_masks(pictures, paper, capture.source)
@@ -69,7 +75,7 @@ def segment_on_sheet(
         box,
         usual_tangent_error([Silhouette.of(one.camera, one.shown) for one in estimates]),
     )
-    return segmentation, hull
+    return OnSheet(segmentation, hull, any(one.is_broken for one in estimates))
 
 
 def _framed(record: ImageRecord, estimate: MaskEstimate, ground: float) -> ImageRecord:
