@@ -9,13 +9,13 @@ import pytest
 from scipy.ndimage import gaussian_filter
 from studio import BALL, FRAME, GREY, bumpy_ball, photograph
 from trimesh import Trimesh
-from trimesh.creation import annulus, revolve
+from trimesh.creation import annulus, extrude_triangulation, revolve
 from trimesh.transformations import rotation_matrix
 
 from ti_betasurf.appearance.illumination import InRoom, UnderLamps
 from ti_betasurf.appearance.transfer import DIRECTIONS, OPEN, SOLID_ANGLE, Transfer
 from ti_betasurf.io.runs.detail import load_detail, save_detail
-from ti_betasurf.mesh.chamfer import seen_normal_error
+from ti_betasurf.mesh.chamfer import distance_to_surface, seen_normal_error
 from ti_betasurf.mesh.colours import vertex_colours
 from ti_betasurf.mesh.evidence import confidence_of
 from ti_betasurf.mesh.rays import Tracer
@@ -24,6 +24,8 @@ from ti_betasurf.mesh.vectors import columns
 from ti_betasurf.meshing.occupancy import remeshed
 from ti_betasurf.multiview.depth_maps import estimate_depth_maps, measured_points
 from ti_betasurf.photographs.sharpness import blur_of, blur_warnings
+from ti_betasurf.refinement.edge_map import EdgeMap
+from ti_betasurf.refinement.edge_stereo import edge_points
 from ti_betasurf.refinement.hollows import with_hollows
 from ti_betasurf.refinement.refine import refine
 from ti_betasurf.refinement.thickness import thickened
@@ -60,6 +62,13 @@ def cup(depth):
     inside = [[0.3, 0.35], [0.3, 0.35 - depth]] if depth else []
     profile = [[0, -0.35], [0.36, -0.35], [0.36, 0.35], *inside, [0, 0.35 - depth]]
     return revolve(profile, sections=64)
+
+
+def prism(corners):
+    """Along y. The corners are tenths in x and z, and the first sees all the others."""
+    fan = [(0, k, k + 1) for k in range(1, len(corners) - 1)]
+    mesh = extrude_triangulation(np.array(corners) / 10, fan, 0.8).apply_translation([0, 0, -0.4])
+    return mesh.apply_transform(rotation_matrix(np.pi / 2, [1, 0, 0]))
 
 
 def tracer_of(mesh, unit=0.012):
@@ -153,6 +162,15 @@ def test_measured_points_find_a_dish_that_even_light_does_not_show():
         mesh = refine(given, views, FRAME, plan, points=cup(0.02).sample(count, seed=0))
         floor = mesh.vertices[np.hypot(*mesh.vertices[:, :2].T) < 0.1, 2].max()
         assert 0.35 - floor == pytest.approx(depth, abs=0.007)
+
+
+def test_edges_find_an_inner_corner_under_a_ramp():
+    step = prism([(-4, -3), (4, -3), (4, 1), (3, 1), (3, 2), (-4, 2)])
+    ramp = prism([(-4, -3), (4, -3), (4, 1), (3.4, 1.4), (3, 2), (-4, 2)])
+    maps = [*map(EdgeMap, views_of(step, rig(20, 40, 60, count=9, arc=110, side=260)))]
+    points = edge_points(maps, Tracer(TriangleMesh.of(ramp.vertices, ramp.faces)))
+    assert np.quantile(distance_to_surface(points, step), 0.95) < 0.015  # two pixels
+    assert np.sum(np.hypot(points[:, 0] - 0.3, points[:, 2] - 0.1) < 0.01) > 100
 
 
 @pytest.mark.parametrize("in_room", [False, True])

@@ -17,8 +17,8 @@ class ImageCache:
     def __init__(self, views: Sequence[View]) -> None:
         self._views, self._scales = evenly_exposed(views)
         self.up = up_axis(views)
-        self._groups, self._combined = viewpoints(self._views), combined(self._views)
-        self._cutouts = each(Cutout, self._combined)
+        self._groups, self.combined = viewpoints(self._views), combined(self._views)
+        self._cutouts = each(Cutout, self.combined)
         self._frame: Frame | None = None
 
     def photos(self, frame: Frame) -> list[Photo]:
@@ -32,7 +32,7 @@ class ImageCache:
                     Photo(frame.view(self._views[k]), self._scales[k], viewpoint) for k in shared
                 ]
 
-            found = each(from_one_place, self._groups, self._combined, self._cutouts)
+            found = each(from_one_place, self._groups, self.combined, self._cutouts)
             self._photos = [photo for some in found for photo in some]
         return self._photos
 

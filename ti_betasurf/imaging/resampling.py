@@ -27,7 +27,7 @@ def shrunk(image: np.ndarray, side: int) -> np.ndarray:
 
 def at_pixels(plane: np.ndarray, x: np.ndarray, y: np.ndarray) -> np.ndarray:
     """The values of the pixels that hold these image points, or of the nearest on the border."""
-    height, width = plane.shape
+    height, width = plane.shape[:2]
     return plane[y.clip(0, height - 1).astype(int), x.clip(0, width - 1).astype(int)]
 
 
@@ -43,3 +43,8 @@ def widened(pixels: np.ndarray, radius: float) -> np.ndarray:
 
 def blurred(plane: np.ndarray, sigma: float) -> np.ndarray:
     return cv2.GaussianBlur(plane, (0, 0), sigma)
+
+
+def peak_between(before: np.ndarray, at: np.ndarray, after: np.ndarray) -> np.ndarray:
+    """Of the parabola through values at −1, 0 and 1."""
+    return ((before - after) / np.minimum(2 * (before + after - 2 * at), -1e-6)).clip(-1, 1)

@@ -11,7 +11,7 @@ import cv2
 import numpy as np
 
 from ti_betasurf.imaging.foreground import window_around
-from ti_betasurf.imaging.resampling import blurred, grown, transferred
+from ti_betasurf.imaging.resampling import blurred, grown, peak_between, transferred
 from ti_betasurf.multiview.masks import mask_of
 from ti_betasurf.scene.camera import OPENCV
 from ti_betasurf.scene.views import View
@@ -96,7 +96,7 @@ class Sweep:
         around = np.add.outer([-3, -1, 0, 1, 3], peak).clip(0, len(offsets) - 1)
         far_before, before, at, after, far_after = np.take_along_axis(scores, around, 0)
         is_clear = (at > LEAST_MATCH) & (at - (far_before + far_after) / 2 > LEAST_PEAK)
-        between = ((before - after) / np.minimum(2 * (before + after - 2 * at), -1e-6)).clip(-1, 1)
+        between = peak_between(before, at, after)
         best = np.where(is_clear, offsets[peak] + between * (offsets[1] - offsets[0]), np.nan)
         best = cv2.resize(best, depth[window].shape[::-1], interpolation=cv2.INTER_NEAREST_EXACT)
         depth[window] = np.nan_to_num(front[window] + best) * wanted[window]

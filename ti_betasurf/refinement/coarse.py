@@ -6,15 +6,21 @@ import numpy as np
 from trimesh import Trimesh
 
 from ti_betasurf.appearance.illumination import Illumination
+from ti_betasurf.mesh.rays import Tracer
+from ti_betasurf.mesh.triangle_mesh import TriangleMesh
 from ti_betasurf.meshing.ground import stood_on_the_ground
 from ti_betasurf.meshing.occupancy import remeshed
 from ti_betasurf.progress import report
+from ti_betasurf.refinement.edge_map import EdgeMap
+from ti_betasurf.refinement.edge_stereo import edge_points
 from ti_betasurf.refinement.hollows import with_hollows
 from ti_betasurf.refinement.priors import CREASE
 from ti_betasurf.refinement.refiner import MeshRefiner, Weights
+from ti_betasurf.refinement.stereo_points import ON_EDGES, ON_TEXTURE
 from ti_betasurf.refinement.thickness import VOXEL, thickened
 from ti_betasurf.scene.frame import Frame
 from ti_betasurf.scene.plan import RefinementPlan
+from ti_betasurf.threads import each
 
 
 class Level(NamedTuple):
@@ -54,11 +60,14 @@ def coarse_to_fine(
     mesh = with_hollows(whole, illumination, frame, voxels[0])
     if mesh is whole and not (plan.in_room or plan.is_rough):
         return given
+    maps = each(lambda view: EdgeMap(frame.view(view)), illumination.images.combined)
     for index, (level, voxel) in enumerate(zip(LEVELS, voxels, strict=True), start=1):
         report(index / (len(LEVELS) + 1))
         mesh = remeshed(mesh, voxel)
+        tracer = Tracer(TriangleMesh.of(frame.points(mesh.vertices), mesh.faces))
+        found = (points, ON_TEXTURE), (frame.inverse().points(edge_points(maps, tracer)), ON_EDGES)
         refiner = MeshRefiner(
-            mesh, illumination, frame.centre, voxel / VOXEL, weights=level.weights, points=points
+            mesh, illumination, frame.centre, voxel / VOXEL, weights=level.weights, points=found
         )
         steps = max(4, round(plan.effort * level.steps))
         for step, stiffness in enumerate(

@@ -1,5 +1,6 @@
 """The mesh while it is being refined."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -22,7 +23,7 @@ from ti_betasurf.refinement.depth_search import add_depth_search_term
 from ti_betasurf.refinement.priors import CREASE, add_damping, add_smoothness_term
 from ti_betasurf.refinement.silhouettes import SilhouetteTerm
 from ti_betasurf.refinement.step import Step
-from ti_betasurf.refinement.stereo_points import NO_POINTS, StereoPointsTerm
+from ti_betasurf.refinement.stereo_points import StereoPointsTerm, Trust
 from ti_betasurf.refinement.strands import with_strands
 from ti_betasurf.refinement.thickness import THINNEST, ThicknessConstraint
 from ti_betasurf.scene.frame import Frame
@@ -53,7 +54,7 @@ FINE = Weights(stereo=0.25, shading=0.12)
 class MeshRefiner:
     """`pixel` and `edge` are the usual lengths of a pixel and an edge, in the user's units.
 
-    A relief has an `eye`. `points` are those that a plane sweep has measured.
+    A relief has an `eye`. `points` are those that stereo has measured.
 
     The whole package measures in a unit that is a pixel, but kept between half an edge and the
     given mesh's whole one. Call `look` first, and again after any change but a `step`.
@@ -67,7 +68,7 @@ class MeshRefiner:
         pixel: float,
         eye: np.ndarray | None = None,
         weights: Weights = FINE,
-        points: np.ndarray = NO_POINTS,
+        points: Sequence[tuple[np.ndarray, Trust]] = (),
     ) -> None:
         used, faces = submesh(given.faces)
         self._illumination, self._frame = illumination, Frame(centre, pixel)
@@ -104,8 +105,11 @@ class MeshRefiner:
             lambda: [SilhouetteTerm(tracer, viewpoint, views) for viewpoint in viewpoints],
             lambda: ThicknessConstraint(tracer, thinnest),
         )
-        points = self._frame.points(self._points)
-        self._points_term = StereoPointsTerm(mesh, points) if len(points) else None
+        self._points_terms = [
+            StereoPointsTerm(mesh, self._frame.points(x), trust)
+            for x, trust in self._points
+            if len(x)
+        ]
 
     def step(
         self,
@@ -126,8 +130,8 @@ class MeshRefiner:
         def add_vertex_terms() -> None:  # while the shading asks only of faces
             for rim in self._rims:
                 rim.add_to(step, model.albedo.lightness)
-            if self._points_term:
-                self._points_term.add_to(step)
+            for term in self._points_terms:
+                term.add_to(step)
             add_damping(step, model.albedo.confidence)
 
         together(lambda: model.add_shading_term(step, self._weights.shading), add_vertex_terms)
