@@ -164,6 +164,16 @@ def test_a_box_gets_flat_faces_and_sharp_edges():
     assert angle(mesh, truth) < 0.6 * angle(melted, truth)
 
 
+def test_flat_plain_faces_are_left_coarse():
+    truth = box([0.6, 0.6, 0.6])
+    views = [photograph(truth, camera.resized(240, 240)) for camera in RIG]
+    mesh = refine(truth.subdivide_to_size(0.08), views, FRAME, RefinementPlan(add_strands=False))
+    from_an_edge = 0.3 - np.sort(np.abs(mesh.triangles_center))[:, 1]
+    on_top = mesh.face_normals[:, 2] > 0.9
+    middle, rim = (mesh.area_faces[on_top & x] for x in (from_an_edge > 0.15, from_an_edge < 0.02))
+    assert np.median(middle) > 3 * np.median(rim)
+
+
 def test_a_lost_stem_is_found():
     body = icosphere(3, 0.2).apply_translation([0, 0, -0.2])
     stem = cylinder(0.012, segment=[[0, 0, 0], [0.1, 0.05, 0.45]])

@@ -65,6 +65,18 @@ def test_the_saved_scene_has_the_true_cameras_and_outlines(checked):
         assert (true & found).sum() > 0.85 * (true | found).sum()
 
 
+def test_a_broken_outline_is_found_again_from_the_sheets_hull(tmp_path, monkeypatch):
+    monkeypatch.setattr("ti_betasurf.segmentation.sheet.estimate.MaskEstimate.is_broken", True)
+    monkeypatch.delattr("ti_betasurf.segmentation.prompted.rough.rough_hulls")
+    for path in sorted(PHONE.iterdir())[::2]:
+        shutil.copy(path, tmp_path)
+    scene = load_scene(tmp_path, max_size=200)
+    assert len(scene.views) == 6 and any("SAM" in note for note in scene.notes)
+    for view in scene.views:
+        true, found = true_outline(view.camera), foreground(view)
+        assert (true & found).sum() > 0.85 * (true | found).sum()
+
+
 def test_a_users_mask_wins(checked):
     def shows_the_middle(view):
         x, y, _ = view.camera.project(TEAPOT.bounds.mean(axis=0))

@@ -172,6 +172,14 @@ def test_a_cut_knows_when_the_other_views_contradict_it():
     assert cut.clipped == pytest.approx(0.25) and cut.lacks_object
 
 
+def test_an_outline_in_pieces_is_broken():
+    cut = MaskEstimate.blank(CAMERAS[0].at_most(40))
+    cut.shown[10:20, 10:20] = True
+    assert not cut.is_broken
+    cut.shown[22, 12] = True
+    assert cut.is_broken
+
+
 def test_against_the_room_a_colour_is_weighed_against_what_lies_beside_it():
     brown, blue = np.array([[0.5, 0.4, 0.2], [0.2, 0.3, 0.7]], "f4")
     cut = MaskEstimate.blank(CAMERAS[0].at_most(80))

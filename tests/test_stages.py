@@ -176,6 +176,14 @@ def test_every_weight_that_a_room_changes_is_in_the_plan(fixed_to, factor):
     assert plan.fit.in_room == (factor > 1)
 
 
+@pytest.mark.parametrize("confidence", [0, 1])
+def test_stereo_clears_a_view_whose_mask_is_suspected(confidence, monkeypatch):
+    suspected = np.arange(len(BALL.views)) == 2
+    monkeypatch.setattr("ti_betasurf.pipeline.planning.judge_poses", lambda _: (False, suspected))
+    depths = [DepthPrior(1.0 * x, confidence * x) for x in map(foreground, BALL.views)]
+    assert make_plan(BALL, depths, Settings()).calibration.given.used[2] == confidence
+
+
 def test_one_viewpoint_is_planned_as_a_relief():
     views = [captures.photograph(RIG[:1], (light,)).views[0] for light in captures.LIGHTS]
     plan = make_plan(Scene(tuple(views)), (), Settings())
