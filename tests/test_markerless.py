@@ -13,6 +13,7 @@ from PIL import Image
 from scipy.spatial import KDTree
 from trimesh.registration import procrustes
 
+import ti_betasurf as bs
 from scenes.desk import table_cameras, teapot, turned_over
 from ti_betasurf.io.runs.record import read_record
 
@@ -90,6 +91,25 @@ def test_the_colmap_model_has_the_runs_frame_and_true_masks(fitted):
         mask = np.array(Image.open(folder / "masks" / f"{image.name}.png")) > 0
         assert Image.open(folder / "images" / image.name).size == mask.shape[::-1]
         assert np.sum(true & mask) > 0.9 * np.sum(true | mask)
+
+
+def test_the_sparse_points_are_shown_before_the_masks(fitted, tmp_path):
+    class Glance(bs.Observer):
+        cloud = None
+
+        def on_points(self, *cloud):
+            self.cloud = cloud
+
+        def is_cancelled(self):
+            return bool(self.cloud)
+
+    out = shutil.copytree(fitted[0] / "run", tmp_path / "run")
+    with pytest.raises(bs.Cancelled):
+        bs.reconstruct(fitted[0] / "teapot", out, overwrite=True, observer=(glance := Glance()))
+    points, colours = glance.cloud
+    assert points.shape == colours.shape and len(points) > 500
+    assert np.median(np.abs(points[:, 2])) < 0.05 * points.std()  # most are of the cloth
+    assert colours.any(axis=1).all() and colours.std() > 10
 
 
 def test_without_a_size_it_says_so_and_redoes_no_stage(fitted, tmp_path):

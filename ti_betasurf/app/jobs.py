@@ -95,6 +95,7 @@ class Jobs:
             if isinstance(event, Status):
                 job.status = event
             elif event == tasks.CHECKED:
+                job.drawings = 0
                 scan.change(checked=record.revision)
             else:
                 job.drawings += 1

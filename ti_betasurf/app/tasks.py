@@ -7,6 +7,7 @@ from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+import numpy as np
 from filelock import FileLock
 from trimesh import Trimesh
 
@@ -26,6 +27,7 @@ if TYPE_CHECKING:
 
 CHECKED, DRAWN = "checked", "drawn"  # events, beside Status
 SECONDS_A_STATUS, SECONDS_A_DRAWING = 0.25, 1.5
+NEAREST_POINTS = 0.8  # the share that is drawn: the others are of the room
 
 
 def check_and_build(channel: Channel, path: Path, options: Options, builds: bool) -> None:
@@ -47,6 +49,7 @@ def check_and_build(channel: Channel, path: Path, options: Options, builds: bool
     observer = _Reporter(channel, scan)
     if not (scan.is_checked and read_review(scan)):
         write_review(review_job([scan.photos], path, request, observer), scan)
+        scan.live.unlink(missing_ok=True)
         channel.send(CHECKED)
     if builds and (review := read_review(scan)):
         if review.refusal:
@@ -68,6 +71,15 @@ class _Reporter(Observer):
         if status.fraction == 0 or time.monotonic() > self._told + SECONDS_A_STATUS:
             self._told = time.monotonic()
             self._channel.send(status)
+
+    def on_points(self, points: np.ndarray, colours: np.ndarray) -> None:
+        if not self.frame:  # after the check there is a hull to show
+            apart = np.linalg.norm(points, axis=1)
+            reach = np.quantile(apart, NEAREST_POINTS)
+            near = viewer_data.specks(
+                points[apart <= reach] / (1.5 * reach), colours[apart <= reach]
+            )
+            self._draw({"up": [0, 0, 1], "eye": [0, -1, 0], "surface": near})
 
     def on_surfels(self, snapshot: "Callable[[], Surfels]") -> None:
         from ti_betasurf.scene.surfels import to_parameters

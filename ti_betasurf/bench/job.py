@@ -43,6 +43,9 @@ def _round(scene: Path, out: Path, contest: Contest) -> Iterator[tuple[str, floa
     yield "seconds", whole.seconds
     yield from ((f"  {stage}", seconds) for stage, seconds in stages.items())
     yield "most memory, GB", (whole.megabytes or 0) / 1024
+    for shown, stage in (("cameras and their points", "cameras"), ("outlines' hull", "masks")):
+        after = sum([*stages.values()][[*stages].index(stage) + 1 :])
+        yield f"share until the {shown}", 1 - after / whole.seconds
     yield "share until the first surfels", (whole.seconds_to_first_step or 0) / whole.seconds
     later = sum(seconds for stage, seconds in stages.items() if stage not in BEFORE_THE_SHAPE)
     yield "share of surfel fits, after the masks", sum(map(stages.get, KERNEL_STAGES)) / later

@@ -3,6 +3,8 @@
 from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING
 
+import numpy as np
+
 from ti_betasurf.io.scenes.capture import Capture
 
 if TYPE_CHECKING:
@@ -27,6 +29,7 @@ class CameraSolution:
     markers: "MarkerSolution | None" = None
     sparse: "SparseSolution | None" = None
     has_ruler: bool = False  # our own sheet shows
+    cloud: tuple[np.ndarray, np.ndarray] | None = None  # sparse points and their sRGB, to look at
 
     @property
     def notes(self) -> tuple[str, ...]:

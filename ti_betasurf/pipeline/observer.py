@@ -38,6 +38,9 @@ class Observer:
     def on_cameras(self, poses: "dict[str, np.ndarray]") -> None:
         """Each photograph's camera-to-world matrix, by its name."""
 
+    def on_points(self, points: "np.ndarray", colours: "np.ndarray") -> None:
+        """The sparse points and their sRGB bytes, both (n, 3), if features gave the cameras."""
+
     def on_masks(self, scene: "Scene") -> None:
         """The views as they will be fitted."""
 

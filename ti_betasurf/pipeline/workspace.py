@@ -82,6 +82,8 @@ class Workspace:
         self.kept.append(stage)
         if isinstance(result, CameraSolution):
             self._observer.on_cameras({x.name: x.to_world for x in result.capture.records})
+            if result.cloud:
+                self._observer.on_points(*result.cloud)
             if result.sparse:
                 self.clock.use_features(len(result.capture.records))
         elif isinstance(result, Trimesh):

@@ -21,6 +21,7 @@ from ti_betasurf.scene.views import Setup, View, up_axis
 Data = dict[str, Any]
 
 OUTLINE_ALPHA = 0.3  # a surfel is drawn out to where its kernel falls to this
+SPECK = 0.006
 
 
 def packed(values: np.ndarray, dtype: str = "f4") -> str:
@@ -68,6 +69,15 @@ def discs(parameters: np.ndarray) -> Data:
     faces = (6 * np.arange(len(centres))[:, None, None] + fan).reshape(-1, 3)
     colours = np.repeat(to_srgb8(parameters[ROWS["albedo"]].T), 6, axis=0)
     return triangles(corners.reshape(-1, 3), faces) | {"colours": packed(colours, "u1")}
+
+
+def specks(points: np.ndarray, colours: np.ndarray) -> Data:
+    """Points as small tetrahedra, with their sRGB bytes."""
+    corners = SPECK * np.array([[1, 1, 1], [1, -1, -1], [-1, 1, -1], [-1, -1, 1]])
+    sides = np.array([[0, 1, 2], [0, 3, 1], [0, 2, 3], [1, 3, 2]])
+    faces = (4 * np.arange(len(points))[:, None, None] + sides).reshape(-1, 3)
+    data = triangles((points[:, None] + corners).reshape(-1, 3), faces)
+    return data | {"colours": packed(np.repeat(colours, 4, axis=0), "u1")}
 
 
 def frustum(camera: Camera, kind: str = "camera") -> Data:

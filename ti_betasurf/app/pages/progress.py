@@ -43,16 +43,16 @@ def show_progress(services: Services, job: Job) -> None:
             whole = status.seconds / max(status.seconds + status.seconds_left, 1e-3)
             bar.value = max(bar.value, whole) if builds else status.fraction
             left.text = time_left(status.seconds_left) * builds
-        if view:
-            urls = [data_of(scan, f"review?checked={scan.record.checked}")] * scan.review.exists()
-            view.set(urls=urls + [data_of(scan, f"live?at={job.drawings}")] * bool(job.drawings))
+        has_review = builds and scan.review.exists()
+        urls = [data_of(scan, f"review?checked={scan.record.checked}")] * has_review
+        view.set(urls=urls + [data_of(scan, f"live?at={job.drawings}")] * bool(job.drawings))
 
     async def cancel() -> None:
         stop.props("loading")
         await attempt(services.jobs.cancel, scan)
 
-    with box("split" if builds else "stack"):
-        view = model_view() if builds else None
+    with box("split"):
+        view = model_view()
         with box("card stack"):
             stage = heading("Starting").props("role=status")
             bar = ui.linear_progress(show_value=False, size="10px").props("rounded")

@@ -2,12 +2,15 @@
 
 from collections.abc import Callable, Sequence
 
+import numpy as np
+
 from ti_betasurf.cameras.features.ground import find_ground
-from ti_betasurf.cameras.features.model import SparseSolution
+from ti_betasurf.cameras.features.model import SparseModel, SparseSolution
 from ti_betasurf.cameras.features.solve import solve_models
 from ti_betasurf.cameras.posed import note_on, reprojection_errors
 from ti_betasurf.cameras.solution import UNMATCHED, CameraSolution
 from ti_betasurf.errors import BetasurfError
+from ti_betasurf.imaging.resampling import at_pixels
 from ti_betasurf.io.images.paths import in_order_of_taking
 from ti_betasurf.io.scenes.capture import Capture, ImageSet
 from ti_betasurf.photographs.loader import ImageLoader
@@ -49,7 +52,17 @@ def cameras_by_features(
         "photographs, posed by their features",
         {images.name_of(path): why for path, why in skipped.items()},
         sparse=sparse,
+        cloud=(models[0].points, _colours(models[0], previews)),
     )
+
+
+def _colours(model: SparseModel, previews: Sequence[Preview]) -> np.ndarray:
+    """Of its points, in the last photograph that has seen each."""
+    colours = np.zeros(model.points.shape, np.uint8)
+    for index, seen in model.seen.items():
+        x, y, _ = model.cameras[index].camera.project(model.points[seen])
+        colours[seen] = at_pixels(previews[index].codes, x, y)
+    return colours
 
 
 def _notes(sparse: SparseSolution, previews: Sequence[Preview]) -> tuple[str, ...]:
