@@ -8,6 +8,7 @@ import numpy as np
 from ti_betasurf.appearance.ggx import Gloss
 from ti_betasurf.appearance.gloss_search import find_gloss
 from ti_betasurf.appearance.image_cache import ImageCache
+from ti_betasurf.appearance.interreflection import Interreflection
 from ti_betasurf.appearance.observations import Observations
 from ti_betasurf.appearance.room import Room, Seen, estimate_room
 from ti_betasurf.appearance.room_lighting import RoomLighting
@@ -21,18 +22,38 @@ from ti_betasurf.scene.lights import AmbientLight, shading_at
 from ti_betasurf.scene.views import View
 
 POINTS = 4000  # at which a room's shadows are traced
+TRIAL_POINTS = 800  # the same, to see whether bounces matter under lamps
 SOLE_SHARE = 0.1  # of its share of those, for what faces straight down and was not turned up
 
 
+def _spread_over(mesh: TriangleMesh, count: int, sole_share: float = 1) -> SurfaceSamples:
+    areas = np.cumsum(mesh.areas * np.where(mesh.normals[2] < -0.95, sole_share, 1))
+    faces = np.unique(areas.searchsorted((np.arange(count) + 0.5) / count * areas[-1]))
+    return SurfaceSamples.on_faces(mesh, faces)
+
+
 class UnderLamps:
-    """The views' own lights."""
+    """The views' own lights, and their interreflection if the first look finds that it matters."""
 
     def __init__(self, views: Sequence[View]) -> None:
         self.images = ImageCache(views)
+        self._is_tried = False
+        self._lamp_scale: float | None = None
+
+    @property
+    def has_bounces(self) -> bool:
+        return self._lamp_scale is not None
 
     def look(self, tracer: Tracer, frame: Frame) -> list[Visibility]:
         """The tracer's mesh is in that frame."""
-        return visibility_in(tracer, self.images.photos(frame))
+        views = visibility_in(tracer, self.images.photos(frame))
+
+        def at(count: int) -> Interreflection:
+            return Interreflection(tracer, _spread_over(tracer.mesh, count), views)
+
+        if not self._is_tried and views[0].lighting is views[-1].lighting:
+            self._is_tried, self._lamp_scale = True, at(TRIAL_POINTS).lamp_scale()
+        return at(POINTS).added(self._lamp_scale) if self._lamp_scale else views
 
     def gloss(self, mesh: TriangleMesh, views: Sequence[Visibility]) -> tuple[Gloss, Gloss]:
         """For the whole mesh, and at each vertex."""
@@ -44,6 +65,8 @@ class InRoom:
 
     Each pass has a room of its own, and each look improves on the last `rooms`.
     """
+
+    has_bounces = True
 
     def __init__(self, views: Sequence[View], centre: np.ndarray, on_ground: bool) -> None:
         normals = np.array([[0.0, 0, 1]]) if on_ground else DIRECTIONS.astype(float)
@@ -57,15 +80,11 @@ class InRoom:
 
     def look(self, tracer: Tracer, frame: Frame) -> list[Visibility]:
         mesh, views = tracer.mesh, visibility_in(tracer, self.images.photos(frame))
-        areas = np.cumsum(mesh.areas * np.where(mesh.normals[2] < -0.95, self._sole_share, 1))
-        faces = np.unique(areas.searchsorted((np.arange(POINTS) + 0.5) / POINTS * areas[-1]))
-        samples = SurfaceSamples.on_faces(mesh, faces)
+        samples = _spread_over(mesh, POINTS, self._sole_share)
         transfer, lit = self.transfer(tracer, frame, samples), []
         for number in sorted({view.photo.pass_index for view in views}):
             own = [view for view in views if view.photo.pass_index == number]
-            seen = Observations(samples, own)
-            weight = (np.sqrt(seen.weight) * (seen.light < seen.ceilings())).astype(np.float32)
-            observed = Seen(seen.sample, (seen.light / seen.gain**2).T, weight.T, seen.toward.T)
+            observed = Observations(samples, own).as_rows()
             self.rooms[number] = self.estimate(transfer, frame, observed, number)
             lighting = RoomLighting(mesh, transfer, self.rooms[number])
             lit += [replace(view, lighting=lighting) for view in own]

@@ -10,6 +10,7 @@ from scipy.sparse import csc_array
 
 from ti_betasurf.appearance.ggx import SpecularLobes
 from ti_betasurf.appearance.photo import gain_cells, light_in, tone
+from ti_betasurf.appearance.room import Seen
 from ti_betasurf.appearance.room_lighting import RoomLighting
 from ti_betasurf.appearance.shading import Lighting, Shading
 from ti_betasurf.appearance.surface_samples import SurfaceSamples
@@ -77,6 +78,11 @@ class Observations:
     def ceilings(self) -> np.ndarray:
         """(3, n): the light at which each observation's photograph clips."""
         return self._by_photo(np.hstack([photo.clipped for photo in self._photos]))
+
+    def as_rows(self) -> Seen:
+        """Without the photographs' gains."""
+        weight = (np.sqrt(self.weight) * (self.light < self.ceilings())).astype(np.float32)
+        return Seen(self.sample, (self.light / self.gain**2).T, weight.T, self.toward.T)
 
     def highlights(self, width: np.ndarray) -> np.ndarray:
         """Their light, at a strength of 1."""

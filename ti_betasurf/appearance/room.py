@@ -64,7 +64,7 @@ def estimate_room(
         radiance = np.full(DIRECTIONS.shape, level, np.float32)
         return Room(radiance, np.zeros_like(transfer.points.T), WIDTHS[1], 0.0, np.zeros(0))
     some = seen.every(1 + len(seen.point) // MOST_OBSERVATIONS)
-    problem = _Problem(transfer, some, _leaving(seen, len(transfer.cosines)), level)
+    problem = _Problem(transfer, some, leaving_in(seen, len(transfer.cosines)), level)
     radiance = np.full(DIRECTIONS.shape, level, np.float32) if last is None else last.radiance
     room = problem.solved(radiance, *((last.width, last.strength) if last else (WIDTHS[1], 1.0)))
     for index in range(0 if last else ROUNDS - 1):
@@ -74,7 +74,7 @@ def estimate_room(
     return room
 
 
-def _leaving(seen: Seen, count: int) -> np.ndarray:
+def leaving_in(seen: Seen, count: int) -> np.ndarray:
     """Each point's mean light. Where none is seen, it is a dim one."""
     weight = seen.weight.max(axis=1)
     sums = np.column_stack([np.bincount(seen.point, weight * x, count) for x in seen.light.T])

@@ -7,7 +7,7 @@ from ti_betasurf.appearance.photo import ROOM_BLACK, tone
 from ti_betasurf.appearance.room import Room
 from ti_betasurf.appearance.shading import Shading
 from ti_betasurf.appearance.surface_samples import SurfaceSamples
-from ti_betasurf.appearance.transfer import DIRECTIONS, SOLID_ANGLE, Transfer
+from ti_betasurf.appearance.transfer import DIRECTIONS, MOST_RINGS, VECTORS, Transfer
 from ti_betasurf.appearance.viewpoint import look_up
 from ti_betasurf.mesh.triangle_mesh import TriangleMesh
 from ti_betasurf.mesh.vectors import dot, unit
@@ -15,12 +15,10 @@ from ti_betasurf.scene.directions import unit_vectors
 
 ROWS = 48  # of a table by latitude and longitude, which has twice as many columns
 NUDGE = 0.02  # radians, for a finite difference
-MOST_RINGS = 12  # over which the nearest points' values are blended
 UNCERTAIN = 0.15  # the share by which its shadow may vary nearby before a face counts for half
 
 _LATITUDES, _LONGITUDES = (np.indices((ROWS, 2 * ROWS)) + 0.5) * np.pi / ROWS
 TABLE = unit_vectors(_LONGITUDES - np.pi, -np.cos(_LATITUDES)).reshape(-1, 3).astype(np.float32)
-_VECTORS = DIRECTIONS * np.float32(SOLID_ANGLE / np.pi)
 _NEAREST = (TABLE @ DIRECTIONS.T).argmax(axis=1)
 
 
@@ -37,7 +35,7 @@ def _cell(places: np.ndarray) -> np.ndarray:
 
 def _irradiance_vectors(radiance: np.ndarray) -> np.ndarray:
     """Each direction's part in the irradiance vector: (directions, 3 colours × 3 axes)."""
-    return (radiance[:, :, None] * _VECTORS[:, None]).reshape(-1, 9)
+    return (radiance[:, :, None] * VECTORS[:, None]).reshape(-1, 9)
 
 
 def _reflections(room: Room) -> np.ndarray:
@@ -64,14 +62,9 @@ class RoomLighting:
         self._width, self._darkest = room.width, 0.02 * room.radiance.mean()
         self._open = ((TABLE @ DIRECTIONS.T > 0) @ vectors).T
         facing, arriving = transfer.cosines > 0, transfer.openness(room.radiance)
-        change = (facing * (arriving - 1)) @ vectors
-        bounced = [
-            transfer.bounced(room.leaving, np.broadcast_to(x, facing.shape)) for x in _VECTORS.T
-        ]
-        change += np.stack(bounced, axis=2).reshape(-1, 9)
-        self._nearest = transfer.nearest(mesh.vertices, mesh.vertex_normals)
-        rings = min(round(len(self._nearest) / len(change) / 2) + 1, MOST_RINGS)
-        self._change = mesh.topology.blur_rows(change[self._nearest], rings).T.copy()
+        change = (facing * (arriving - 1)) @ vectors + transfer.bounced_vectors(room.leaving)
+        self._nearest = transfer.nearest_to_vertices
+        self._change, rings = transfer.at_vertices(change)
         shadow = dot(self._change.reshape(3, 3, -1).mean(axis=0), mesh.vertex_normals)
         detail = shadow - mesh.topology.blur(shadow, min(2 * rings, MOST_RINGS))
         self._unevenness = np.sqrt(mesh.topology.blur(np.square(detail), 2))

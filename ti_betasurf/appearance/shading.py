@@ -1,6 +1,7 @@
 """The light that falls on a mesh."""
 
 from collections.abc import Sequence
+from copy import copy
 from dataclasses import dataclass
 
 import numpy as np
@@ -28,6 +29,7 @@ class Lighting:
     """A set of lights, with the shadows that they cast on the `wanted` vertices."""
 
     black = BLACK
+    _indirect: np.ndarray | None = None
 
     def __init__(self, tracer: Tracer, lights: Sequence[Light], wanted: np.ndarray) -> None:
         topology = tracer.mesh.topology
@@ -40,6 +42,13 @@ class Lighting:
         self._reached_nearby = [
             topology.blur(one.astype(np.float32)) / wanted_nearby for one in self._reached
         ]
+
+    def with_indirect(self, vectors: np.ndarray, lamp_scale: float) -> "Lighting":
+        """With each vertex's irradiance vectors of bounced light: (3 colours × 3 axes, n)."""
+        lighting = copy(self)
+        lighting._indirect, lighting._ambient = vectors, lamp_scale * self._ambient
+        lighting.intensities = lamp_scale * self.intensities
+        return lighting
 
     def on(self, samples: SurfaceSamples) -> tuple[Shading, np.ndarray]:
         """With each lamp's `beam_at` along the samples' axes, less its shadow: (3, lamps, n)."""
@@ -54,6 +63,10 @@ class Lighting:
             by_tilt += toward[:2] * (intensity.mean() * lit * (facing > 0))
             lit_nearby = samples.mean(self._reached_nearby[index])
             uncertain += intensity.mean() * 4 * facing * lit_nearby * (1 - lit_nearby)
+        if self._indirect is not None:
+            vectors = samples.mean(self._indirect).reshape(3, 3, -1)
+            white += np.einsum("cin,in->cn", vectors, samples.normals).clip(0)
+            by_tilt += samples.local(vectors.mean(axis=0))[:2]
         sure = 1 / (1 + (uncertain / (UNCERTAIN * (white.mean(axis=0) + BLACK))) ** 2)
         return Shading(white, by_tilt, sure), beams
 
@@ -61,9 +74,9 @@ class Lighting:
         """The grey tone of a white surface."""
         points, normals = mesh.vertices[:, vertices], mesh.vertex_normals[:, vertices]
         grey = np.full(len(vertices), self._ambient.mean())
-        for lamp, nearby in zip(self._lamps, self._reached_nearby, strict=True):
+        for index, lamp in enumerate(self._lamps):
             facing = dot(beam_at(lamp, points.T).T, normals).clip(0)
-            grey += np.mean(lamp.intensity) * facing * nearby[vertices]
+            grey += self.intensities[index].mean() * facing * self._reached_nearby[index][vertices]
         return tone(grey)
 
 

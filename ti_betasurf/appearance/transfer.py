@@ -13,6 +13,8 @@ from ti_betasurf.threads import each
 
 DIRECTIONS = spiral(200).astype(np.float32)
 SOLID_ANGLE = 4 * np.pi / len(DIRECTIONS)
+VECTORS = DIRECTIONS * np.float32(SOLID_ANGLE / np.pi)  # their parts in an irradiance vector
+MOST_RINGS = 12  # over which the nearest points' values are blended
 LIFT = 0.006  # of the object's size: a ray starts this far out, to clear the surface's roughness
 TABLE_CELLS, TABLE_REACH = 24, 1.2  # along its side; and from the middle, in object sizes
 OPEN = -1
@@ -64,6 +66,21 @@ class Transfer:
         """(n, 3): the sum, by (n, directions) `weights`, of the radiance `leaving` what is seen."""
         shape, places = (len(leaving),) * 2, (self.blocked[0], self.sees[self.blocked])
         return coo_array((weights[self.blocked], places), shape) @ leaving
+
+    def bounced_vectors(self, leaving: np.ndarray) -> np.ndarray:
+        """(n, 3 colours × 3 axes): the irradiance vectors of that light."""
+        parts = [self.bounced(leaving, np.broadcast_to(x, self.sees.shape)) for x in VECTORS.T]
+        return np.stack(parts, axis=2).reshape(-1, 9)
+
+    @cached_property
+    def nearest_to_vertices(self) -> np.ndarray:
+        return self.nearest(self._tracer.mesh.vertices, self._tracer.mesh.vertex_normals)
+
+    def at_vertices(self, rows: np.ndarray) -> tuple[np.ndarray, int]:
+        """The points' values as (k, vertices), and the rings over which they were blended."""
+        rings = min(round(len(self.nearest_to_vertices) / len(rows) / 2) + 1, MOST_RINGS)
+        topology = self._tracer.mesh.topology
+        return topology.blur_rows(rows[self.nearest_to_vertices], rings).T.copy(), rings
 
     @cached_property
     def _table_cells(self) -> tuple[np.ndarray, np.ndarray]:

@@ -51,14 +51,14 @@ def coarse_to_fine(
 ) -> Trimesh:
     """The `given` closed mesh comes back as it is, if it needs no large change.
 
-    One does if it hides a hollow, or was fitted in a room or on a turntable, where surfels come
-    less near.
+    One does if it hides a hollow, or was fitted on a turntable or under bounced light, as in any
+    room. There surfels come less near.
     """
     finest = plan.voxel * frame.size or float(np.sqrt(FACES_A_CELL * given.area / len(given.faces)))
     voxels = [max(level.voxel * frame.size, finest) for level in LEVELS]
     whole = thickened(given, voxels[0])
     mesh = with_hollows(whole, illumination, frame, voxels[0])
-    if mesh is whole and not (plan.in_room or plan.is_rough):
+    if mesh is whole and not (illumination.has_bounces or plan.is_rough):
         return given
     maps = each(lambda view: EdgeMap(frame.view(view)), illumination.images.combined)
     for index, (level, voxel) in enumerate(zip(LEVELS, voxels, strict=True), start=1):

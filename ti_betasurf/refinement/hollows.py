@@ -14,7 +14,7 @@ from scipy.sparse.csgraph import connected_components
 from scipy.spatial import KDTree
 from trimesh import Trimesh
 
-from ti_betasurf.appearance.illumination import Illumination, InRoom
+from ti_betasurf.appearance.illumination import Illumination
 from ti_betasurf.mesh.components import adjacency
 from ti_betasurf.mesh.rays import Tracer
 from ti_betasurf.mesh.triangle_mesh import TriangleMesh
@@ -51,8 +51,7 @@ def with_hollows(given: Trimesh, illumination: Illumination, frame: Frame, voxel
     solid = whole = Occupancy.of(Trimesh(frame.points(given.vertices), given.faces), VOXEL)
     shape = solid.surface()
     tracer = Tracer(mesh := TriangleMesh.of(shape.vertices, shape.faces))
-    if isinstance(illumination, InRoom):
-        illumination.look(tracer, frame)  # for a room that each trial starts from
+    illumination.look(tracer, frame)  # for a room that each trial starts from, or any bounces
     score, up = ShapeScore(illumination, frame), illumination.images.up
     errors = score.errors(shape)
     for lid in _lids(tracer, score, up):

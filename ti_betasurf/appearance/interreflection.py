@@ -1,0 +1,57 @@
+"""The light that an object bounces onto itself under lamps.
+
+It is read from the photographs, so it holds every bounce. That takes lamps which stay put.
+"""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from ti_betasurf.appearance.hues import albedo_by_class, hue_classes
+from ti_betasurf.appearance.observations import Observations
+from ti_betasurf.appearance.room import leaving_in
+from ti_betasurf.appearance.shading import Lighting
+from ti_betasurf.appearance.surface_samples import SurfaceSamples
+from ti_betasurf.appearance.transfer import SOLID_ANGLE, Transfer
+from ti_betasurf.appearance.visibility import Visibility
+from ti_betasurf.mesh.rays import Tracer
+
+# A fit under direct light raises its lamps to make up for the bounces, or has to guess their scale.
+SCALES: list[float] = np.geomspace(0.35, 1.41, 13).tolist()
+LEAST_GAIN = 0.1  # of the error
+WORST = 0.3  # of the mean brightness: a larger error counts no more
+
+
+class Interreflection:
+    """At some samples of the tracer's mesh. The `views` are all lit alike."""
+
+    def __init__(
+        self, tracer: Tracer, samples: SurfaceSamples, views: Sequence[Visibility]
+    ) -> None:
+        self._views = views
+        self._transfer = Transfer(tracer, samples.points, samples.normals, None)
+        observations = Observations(samples, views)
+        self._seen, self._direct = observations.as_rows(), observations.shading.white.T
+        self._leaving = leaving_in(self._seen, len(samples))
+
+    def lamp_scale(self) -> float | None:
+        """The factor of the lamps with which it best explains the photographs, given one albedo for
+        each hue. None if the lamps alone do about as well."""
+        seen, cosines = self._seen, self._transfer.cosines * np.float32(SOLID_ANGLE / np.pi)
+        bounced = self._transfer.bounced(self._leaving, cosines)[seen.point]
+        hues, worst = hue_classes(self._leaving)[seen.point], WORST * seen.light.mean()
+
+        def error(white: np.ndarray) -> float:
+            explained = white * albedo_by_class(hues, seen.light, white, seen.weight)
+            return float(np.sum(seen.weight * np.abs(explained - seen.light).clip(max=worst)))
+
+        least, scale = min((error(x * self._direct + bounced), x) for x in SCALES)
+        return scale if least < (1 - LEAST_GAIN) * error(self._direct) else None
+
+    def added(self, lamp_scale: float) -> list[Visibility]:
+        """The views, with it in their lighting."""
+        direct, vectors = self._views[0].lighting, self._transfer.bounced_vectors(self._leaving)
+        assert isinstance(direct, Lighting)
+        lighting = direct.with_indirect(self._transfer.at_vertices(vectors)[0], lamp_scale)
+        return [replace(view, lighting=lighting) for view in self._views]
