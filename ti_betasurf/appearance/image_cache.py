@@ -1,12 +1,14 @@
 """The photographs that are worked from. There are only so many, to bound time and memory."""
 
 from collections.abc import Sequence
+from functools import cached_property
 
 import numpy as np
 
 from ti_betasurf.appearance.exposure import evenly_exposed
 from ti_betasurf.appearance.photo import Photo
-from ti_betasurf.appearance.viewpoint import Cutout, Viewpoint
+from ti_betasurf.appearance.viewpoint import Cutout, Viewpoint, cropped
+from ti_betasurf.multiview.silhouettes import Silhouette, usual_tangent_error
 from ti_betasurf.scene.frame import Frame
 from ti_betasurf.scene.viewpoints import combined, viewpoints
 from ti_betasurf.scene.views import View, up_axis
@@ -20,6 +22,15 @@ class ImageCache:
         self._groups, self.combined = viewpoints(self._views), combined(self._views)
         self._cutouts = each(Cutout, self.combined)
         self._frame: Frame | None = None
+
+    @cached_property
+    def mask_error(self) -> float:
+        """Their tangency error. Without masks it is 0, since shadows would make it."""
+        pairs = zip(self.combined, self._cutouts, strict=True)
+        masked = [(x, own) for x, own in pairs if x.mask is not None and own.shown.any()]
+        return usual_tangent_error(
+            [Silhouette.of(cropped(x.camera, own.window), own.shown) for x, own in masked]
+        )
 
     def photos(self, frame: Frame) -> list[Photo]:
         """For a mesh in this frame, whose unit is the finest length wanted."""

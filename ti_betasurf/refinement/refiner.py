@@ -92,9 +92,10 @@ class MeshRefiner:
 
     def look(self) -> None:
         """Even the triangles out, cast rays to see what is shown and lit, and find the gloss."""
+        images = self._illumination.images
         tracer, photos = together(
             lambda: Tracer(flipped(self._mesh)),
-            lambda: self._illumination.images.photos(self._frame),
+            lambda: images.photos(self._frame),
         )
         self._mesh = mesh = tracer.mesh
         self._views = views = self._illumination.look(tracer, self._frame)
@@ -102,7 +103,7 @@ class MeshRefiner:
         thinnest = np.maximum(self._weights.thinnest, THINNEST_STRAND * self._is_strand)
         (self.gloss, self._gloss_at_vertices), self._rims, self._thickness_constraint = together(
             lambda: self._illumination.gloss(mesh, views),
-            lambda: [SilhouetteTerm(tracer, viewpoint, views) for viewpoint in viewpoints],
+            lambda: [SilhouetteTerm(tracer, x, views, images.mask_error) for x in viewpoints],
             lambda: ThicknessConstraint(tracer, thinnest),
         )
         self._points_terms = [

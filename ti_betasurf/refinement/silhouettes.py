@@ -13,13 +13,21 @@ from ti_betasurf.refinement.step import Step
 
 BESIDE = 0.3  # a ray this far outside a silhouette misses the mesh
 STRAY = 1.5  # an outline further off is more likely another part's
+EXACT, LEAST_TRUST = 0.0025, 0.25  # the tangency error that pixels alone make
 SURELY_LIT = 0.15  # a tone that could not be taken for a black background
 
 
 class SilhouetteTerm:
-    """The vertices that border on the background, as one viewpoint sees them."""
+    """The vertices that border on the background, as one viewpoint sees them.
 
-    def __init__(self, tracer: Tracer, viewpoint: Viewpoint, views: Sequence[Visibility]) -> None:
+    `error` is the outlines' tangency error. One that is too wide would draw a fin out of the
+    surface, so the larger that is, the less they pull outward.
+    """
+
+    def __init__(
+        self, tracer: Tracer, viewpoint: Viewpoint, views: Sequence[Visibility], error: float
+    ) -> None:
+        self._trust = max((EXACT / max(error, EXACT)) ** 2, LEAST_TRUST)
         self._viewpoint, mesh = viewpoint, tracer.mesh
         self._lightings = [one.lighting for one in views if one.photo.viewpoint is viewpoint]
         front = dot(viewpoint.eye - mesh.centres, mesh.normals) > 0
@@ -37,6 +45,7 @@ class SilhouetteTerm:
         aligned = slope.clip(0, 1) * dot(out, mesh.vertex_normals[:, rim])
         weight = self._viewpoint.density * np.sqrt(mesh.vertex_areas[rim]) * aligned**2
         weight /= 1 + (beyond / STRAY) ** 2
+        weight[beyond < 0] *= self._trust
         if not self._viewpoint.masked:
             # Black pixels cut away only what would have shown in them.
             white = np.max([one.on_vertices(mesh, rim) for one in self._lightings], axis=0)
