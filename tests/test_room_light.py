@@ -173,6 +173,31 @@ def test_edges_find_an_inner_corner_under_a_ramp():
     assert np.sum(np.hypot(points[:, 0] - 0.3, points[:, 2] - 0.1) < 0.01) > 100
 
 
+@pytest.mark.parametrize("has_bounces", [False, True])
+def test_a_bowls_albedo_is_true_with_or_without_bounces(has_bounces):
+    """Inside a sphere, every point gets the same bounced light: the mean of all that leaves it."""
+    arc = np.column_stack([np.sin(a := np.linspace(0, np.pi / 2, 24)), -np.cos(a)])
+    bowl = revolve(np.vstack([0.5 * arc, 0.45 * arc[::-1]]), sections=64).subdivide_to_size(0.04)
+    bowl.merge_vertices()
+    sun, albedo = DistantLight(np.array([0.28, 0, 0.96]), np.full(3, np.pi)), GREY[0]
+    bounced = has_bounces * albedo * (albedo * 0.96 / 4) / (1 - albedo / 2)
+
+    def is_inside(points):
+        return np.linalg.norm(points, axis=1, keepdims=True) < 0.455
+
+    def taken(camera):
+        glow = photograph(bowl, camera, (AmbientLight(np.full(3, bounced)),), is_inside)
+        view = photograph(bowl, camera, (sun,))
+        return replace(view, image=view.image + glow.image)
+
+    views = [*map(taken, rig(35, 65))]
+    (illumination := UnderLamps(views)).look(*tracer_of(bowl))
+    assert illumination.has_bounces == has_bounces
+    mesh = refine(bowl, views, FRAME, QUICK)
+    found = from_srgb8(vertex_colours(mesh))[is_inside(mesh.vertices)[:, 0]]
+    assert np.median(found) == pytest.approx(albedo, abs=0.05)
+
+
 @pytest.mark.parametrize("in_room", [False, True])
 def test_an_object_of_a_few_pixels_is_refined_and_one_out_of_view_is_warned_of(in_room):
     small, plan = BALL.copy().apply_scale(0.1), replace(QUICK, effort=0.1, in_room=in_room)

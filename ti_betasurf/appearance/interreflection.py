@@ -38,6 +38,8 @@ class Interreflection:
     def lamp_scale(self) -> float | None:
         """The factor of the lamps with which it best explains the photographs, given one albedo for
         each hue. None if the lamps alone do about as well."""
+        if not len(self._direct):
+            return None
         seen, cosines = self._seen, self._transfer.cosines * np.float32(SOLID_ANGLE / np.pi)
         bounced = self._transfer.bounced(self._leaving, cosines)[seen.point]
         hues, worst = hue_classes(self._leaving)[seen.point], WORST * seen.light.mean()

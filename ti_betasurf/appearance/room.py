@@ -79,7 +79,7 @@ def leaving_in(seen: Seen, count: int) -> np.ndarray:
     weight = seen.weight.max(axis=1)
     sums = np.column_stack([np.bincount(seen.point, weight * x, count) for x in seen.light.T])
     total = np.bincount(seen.point, weight, count)[:, None]
-    dim = np.quantile(seen.light, 0.2, axis=0)
+    dim = np.quantile(seen.light, 0.2, axis=0) if len(seen.light) else 0
     return ((sums + 1e-3 * dim) / (total + 1e-3)).astype(np.float32)
 
 
