@@ -30,7 +30,7 @@ from ti_betasurf.scene.views import DepthPrior, Scene
 RELIEF = {"watertight": False, "retreat": 0.0, "even_paint": 0.0}
 RELIEF |= {"refine_poses": False, "refine_lights": False}
 ROOM_NORMALS = 3.0  # times their weight
-ROOM_RAYS = 0.4  # times as many
+ROOM_RAYS, ROOM_SPLITS = 0.2, 0.3  # times as many
 ROOM_DEPTH_WEIGHT, DEPTH_PER_PUSH = 0.6, 4.0
 FEW_VIEWS = 16
 MUCH_CLIPPED = 0.05  # of the object's pixels
@@ -90,10 +90,12 @@ def make_plan(scene: Scene, depths: Sequence[DepthPrior], settings: Settings) ->
             depth_weight=ROOM_DEPTH_WEIGHT,
         )
         common |= {"in_room": True, "depth_weight": ROOM_DEPTH_WEIGHT}
+        splits = max(settings.max_surfels - settings.start_surfels, 0)
         briefer = decide(
             "Refinement then finds the detail, and gains nothing from a closer fit under lamps.",
             first_rays=math.ceil(ROOM_RAYS * settings.first_rays),
             last_rays=math.ceil(ROOM_RAYS * settings.last_rays),
+            max_surfels=settings.max_surfels - round((1 - ROOM_SPLITS) * splits),
             refine_lights=False,
         )
     elif depths:

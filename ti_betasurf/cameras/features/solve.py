@@ -41,12 +41,11 @@ def solve_models(
         )
     if 2 * sum(_sizes(turning)) > len(previews):
         return turning
-    with part(0.45, 0.85):
+    with part(0.45, 0.85), in_background(meanwhile):
         alike, everyone = likeness(mapper.features), range(len(previews))
         worth = _worth(alike, draft, pairs)
         pairs |= _verified(mapper, likely_pairs(worth, everyone) | _bridges(worth, draft))
-        with in_background(meanwhile):
-            found = mapper.models(pairs)
+        found = mapper.models(pairs)
         models = [*filter(_has_parallax, found)]
     if apart := [k for k in everyone if not models or k not in models[0].cameras]:
         with part(0.85, 1.0):
