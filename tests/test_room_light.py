@@ -202,6 +202,7 @@ def test_a_bowls_albedo_is_true_with_or_without_bounces(has_bounces):
 def test_an_object_of_a_few_pixels_is_refined_and_one_out_of_view_is_warned_of(in_room):
     small, plan = BALL.copy().apply_scale(0.1), replace(QUICK, effort=0.1, in_room=in_room)
     views = views_of(small, rig(30, 60, side=32))
+    views[0] = replace(views[0], image=0 * views[0].image, mask=0 * views[0].mask)
     assert refine(small, views, FRAME, plan).is_watertight
     views = views_of(BALL, rig(30, 60, side=32))
     away = refine(small.apply_translation([0, 0, 3]), views, FRAME, plan)

@@ -16,6 +16,8 @@ from ti_betasurf.threads import each
 
 
 class ImageCache:
+    """`combined` has one view for each viewpoint."""
+
     def __init__(self, views: Sequence[View]) -> None:
         self._views, self._scales = evenly_exposed(views)
         self.up = up_axis(views)
@@ -25,7 +27,7 @@ class ImageCache:
 
     @cached_property
     def mask_error(self) -> float:
-        """Their tangency error. Without masks it is 0, since shadows would make it."""
+        """The masks' tangency error. Without any it is 0, since shadows would make it."""
         pairs = zip(self.combined, self._cutouts, strict=True)
         masked = [(x, own) for x, own in pairs if x.mask is not None and own.shown.any()]
         return usual_tangent_error(

@@ -52,12 +52,8 @@ def _rays(own: EdgeMap, tracer: Tracer, most: int) -> Rays:
     places, gradients = own.edgels(most)
     ways = unit(columns(own.camera.directions(*places - OPENCV)))
     face, _, distance = tracer.first_hits(own.eye, ways)
-    fields = (
-        ways,
-        unit(cross(ways, own.in_world(gradients))),
-        distance,
-        tracer.mesh.normals[:, face],
-    )
+    along = unit(cross(ways, own.in_world(gradients)))
+    fields = ways, along, distance, tracer.mesh.normals[:, face]
     return Rays(own.eye, *(field[..., face >= 0] for field in fields))
 
 
@@ -83,16 +79,13 @@ def _votes(rays: Rays, other: EdgeMap) -> np.ndarray:
     cosine and sine of twice its angle so that lines add up; and how long that vote could be."""
     projection = other.camera.projection(OPENCV).astype(np.float32)
     epipole = projection[:, :3] @ rays.eye + projection[:, 3:]
-    x, y, depth = (projection[:, :3] @ rays.ways)[:, None] * (rays.front + OFFSETS) + epipole[
-        :, None
-    ]
-    *gradient, could_show = cv2.split(
-        cv2.remap(other.field, x / depth, y / depth, cv2.INTER_LINEAR)
-    )
+    ways = projection[:, :3] @ rays.ways
+    x, y, depth = ways[:, None] * (rays.front + OFFSETS) + epipole[:, None]
+    shown = cv2.remap(other.field, x / depth, y / depth, cv2.INTER_LINEAR)
+    *gradient, could_show = cv2.split(shown)
     sight = unit(rays.eye + rays.ways * rays.front - other.eye)
-    first, second = (
-        across(axis[:, None], sight) for axis in other.in_world(np.eye(2, dtype="f4")).T
-    )
+    axes = other.in_world(np.eye(2, dtype=np.float32)).T
+    first, second = (across(axis[:, None], sight) for axis in axes)
 
     def normal_along(way: np.ndarray) -> np.ndarray:
         """Of the plane that the other's edge spans."""

@@ -13,15 +13,16 @@ from ti_betasurf.refinement.step import Step
 
 BESIDE = 0.3  # a ray this far outside a silhouette misses the mesh
 STRAY = 1.5  # an outline further off is more likely another part's
-EXACT, LEAST_TRUST = 0.0025, 0.25  # the tangency error that pixels alone make
+EXACT = 0.0025  # the tangency error that pixels alone make
+LEAST_TRUST = 0.25  # with less, a plain side sinks in
 SURELY_LIT = 0.15  # a tone that could not be taken for a black background
 
 
 class SilhouetteTerm:
     """The vertices that border on the background, as one viewpoint sees them.
 
-    `error` is the outlines' tangency error. One that is too wide would draw a fin out of the
-    surface, so the larger that is, the less they pull outward.
+    `error` is the outlines' tangency error. The larger it is, the less they pull outward, since an
+    outline that is too wide draws a fin out of the surface.
     """
 
     def __init__(
