@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import replace
 from importlib import import_module
-from typing import Protocol
+from typing import TYPE_CHECKING, Protocol
 
 from ti_betasurf.cameras.solution import CameraSolution
 from ti_betasurf.errors import BetasurfError
@@ -15,8 +15,10 @@ from ti_betasurf.io.scenes.mask_files import masks_named_for
 from ti_betasurf.photographs.loader import ImageLoader
 from ti_betasurf.scene.clicks import Click
 from ti_betasurf.segmentation.backdrop.segmenter import BLACK_CODE, CLEAN_BORDER, against_backdrop
-from ti_betasurf.segmentation.consensus import Consensus
 from ti_betasurf.segmentation.result import Segmentation
+
+if TYPE_CHECKING:
+    from ti_betasurf.segmentation.consensus import Consensus  # slow to import
 
 SOUND = 0.008  # the tangency error of good outlines
 MOST_KEPT = 0.8  # of the photographs: if fewer are kept, the object was moved
@@ -77,7 +79,7 @@ def by_prompts(
     cameras: CameraSolution,
     loader: ImageLoader,
     clicks: Sequence[Click],
-    hull: Consensus | None = None,
+    hull: "Consensus | None" = None,
 ) -> Segmentation | None:
     if not cameras.sparse:
         return None
