@@ -76,9 +76,8 @@ class _Reporter(Observer):
         if not self.frame:  # after the check there is a hull to show
             apart = np.linalg.norm(points, axis=1)
             reach = np.quantile(apart, NEAREST_POINTS)
-            near = viewer_data.specks(
-                points[apart <= reach] / (1.5 * reach), colours[apart <= reach]
-            )
+            is_near = apart <= reach
+            near = viewer_data.specks(points[is_near] / (1.5 * reach), colours[is_near])
             self._draw({"up": [0, 0, 1], "eye": [0, -1, 0], "surface": near})
 
     def on_surfels(self, snapshot: "Callable[[], Surfels]") -> None:

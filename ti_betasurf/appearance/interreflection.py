@@ -13,7 +13,7 @@ from ti_betasurf.appearance.observations import Observations
 from ti_betasurf.appearance.room import leaving_in
 from ti_betasurf.appearance.shading import Lighting
 from ti_betasurf.appearance.surface_samples import SurfaceSamples
-from ti_betasurf.appearance.transfer import SOLID_ANGLE, Transfer
+from ti_betasurf.appearance.transfer import Transfer
 from ti_betasurf.appearance.visibility import Visibility
 from ti_betasurf.mesh.rays import Tracer
 
@@ -40,8 +40,8 @@ class Interreflection:
         each hue. None if the lamps alone do about as well."""
         if not len(self._direct):
             return None
-        seen, cosines = self._seen, self._transfer.cosines * np.float32(SOLID_ANGLE / np.pi)
-        bounced = self._transfer.bounced(self._leaving, cosines)[seen.point]
+        seen, transfer = self._seen, self._transfer
+        bounced = transfer.bounced(self._leaving, transfer.form_factors)[seen.point]
         hues, worst = hue_classes(self._leaving)[seen.point], WORST * seen.light.mean()
 
         def error(white: np.ndarray) -> float:

@@ -88,7 +88,7 @@ class _Problem:
         self, transfer: Transfer, seen: Seen, leaving: np.ndarray, level: np.ndarray
     ) -> None:
         self._transfer, self._seen, self._leaving, self._level = transfer, seen, leaving, level
-        self._cosines = transfer.cosines * np.float32(SOLID_ANGLE / np.pi)
+        self._cosines = transfer.form_factors
         self._bounced = transfer.bounced(leaving, self._cosines)[seen.point]
         normals = transfer.normals.T[seen.point]
         facing = np.sum(normals * seen.toward, axis=1, keepdims=True)

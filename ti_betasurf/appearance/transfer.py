@@ -67,6 +67,11 @@ class Transfer:
         shape, places = (len(leaving),) * 2, (self.blocked[0], self.sees[self.blocked])
         return coo_array((weights[self.blocked], places), shape) @ leaving
 
+    @property
+    def form_factors(self) -> np.ndarray:
+        """(n, directions): each direction's part in what a white surface shows."""
+        return self.cosines * np.float32(SOLID_ANGLE / np.pi)
+
     def bounced_vectors(self, leaving: np.ndarray) -> np.ndarray:
         """(n, 3 colours × 3 axes): the irradiance vectors of that light."""
         parts = [self.bounced(leaving, np.broadcast_to(x, self.sees.shape)) for x in VECTORS.T]
