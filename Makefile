@@ -1,6 +1,6 @@
 PYTHON ?= python3
 BIN := .venv/bin
-CPP := $(wildcard sycl_backend/*.?pp sycl_backend/*/*.?pp sycl_backend/plain/sycl/*.hpp)
+CPP := $(wildcard sycl_backend/*.?pp sycl_backend/*/*.?pp sycl_backend/*/*/*.hpp)
 # xdist would leave the files of a few slow tests to the end, for one worker alone.
 PYTEST := $(BIN)/pytest --numprocesses 2 --dist loadfile --no-loadscope-reorder
 # These need threads that really race. The rest are faster when the workers share no core.

@@ -10,6 +10,7 @@ import numpy as np
 
 from sycl_backend.device import Buffer, Device, open_queue
 from sycl_backend.job import Descent, Gloss, Job, Objective, RayGrid
+from sycl_backend.mesh_kernels import SyclMeshKernels
 from sycl_backend.runtime import SyclError
 
 # Sizes in floats, as the kernels lay them out.
@@ -34,6 +35,7 @@ class SyclBackend:
         self.device = f"{device.kind} ({device.name}, {device.toolchain.name})"
         self.is_gpu = device.kind == "gpu"
         self._queue = open_queue(device, announce)
+        self.mesh_kernels = SyclMeshKernels(self._queue, self.is_gpu, device.compute_units)
         self._opened_with = device, announce
         self._job = Job()
         self._buffers: dict[str, Buffer] = {}

@@ -88,9 +88,10 @@ const char* copy(Session* session, void* to, const void* from, size_t bytes, boo
 }
 
 const char* launch(Session* session, const char* kernel, size_t groups, size_t group_size,
-                   const betasurf::Job* job) {
+                   const void* argument, size_t size) {
   return guarded([&] {
-    session->launcher.launch(session->queue, kernel, {groups * group_size, group_size}, *job);
+    session->launcher.launch(session->queue, kernel, {groups * group_size, group_size},
+                             {argument, size});
   });
 }
 }

@@ -25,7 +25,7 @@ SIGNATURES = {
     "allocate": [c_void_p, c_size_t, c_void_p],
     "release": [c_void_p, c_void_p],
     "copy": [c_void_p, c_void_p, c_void_p, c_size_t, c_bool],
-    "launch": [c_void_p, c_char_p, c_size_t, c_size_t, c_void_p],
+    "launch": [c_void_p, c_char_p, c_size_t, c_size_t, c_char_p, c_size_t],
 }
 
 
@@ -145,8 +145,9 @@ class Queue:
             self.bridge.close_session(self.session)
         self.bridge.open_session(*arguments)
 
-    def launch(self, kernel: bytes, groups: int, group_size: int, job: Job) -> None:
-        self.bridge.launch(self.session, kernel, groups, group_size, byref(job))
+    def launch(self, kernel: bytes, groups: int, group_size: int, argument: Job | bytes) -> None:
+        packed = bytes(argument)
+        self.bridge.launch(self.session, kernel, groups, group_size, packed, len(packed))
 
 
 open_queue = cache(Queue)
@@ -158,7 +159,7 @@ class Buffer:
     def __init__(self, queue: Queue, size: int) -> None:
         self.size, self._queue, pointer = size, queue, c_void_p()
         queue.bridge.allocate(queue.session, 4 * size, byref(pointer))
-        self.address = pointer.value
+        self.address = pointer.value or 0
         weakref.finalize(self, queue.bridge.release, queue.session, pointer).atexit = False
 
     def write(self, values: np.ndarray, dtype: type = np.float32) -> "Buffer":

@@ -15,3 +15,11 @@ BETASURF_GPU_KERNELS(ENTRY_POINT)
 #else
 BETASURF_CPU_KERNELS(ENTRY_POINT)
 #endif
+
+#define MESH_ENTRY_POINT(name, Kernel)                                                  \
+  extern "C" SYCL_EXT_ONEAPI_FUNCTION_PROPERTY((ext::experimental::nd_range_kernel<1>)) \
+      INLINED void                                                                      \
+      name(betasurf::mesh::Kernel kernel) {                                             \
+    kernel(ext::this_work_item::get_nd_item<1>());                                      \
+  }
+BETASURF_MESH_KERNELS(MESH_ENTRY_POINT)

@@ -5,6 +5,8 @@
 #include <stdexcept>
 #include <string>
 
+#include "argument.hpp"
+
 #ifdef BETASURF_RUNTIME_COMPILER
 #include "kernels/job.hpp"
 
@@ -15,13 +17,14 @@ class Launcher {
       : bundle_(build(queue, folder, for_gpu)) {}
 
   void launch(sycl::queue& queue, const std::string& name, sycl::nd_range<1> range,
-              const betasurf::Job& job) {
+              Argument argument) {
     auto found = kernels_.find(name);
     if (found == kernels_.end()) {
       found = kernels_.emplace(name, bundle_.ext_oneapi_get_kernel(name)).first;
     }
     queue.submit([&](sycl::handler& handler) {
-      handler.set_arg(0, job);
+      handler.set_arg(
+          0, sycl::ext::oneapi::experimental::raw_kernel_arg(argument.bytes, argument.size));
       handler.parallel_for(range, found->second);
     });
   }
@@ -51,12 +54,19 @@ class Launcher {
   Launcher(sycl::queue&, const std::string&, bool) {}
 
   void launch(sycl::queue& queue, const std::string& name, sycl::nd_range<1> range,
-              const betasurf::Job& job) {
+              Argument argument) {
 #define LAUNCH_IF_NAMED(kernel)                                                             \
   if (name == #kernel) {                                                                    \
+    const auto job = argument.as<betasurf::Job>();                                          \
     queue.parallel_for(range, [=](sycl::nd_item<1> item) { betasurf::kernel(item, job); }); \
     return;                                                                                 \
   }
+#define LAUNCH_ON_MESH_IF_NAMED(kernel, Kernel)                       \
+  if (name == #kernel) {                                              \
+    queue.parallel_for(range, argument.as<betasurf::mesh::Kernel>()); \
+    return;                                                           \
+  }
+    BETASURF_MESH_KERNELS(LAUNCH_ON_MESH_IF_NAMED)
     BETASURF_KERNELS(LAUNCH_IF_NAMED)
     BETASURF_CPU_KERNELS(LAUNCH_IF_NAMED)
     BETASURF_GPU_KERNELS(LAUNCH_IF_NAMED)

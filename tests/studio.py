@@ -8,9 +8,12 @@ from trimesh import Trimesh
 from trimesh.creation import icosphere
 
 from ti_betasurf.mesh.open3d_library import load_open3d
+from ti_betasurf.refinement import refine as refinement
+from ti_betasurf.rendering.choice import open_backend
 from ti_betasurf.scene.frame import Frame
 from ti_betasurf.scene.lights import AmbientLight, PointLight, SpotLight
 from ti_betasurf.scene.views import View
+from ti_betasurf.texture import bake as baking
 
 FRAME = Frame(np.zeros(3), 1.0)
 RIG = captures.cameras(8, width=96, height=96)
@@ -47,14 +50,24 @@ def unit(rows):
     return rows / np.linalg.norm(rows, axis=-1, keepdims=True)
 
 
-def ggx(normals, to_light, to_camera, roughness, strength):
-    """The specular BRDF of glTF's specification."""
+def ggx(normals, to_light, to_camera, roughness, strength, is_exact=True):
+    """The specular BRDF of glTF's specification, or else with masking that is linear in α."""
     to_light, to_camera, a2 = unit(to_light), unit(to_camera), roughness**4
     half = unit(to_light + to_camera)
     nl, nv, nh = (np.sum(normals * x, axis=1).clip(1e-6) for x in (to_light, to_camera, half))
     masking = nl * np.sqrt(nv**2 * (1 - a2) + a2) + nv * np.sqrt(nl**2 * (1 - a2) + a2)
+    if not is_exact:
+        masking = 2 * (1 - roughness**2) * nl * nv + roughness**2 * (nl + nv)
     fresnel = 0.04 + 0.96 * (1 - np.sum(half * to_camera, axis=1)) ** 5
     return strength * fresnel * a2 / (np.pi * (nh**2 * (a2 - 1) + 1) ** 2) / (2 * masking)
+
+
+def refine(mesh, views, frame, *arguments, backend="sycl", **options):
+    return refinement.refine(mesh, views, frame, open_backend(backend), *arguments, **options)
+
+
+def bake(mesh, detailed, views, size, **options):
+    return baking.bake(mesh, detailed, views, size, open_backend, **options)
 
 
 @cache

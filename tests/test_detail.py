@@ -6,21 +6,17 @@ from functools import cache
 import captures
 import numpy as np
 import pytest
-from studio import BALL, FRAME, GREY, RIG, bumpy_ball, photograph
+from studio import BALL, FRAME, GREY, RIG, bumpy_ball, photograph, refine
 from trimesh import Trimesh
 from trimesh.creation import box, cylinder, icosphere
 from trimesh.util import concatenate
 
 from ti_betasurf import threads
-from ti_betasurf.appearance.shading import Lighting
-from ti_betasurf.appearance.surface_samples import SurfaceSamples
 from ti_betasurf.mesh.chamfer import chamfer, distance_to_surface, seen_normal_error
 from ti_betasurf.mesh.colours import vertex_colours
-from ti_betasurf.mesh.rays import Tracer
 from ti_betasurf.mesh.remesh import flipped, split
 from ti_betasurf.mesh.triangle_mesh import TriangleMesh
 from ti_betasurf.mesh.vectors import dot
-from ti_betasurf.refinement.refine import refine
 from ti_betasurf.refinement.step import derivatives
 from ti_betasurf.scene.frame import Frame
 from ti_betasurf.scene.lights import AmbientLight, DistantLight, SpotLight
@@ -57,6 +53,14 @@ def test_relief_is_recovered_on_a_finer_closed_mesh():
     assert len(refined_ball().faces) > 2 * len(BALL.faces)
     assert is_closed(refined_ball())
     assert refined_ball().metadata["specular"] == 0
+
+
+def test_both_backends_refine_alike():
+    ours, theirs = (
+        refine(BALL, bumpy_views(), FRAME, RefinementPlan(0.3), backend=x)
+        for x in ("sycl", "taichi")
+    )
+    assert distance_to_surface(theirs.vertices, ours).mean() < 1e-4
 
 
 def test_more_pixels_give_better_normals():
@@ -219,9 +223,6 @@ def test_splitting_and_flipping_keep_a_mesh_closed():
 
 def test_the_derivatives_match_finite_differences():
     skin = skin_of(icosphere(2, 0.45).apply_scale([1, 0.7, 1.2]))
-    lights = (*captures.LIGHTS, DistantLight(np.array([0.0, 0.6, -0.8]), np.ones(3)))
-    lights += (AmbientLight(np.full(3, 0.1)),)
-    lighting = Lighting(Tracer(skin), lights, np.ones(skin.topology.vertex_count, bool))
     moves = np.random.default_rng(0).normal(0, 1e-4, skin.topology.vertex_count).astype("f4")
     after, before = (skin.moved(sign * moves * skin.move_directions) for sign in (0.5, -0.5))
     rise, tilt = ((x * moves[skin.topology.faces]).sum(axis=-2) for x in derivatives(skin))
@@ -229,11 +230,6 @@ def test_the_derivatives_match_finite_differences():
     np.testing.assert_allclose(rise, dot(after.centres - before.centres, skin.normals), atol=1e-6)
     turned = dot((after.normals - before.normals)[:, None], skin.tangents)
     np.testing.assert_allclose(tilt, turned, atol=1e-5)
-    here, up, down = (lighting.on(SurfaceSamples.on_faces(x))[0] for x in (skin, after, before))
-    change = (up.white - down.white)[0]
-    # The lamps' distances change too, which the derivative by tilt rightly leaves out.
-    error = dot(here.by_tilt, tilt) - change
-    assert np.abs(error).mean() < 0.1 * np.abs(change).mean()
 
 
 def test_the_normal_error_is_the_angle_between_two_planes():

@@ -9,11 +9,13 @@ import pytest
 from discs import EXACT, OVERHEAD, UP, channels, lamp, matrix, middle
 from numpy.testing import assert_allclose
 from scipy.ndimage import maximum_filter, minimum_filter
+from studio import ggx
 
-from ti_betasurf.appearance.ggx import SpecularLobes, fresnel
-from ti_betasurf.appearance.room_lighting import ROWS, TABLE
+from ti_betasurf.appearance.ggx import fresnel
+from ti_betasurf.appearance.room_lighting import TABLE
 from ti_betasurf.io.images.rasters import read_raster
 from ti_betasurf.rendering.backend import RoomTables
+from ti_betasurf.rendering.mesh_kernels import TABLE_ROWS
 from ti_betasurf.rendering.renderer import Renderer
 from ti_betasurf.scene.camera import Camera
 from ti_betasurf.scene.frame import Frame
@@ -68,14 +70,14 @@ def _renderer(backend, discs, **options):
 
 
 @pytest.mark.parametrize("width", [0.03, 0.3, 1.0])
-def test_a_highlight_is_the_hosts_and_is_not_tinted(backend, width):
+def test_a_highlight_is_ggxs_and_is_not_tinted(backend, width):
     floor, light = [disc((0, 0, 0), UP, 3.0)], lamp(0.2, 0.1, 0.8)
     glossy = _renderer(backend, floor, gloss=(width, 1.5)).look(OVERHEAD, [light])
     matte = _renderer(backend, floor).look(OVERHEAD, [light])
     rays = OVERHEAD.pixel_directions().reshape(-1, 3)
-    beams, toward = beam_at(light, OVERHEAD.position + 2 * rays).T, -rays.T
-    lobes = SpecularLobes(beams[:, None], toward / np.linalg.norm(toward, axis=0), INTENSITY[None])
-    expected = 1.5 * matte["coverage"][..., None] * lobes.light(width).T.reshape(9, 9, 3)
+    beams = beam_at(light, OVERHEAD.position + 2 * rays)
+    lobe = np.pi * beams[:, 2] * ggx(np.array(UP), beams, -rays, width**0.5, 1.5, is_exact=False)
+    expected = (matte["coverage"] * lobe.reshape(9, 9))[..., None] * INTENSITY
     assert_allclose(glossy["colour"] - matte["colour"], expected, rtol=1e-3, atol=1e-6)
 
 
@@ -83,7 +85,7 @@ def test_a_highlight_is_the_hosts_and_is_not_tinted(backend, width):
 def test_a_room_lights_a_disc_and_is_mirrored_from_the_hosts_table(backend, normal):
     """The second normal mirrors the table's seam."""
     vectors = np.array([[0.1, 0.2, 0.9], [0.5, -0.3, 0.1], [0, 0, -1]])
-    reflections = 10 * (1 + TABLE.T).reshape(3, ROWS, -1)
+    reflections = 10 * (1 + TABLE.T).reshape(3, TABLE_ROWS, -1)
     room = RoomTables(vectors.reshape(9, 1), reflections, np.array([[0.6], [0.5], [0.1], [0.2]]))
     image = _renderer(backend, [disc((0, 0, 0), normal, opacity=0.5)], room=room).look(OVERHEAD)
     mirrored = 2 * normal[2] * np.array(normal) - UP

@@ -7,7 +7,7 @@ import captures
 import numpy as np
 import pytest
 from scipy.ndimage import gaussian_filter
-from studio import BALL, FRAME, GREY, bumpy_ball, photograph
+from studio import BALL, FRAME, GREY, bake, bumpy_ball, photograph, refine
 from trimesh import Trimesh
 from trimesh.creation import annulus, extrude_triangulation, revolve
 from trimesh.transformations import rotation_matrix
@@ -27,20 +27,23 @@ from ti_betasurf.photographs.sharpness import blur_of, blur_warnings
 from ti_betasurf.refinement.edge_map import EdgeMap
 from ti_betasurf.refinement.edge_stereo import edge_points
 from ti_betasurf.refinement.hollows import with_hollows
-from ti_betasurf.refinement.refine import refine
 from ti_betasurf.refinement.thickness import thickened
 from ti_betasurf.refinement.verdict import warnings_on
+from ti_betasurf.rendering.choice import open_backend
 from ti_betasurf.scene.camera import look_at
 from ti_betasurf.scene.directions import spiral
 from ti_betasurf.scene.frame import Frame
 from ti_betasurf.scene.lights import AmbientLight, DistantLight
 from ti_betasurf.scene.plan import RefinementPlan
 from ti_betasurf.scene.srgb import from_srgb8
-from ti_betasurf.texture.bake import bake
 
 WINDOW = np.array([0.6, 0, 0.8])
 ROOM = tuple(DistantLight(x, np.full(3, 0.06 + 0.9 * (x @ WINDOW > 0.8))) for x in spiral(40))
 QUICK = RefinementPlan(0.3, add_strands=False)
+
+
+def kernels():
+    return open_backend("sycl").mesh_kernels
 
 
 def rig(*elevations, count=8, arc=360, side=80):
@@ -100,7 +103,10 @@ def test_a_window_is_found_and_gloss_is_told_from_matte(strength):
         return np.full(len(points), 0.55), np.full(len(points), strength)
 
     views = views_of(BALL, rig(10, 50), paint=lambda _: np.array([0.6, 0.1, 0.1]), gloss=gloss)
-    illumination, (tracer, frame) = InRoom(views, FRAME.centre, False), tracer_of(BALL, 0.02)
+    illumination, (tracer, frame) = (
+        InRoom(views, kernels(), FRAME.centre, False),
+        tracer_of(BALL, 0.02),
+    )
     illumination.look(tracer, frame)
     room = illumination.rooms[0]
     way = room.radiance.mean(axis=1) @ DIRECTIONS
@@ -124,7 +130,9 @@ def test_relief_and_true_colour_are_recovered_in_a_room():
 @pytest.mark.parametrize("depth", [0, 0.3, 0.6])
 def test_a_lid_is_taken_off_a_hollow_and_off_nothing_else(depth, in_room):
     views = views_of(cup(depth), rig(35, 65), ROOM if in_room else captures.LIGHTS)
-    illumination = InRoom(views, FRAME.centre, False) if in_room else UnderLamps(views)
+    illumination = (
+        InRoom(views, kernels(), FRAME.centre, False) if in_room else UnderLamps(views, kernels())
+    )
     solid = remeshed(cup(0), 0.02)
     mesh = with_hollows(solid, illumination, FRAME, 0.02)
     floor = mesh.vertices[np.hypot(*mesh.vertices[:, :2].T) < 0.1, 2].max()
@@ -138,7 +146,7 @@ def test_a_bore_that_only_two_outlines_show_is_opened():
 
     views = views_of(on_its_side(annulus(0.22, 0.36, 0.7, sections=64)), rig(15, 45, side=120))
     solid = remeshed(on_its_side(cup(0)), 0.02)
-    mesh = with_hollows(solid, InRoom(views, FRAME.centre, False), FRAME, 0.02)
+    mesh = with_hollows(solid, InRoom(views, kernels(), FRAME.centre, False), FRAME, 0.02)
     assert mesh.euler_number == 0 and np.hypot(*mesh.vertices[:, 1:].T).min() > 0.1
 
 
@@ -191,7 +199,7 @@ def test_a_bowls_albedo_is_true_with_or_without_bounces(has_bounces):
         return replace(view, image=view.image + glow.image)
 
     views = [*map(taken, rig(35, 65))]
-    (illumination := UnderLamps(views)).look(*tracer_of(bowl))
+    (illumination := UnderLamps(views, kernels())).look(*tracer_of(bowl))
     assert illumination.has_bounces == has_bounces
     mesh = refine(bowl, views, FRAME, QUICK)
     found = from_srgb8(vertex_colours(mesh))[is_inside(mesh.vertices)[:, 0]]

@@ -13,7 +13,7 @@ import trimesh
 from commands import ROOT, refusal, run
 from PIL import Image
 from scipy.ndimage import map_coordinates
-from studio import BALL, RIG, bumpy_ball, photograph, unit
+from studio import BALL, RIG, bake, bumpy_ball, photograph, unit
 from trimesh.creation import icosphere
 
 from ti_betasurf.io.meshes import read_mesh
@@ -21,7 +21,6 @@ from ti_betasurf.io.runs.photographs import load_photographs, save_photographs
 from ti_betasurf.io.runs.record import read_record
 from ti_betasurf.io.textured_meshes import write_textured
 from ti_betasurf.scene.srgb import from_srgb8
-from ti_betasurf.texture.bake import bake
 
 FIXTURES = ROOT / "tests" / "fixtures"
 UP = np.array([0.0, 1.0, 0.0])

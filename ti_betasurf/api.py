@@ -124,8 +124,9 @@ def export(
     folder = run.folder if isinstance(run, Reconstruction) else Path(run).expanduser()
     path = None if out is None else Path(out).expanduser()
     finish = Finish.of(size, between, up, cut_base)
-    mesh = partial(SavedRun.mesh, open_backend=partial(open_backend, backend, device), detail=None)
-    return export_mesh(folder, path, mesh, finish, purpose, faces, texture, overwrite)[0]
+    opener = partial(open_backend, backend, device)
+    mesh = partial(SavedRun.mesh, open_backend=opener, detail=None)
+    return export_mesh(folder, path, mesh, opener, finish, purpose, faces, texture, overwrite)[0]
 
 
 def _settings(preset: str | Settings) -> Settings:
@@ -203,14 +204,15 @@ def extract_mesh(
             f"{scene.name}: detail needs the lights, and this scene has none. Pass the fit that "
             "estimated them with its own scene, or leave out `detail`."
         )
-    renderer = Renderer(open_backend(backend, device), parameters, frame, settings.transport)
+    opened = open_backend(backend, device)
+    renderer = Renderer(opened, parameters, frame, settings.transport)
     setups = [view.setup for view in views]
     in_room = is_own and isinstance(source, Fit) and source.in_room
     mesh = mesh_of(renderer, setups, plan_surface(settings, in_room), scene.on_ground)
     if settings.detail:
         plan = plan_refinement(scene, settings, in_room)
         depths = estimate_depth_maps(scene, plan_depth(scene, settings) if is_own else "none")
-        mesh = refine(mesh, views, frame, plan, gain, measured_points(scene, depths))
+        mesh = refine(mesh, views, frame, opened, plan, gain, measured_points(scene, depths))
     return mesh
 
 

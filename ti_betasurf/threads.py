@@ -3,8 +3,9 @@
 import ctypes
 import os
 import warnings
+from collections import deque
 from collections.abc import Callable, Iterable, Iterator
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import AbstractContextManager, ExitStack, contextmanager, suppress
 from threading import Lock
 from typing import Any, TypeVar
@@ -41,8 +42,27 @@ def each(
         return results
 
 
+def each_in_turn(function: Callable[[Any], Result], items: Iterable[Any]) -> Iterator[Result]:
+    """As `map`, but a few results ahead of the caller, and so with only those in memory."""
+    workers = min(core_count(), MOST_THREADS)
+    with ThreadPoolExecutor(workers) as pool:
+        waiting: deque[Future[Result]] = deque()
+        for item in items:
+            waiting.append(pool.submit(function, item))
+            if len(waiting) > workers:
+                yield waiting.popleft().result()
+        yield from (future.result() for future in waiting)
+
+
 def together(*tasks: Callable[[], Any]) -> list[Any]:
-    return each(lambda task: task(), tasks)
+    """The first runs on the caller's thread, so it alone may use a backend."""
+    if core_count() == 1:
+        return each(lambda task: task(), tasks)
+    with ThreadPoolExecutor(MOST_THREADS - 1 or 1) as pool:
+        others = [pool.submit(task) for task in tasks[1:]]
+        results = [tasks[0](), *(other.result() for other in others)]
+    report(None)
+    return results
 
 
 @contextmanager

@@ -1,4 +1,5 @@
-// A lamp's highlight: GGX with Schlick's Fresnel, as `SpecularLobes` has it on the host.
+// A lamp's highlight: GGX with Schlick's Fresnel. Smith's masking is taken as linear in α, between
+// its exact values at 0 and 1.
 #pragma once
 
 #include "lighting.hpp"

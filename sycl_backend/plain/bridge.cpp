@@ -2,6 +2,7 @@
 #include <cstring>
 #include <new>
 
+#include "../argument.hpp"
 #include "../kernels/kernels.hpp"
 #include "thread_pool.hpp"
 
@@ -9,21 +10,29 @@ namespace {
 
 constexpr std::align_val_t kLine{64};
 
-using Kernel = void (*)(size_t group, size_t groups, size_t group_size, const betasurf::Job&);
+// Each group copies the argument, which lets the compiler keep its fields in registers.
+template <class Launch, void (*run)(const betasurf::Item&, const Launch&)>
+void run_groups(ThreadPool& pool, size_t groups, size_t size, Argument argument) {
+  const auto shared = argument.as<Launch>();
+  pool.for_each(groups, [&](size_t group) {
+    const Launch own = shared;
+    for (size_t local = 0; local < size; ++local) run({group, groups, local, size}, own);
+  });
+}
 
-// A copy of the job lets the compiler keep its fields in registers.
-#define GROUP_OF(name)                                                             \
-  {#name, [](size_t group, size_t groups, size_t size, const betasurf::Job& job) { \
-     const betasurf::Job own = job;                                                \
-     for (size_t local = 0; local < size; ++local) {                               \
-       betasurf::name({group, groups, local, size}, own);                          \
-     }                                                                             \
-   }},
+template <class Kernel>
+DEVICE void call(const betasurf::Item& item, const Kernel& kernel) {
+  kernel(item);
+}
+
+#define ON_SURFELS(name) {#name, run_groups<betasurf::Job, betasurf::name>},
+#define ON_MESH(name, Kernel) {#name, run_groups<betasurf::mesh::Kernel, call>},
 
 const struct {
   const char* name;
-  Kernel run;
-} kKernels[] = {BETASURF_KERNELS(GROUP_OF) BETASURF_CPU_KERNELS(GROUP_OF) GROUP_OF(transpose_tree)};
+  void (*run)(ThreadPool&, size_t groups, size_t group_size, Argument);
+} kKernels[] = {BETASURF_KERNELS(ON_SURFELS) BETASURF_CPU_KERNELS(ON_SURFELS)
+                    ON_SURFELS(transpose_tree) BETASURF_MESH_KERNELS(ON_MESH)};
 
 }  // namespace
 
@@ -56,11 +65,15 @@ const char* copy(ThreadPool*, void* to, const void* from, size_t bytes, bool) {
 }
 
 const char* launch(ThreadPool* pool, const char* name, size_t groups, size_t group_size,
-                   const betasurf::Job* job) {
+                   const void* argument, size_t size) {
   for (const auto& kernel : kKernels) {
     if (std::strcmp(kernel.name, name) != 0) continue;
-    pool->for_each(groups, [&](size_t group) { kernel.run(group, groups, group_size, *job); });
-    return nullptr;
+    try {
+      kernel.run(*pool, groups, group_size, {argument, size});
+      return nullptr;
+    } catch (const std::invalid_argument&) {
+      return "a kernel was given the wrong arguments";
+    }
   }
   return "there is no such kernel";
 }

@@ -8,6 +8,7 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 
 from ti_betasurf.app.model import finish_of, kept_mesh, stamp_of
+from ti_betasurf.app.options import Options
 from ti_betasurf.app.scan import Scan, key_of
 from ti_betasurf.app.scan_file import ScanRecord
 from ti_betasurf.app.worker import Channel, Worker
@@ -41,17 +42,17 @@ FORMATS = {
 _locks: dict[Path, threading.Lock] = {}
 
 
-def exported(scan: Scan, kind: str) -> Path:
+def exported(scan: Scan, kind: str, options: Options) -> Path:
     """The model as it is finished now, in one of the FORMATS."""
     record = scan.record
     finish = key_of(repr((record.size, record.between, record.up, record.cut_base)))
     suffix = "zip" if FORMATS[kind].has_companions else kind
-    return _made(scan, f"{kind}-{finish}.{suffix}", _export, kind, record)
+    return _made(scan, f"{kind}-{finish}.{suffix}", _export, options, kind, record)
 
 
-def texture(scan: Scan) -> Path:
+def texture(scan: Scan, options: Options) -> Path:
     """The textured model, for the viewer."""
-    return _made(scan, "texture-0.json", _bake)
+    return _made(scan, "texture-0.json", _bake, options)
 
 
 def _made(scan: Scan, name: str, function: Callable[..., None], *arguments: object) -> Path:
@@ -68,21 +69,32 @@ def _made(scan: Scan, name: str, function: Callable[..., None], *arguments: obje
     return out
 
 
-def _export(_: Channel, run: Path, out: Path, kind: str, record: ScanRecord) -> None:
+def _export(
+    _: Channel, run: Path, out: Path, options: Options, kind: str, record: ScanRecord
+) -> None:
     own = FORMATS[kind]
     faces, texels = (FACES, TEXELS) if own.has_companions else (None, None)
     with TemporaryDirectory(dir=out.parent) as temporary:
         file = Path(temporary, "model", f"model.{kind}")
         file.parent.mkdir()
-        mesh_export.export_mesh(run, file, kept_mesh, finish_of(record), own.purpose, faces, texels)
+        mesh_export.export_mesh(
+            run,
+            file,
+            kept_mesh,
+            options.open_backend,
+            finish_of(record),
+            own.purpose,
+            faces,
+            texels,
+        )
         if own.has_companions:
             file = Path(shutil.make_archive(str(file.parent), "zip", file.parent))
         file.replace(out)
 
 
-def _bake(_: Channel, path: Path, out: Path) -> None:
+def _bake(_: Channel, path: Path, out: Path, options: Options) -> None:
     run = open_run(path)
     whole = mesh_export.finished(kept_mesh(run), run, Finish())
     coarse = simplify(whole.mesh, FACES) if len(whole.mesh.faces) > FACES else whole.mesh
-    model = mesh_export.textured(coarse, whole, run, TEXELS)
+    model = mesh_export.textured(coarse, whole, run, TEXELS, options.open_backend)
     write_json({"textured": viewer_data.textured_surface(model, run.record.frame)}, out)

@@ -33,7 +33,7 @@ class Jobs:
     """Each scan's file says what is wanted of it, so the queue outlives the app."""
 
     def __init__(self, library: Library, options: Options) -> None:
-        self._options, self._changed, self._is_stopped = options, threading.Condition(), False
+        self.options, self._changed, self._is_stopped = options, threading.Condition(), False
         records = ((scan, scan.record) for scan in reversed(library.scans()))
         self._queue = [Job(scan, x.wanted) for scan, x in records if x.wanted and not x.is_paused]
         self._thread = threading.Thread(target=self._serve, daemon=True)
@@ -103,7 +103,7 @@ class Jobs:
         if record.begun != record.revision:
             scan.run.checkpoint.unlink(missing_ok=True)
             scan.change(begun=record.revision)
-        job.worker = Worker(scan.log, tasks.check_and_build, scan.path, self._options, builds)
+        job.worker = Worker(scan.log, tasks.check_and_build, scan.path, self.options, builds)
         try:
             with _released(self._changed):
                 job.worker.result(on_event)

@@ -93,8 +93,8 @@ def model(scan: Found) -> Response:
 
 
 @router.get("/data/{key}/texture")
-def texture(scan: Found) -> Response:
-    return _file(exports.texture(scan))
+def texture(request: Request, scan: Found) -> Response:
+    return _file(exports.texture(scan, request.app.state.options))
 
 
 @router.get("/data/{key}/view/{index}")
@@ -105,10 +105,11 @@ def view(scan: Found, index: int) -> Response:
 
 
 @router.get("/data/{key}/export/{kind}")
-def export(scan: Found, kind: str) -> Response:
+def export(request: Request, scan: Found, kind: str) -> Response:
     if kind not in exports.FORMATS:
         raise HTTPException(404)
-    file, stem = exports.exported(scan, kind), re.sub(r"\W+", "-", scan.title).strip("-")
+    file = exports.exported(scan, kind, request.app.state.options)
+    stem = re.sub(r"\W+", "-", scan.title).strip("-")
     return FileResponse(file, filename=f"{stem or 'model'}{file.suffix}", headers=FRESH)
 
 

@@ -57,7 +57,7 @@ def serve(
 
 def _app(services: Services) -> FastAPI:
     app = FastAPI(routes=[asset_route(FILES)], openapi_url=None)
-    app.state.library = services.library
+    app.state.library, app.state.options = services.library, services.jobs.options
     app.include_router(routes.router)
 
     @app.exception_handler(BetasurfError)

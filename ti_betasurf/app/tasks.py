@@ -3,7 +3,6 @@
 import math
 import time
 from collections.abc import Callable
-from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -32,14 +31,13 @@ NEAREST_POINTS = 0.8  # the share that is drawn: the others are of the room
 
 def check_and_build(channel: Channel, path: Path, options: Options, builds: bool) -> None:
     from ti_betasurf.pipeline.job import Request, review_job, run_job
-    from ti_betasurf.rendering.choice import open_backend
 
     scan = Scan(path)
     with FileLock(path / ".lock"):  # the worker of an app that was killed may still be saving
         record = scan.record
     request = Request(
         lambda stored: stored or options.settings[record.preset],
-        partial(open_backend, options.backend, options.device),
+        options.open_backend,
         max_size=options.max_size,
         sheet=SheetScale(ruler=record.ruler),
         title=scan.title,

@@ -4,16 +4,15 @@ The normals are too rough to say just where a highlight falls. So a trial is not
 photographs point by point: it must only have as many points of each brightness as they have.
 """
 
-from collections.abc import Sequence
-
 import numpy as np
 
 from ti_betasurf.appearance.ggx import Gloss
+from ti_betasurf.appearance.lamp_lighting import LampLighting
 from ti_betasurf.appearance.observations import Observations
 from ti_betasurf.appearance.surface_samples import SurfaceSamples
-from ti_betasurf.appearance.visibility import Visibility
 from ti_betasurf.mesh.triangle_mesh import TriangleMesh
-from ti_betasurf.mesh.vectors import TINY
+from ti_betasurf.mesh.vectors import TINY, dot
+from ti_betasurf.rendering.mesh_kernels import HIGHLIGHT, IS_CLIPPED, MISS, SURE, WHITE
 
 WIDTHS = np.linspace(0.16, 0.68, 14, dtype=np.float32) ** 2
 STRENGTHS = np.array([0, *np.geomspace(0.1, 8, 16)], np.float32)
@@ -29,32 +28,36 @@ PATCHES = 5  # along the object
 SEAM = 6  # rings over which one patch's gloss fades into the next's
 
 
-def find_gloss(mesh: TriangleMesh, views: Sequence[Visibility]) -> tuple[Gloss, Gloss]:
-    """The object's, and each vertex's."""
+def with_found_gloss(mesh: TriangleMesh, lighting: LampLighting) -> LampLighting:
     cells = np.floor(mesh.vertices * (PATCHES / np.ptp(mesh.vertices, axis=1).max())).astype(int)
     patch = np.unique((cells[0] * 64 + cells[1]) * 64 + cells[2], return_inverse=True)[1]
-    some = slice(None, None, 1 + len(mesh.areas) * len(views) // SAMPLES)
-    seen = Observations(SurfaceSamples.on_faces(mesh, some), views)
-    usual, own = _choose(_Excess(seen), seen.each(patch[seen.samples.corners[0]]), patch.max() + 1)
+    some = slice(None, None, 1 + len(mesh.areas) * len(lighting.visibility.vertices) // SAMPLES)
+    seen = Observations(SurfaceSamples.on_faces(mesh, some), lighting.visibility)
+    excess = _Excess(seen, lighting, len(patch))
+    usual, own = _choose(excess, seen.each(patch[seen.samples.corners[0]]), patch.max() + 1)
 
     widths, strengths = WIDTHS.repeat(len(STRENGTHS)), np.tile(STRENGTHS, len(WIDTHS))
     width, strength = widths[own][patch], strengths[own][patch]
     if (own != usual).any():
         strength, weighted = mesh.topology.blur(np.stack([strength, strength * width]), SEAM)
         width = (weighted / (strength + TINY)).clip(WIDTHS[0])
-    return Gloss(widths[usual], strengths[usual]), Gloss(width, strength)
+    return lighting.with_gloss(Gloss(widths[usual], strengths[usual]), Gloss(width, strength))
 
 
 class _Excess:
     """How much brighter the observations `near` a highlight are than the `far` ones predict."""
 
-    def __init__(self, seen: Observations) -> None:
-        self._seen, self._gain, shown = seen, np.square(seen.gain), seen.light.mean(axis=0)
-        self._white = white = self._gain * seen.shading.white.mean(axis=0)
-        is_near = np.hstack([lobes.miss() for lobes in seen.lobes]) < NEAR**2
-        is_clear = (seen.cosine > HEAD_ON) & (seen.shading.sure > 0.5)
+    def __init__(self, seen: Observations, lighting: LampLighting, vertex_count: int) -> None:
+        self._seen, self._lighting, self._vertex_count = seen, lighting, vertex_count
+        lighting.shade(*seen.batch)
+        self._reflect(WIDTHS[0])
+        shown, self._is_clipped = seen.light.mean(axis=0), seen.plane(IS_CLIPPED) > 0
+        self._white = white = np.square(seen.gain) * seen.planes(WHITE, 3).mean(axis=0)
+        is_near = seen.plane(MISS) < NEAR**2
+        is_clear = dot(seen.toward, seen.each(seen.samples.normals)) > HEAD_ON
+        is_clear &= seen.plane(SURE) > 0.5
         is_clear &= white * len(white) > 0.15 * white.sum()
-        self._weights = weights = seen.weight * (is_clear & ~is_near & ~seen.is_clipped)
+        self._weights = weights = seen.weight * (is_clear & ~is_near & ~self._is_clipped)
         for _ in range(2):
             error = shown / (self._as_diffuse(shown, own_share=1) + 1e-3) - 1
             self._weights = weights / (1 + np.square(np.maximum(error / BRIGHTER, -error / DARKER)))
@@ -70,17 +73,24 @@ class _Excess:
         seen, near, matte = self._seen, self.near, self._matte[self.near]
         others = np.random.default_rng(0).choice(self.far, len(near))
         noise = matte * (self._excess[others] / self._matte[others]).clip(-1, 3)
-        room, faint = seen.ceilings().mean(axis=0)[near] - matte, FAINT * matte.mean()
+        room, faint = seen.ceilings.mean(axis=0)[near] - matte, FAINT * matte.mean()
 
         def level(excess: np.ndarray) -> np.ndarray:
             return np.log1p(np.minimum(excess, room).clip(0) / faint)
 
         trials = []
         for width in WIDTHS:
-            light = self._gain * np.hstack([x.light(width).mean(axis=0) for x in seen.lobes])
+            self._reflect(width)
+            light = seen.planes(HIGHLIGHT, 3).mean(axis=0)
             excess = (light - self._as_diffuse(light))[near]
             trials += [level(noise + strength * excess) for strength in STRENGTHS]
-        return level(np.where(seen.is_clipped[near], room, self._excess[near])), trials
+        return level(np.where(self._is_clipped[near], room, self._excess[near])), trials
+
+    def _reflect(self, width: np.ndarray) -> None:
+        """At a strength of 1."""
+        plastic = Gloss(width, np.ones_like(width))
+        everywhere = Gloss(*(np.full(self._vertex_count, x) for x in plastic))
+        self._lighting.with_gloss(plastic, everywhere).reflect(*self._seen.batch)
 
     def _as_diffuse(self, light: np.ndarray, own_share: float = 0) -> np.ndarray:
         """What each observation would show, were the light in its sample's others all matte."""

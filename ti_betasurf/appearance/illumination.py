@@ -5,18 +5,19 @@ from dataclasses import replace
 
 import numpy as np
 
-from ti_betasurf.appearance.ggx import Gloss
-from ti_betasurf.appearance.gloss_search import find_gloss
+from ti_betasurf.appearance.gloss_search import with_found_gloss
 from ti_betasurf.appearance.image_cache import ImageCache
 from ti_betasurf.appearance.interreflection import Interreflection
+from ti_betasurf.appearance.lamp_lighting import LampLighting
 from ti_betasurf.appearance.observations import Observations
 from ti_betasurf.appearance.room import Room, Seen, estimate_room
 from ti_betasurf.appearance.room_lighting import RoomLighting
 from ti_betasurf.appearance.surface_samples import SurfaceSamples
 from ti_betasurf.appearance.transfer import DIRECTIONS, Transfer
-from ti_betasurf.appearance.visibility import Visibility, visibility_in
+from ti_betasurf.appearance.visibility import Visibility
 from ti_betasurf.mesh.rays import Tracer
 from ti_betasurf.mesh.triangle_mesh import TriangleMesh
+from ti_betasurf.rendering.mesh_kernels import MeshKernels
 from ti_betasurf.scene.frame import Frame
 from ti_betasurf.scene.lights import AmbientLight, shading_at
 from ti_betasurf.scene.views import View
@@ -33,31 +34,38 @@ def _spread_over(mesh: TriangleMesh, count: int, sole_share: float = 1) -> Surfa
 
 
 class UnderLamps:
-    """The views' own lights, and their interreflection if the first look finds that it matters."""
+    """The views' own lights, and their interreflection if `study` finds that it matters.
 
-    def __init__(self, views: Sequence[View]) -> None:
-        self.images = ImageCache(views)
-        self._is_tried = False
+    A tracer's mesh is in the frame that comes with it.
+    """
+
+    def __init__(self, views: Sequence[View], kernels: MeshKernels) -> None:
+        self.images = ImageCache(views, kernels)
+        self._may_bounce = self.images.is_lit_alike
         self._lamp_scale: float | None = None
 
     @property
     def has_bounces(self) -> bool:
         return self._lamp_scale is not None
 
-    def look(self, tracer: Tracer, frame: Frame) -> list[Visibility]:
-        """The tracer's mesh is in that frame."""
-        views = visibility_in(tracer, self.images.photos(frame))
+    def study(self, tracer: Tracer, frame: Frame) -> None:
+        """Learn what does not depend on the mesh's detail. The first `look` does so otherwise."""
+        if self._may_bounce:
+            self._direct(tracer, frame)
 
-        def at(count: int) -> Interreflection:
-            return Interreflection(tracer, _spread_over(tracer.mesh, count), views)
+    def look(self, tracer: Tracer, frame: Frame) -> LampLighting:
+        lighting = self._direct(tracer, frame)
+        if self._lamp_scale:
+            bounces = Interreflection(tracer, _spread_over(tracer.mesh, POINTS), lighting)
+            lighting = bounces.added(self._lamp_scale)
+        return with_found_gloss(tracer.mesh, lighting)
 
-        if not self._is_tried and views[0].lighting is views[-1].lighting:
-            self._is_tried, self._lamp_scale = True, at(TRIAL_POINTS).lamp_scale()
-        return at(POINTS).added(self._lamp_scale) if self._lamp_scale else views
-
-    def gloss(self, mesh: TriangleMesh, views: Sequence[Visibility]) -> tuple[Gloss, Gloss]:
-        """For the whole mesh, and at each vertex."""
-        return find_gloss(mesh, views)
+    def _direct(self, tracer: Tracer, frame: Frame) -> LampLighting:
+        lighting = LampLighting(tracer, Visibility(tracer, self.images.tables(frame)))
+        if self._may_bounce:
+            trial = Interreflection(tracer, _spread_over(tracer.mesh, TRIAL_POINTS), lighting)
+            self._may_bounce, self._lamp_scale = False, trial.lamp_scale()
+        return lighting
 
 
 class InRoom:
@@ -68,27 +76,31 @@ class InRoom:
 
     has_bounces = True
 
-    def __init__(self, views: Sequence[View], centre: np.ndarray, on_ground: bool) -> None:
+    def __init__(
+        self, views: Sequence[View], kernels: MeshKernels, centre: np.ndarray, on_ground: bool
+    ) -> None:
         normals = np.array([[0.0, 0, 1]]) if on_ground else DIRECTIONS.astype(float)
         points = np.tile(centre, (len(normals), 1))
         levels = (shading_at(view.lights, points, normals).mean(axis=0) for view in views)
         pairs = zip(views, levels, strict=True)
-        self.images = ImageCache([replace(x, lights=(AmbientLight(own),)) for x, own in pairs])
+        ambient = [replace(x, lights=(AmbientLight(own),)) for x, own in pairs]
+        self.images = ImageCache(ambient, kernels)
         self._on_ground = on_ground
         self._sole_share = 1 if any(view.pass_index for view in views) else SOLE_SHARE
         self.rooms: dict[int, Room] = {}
 
-    def look(self, tracer: Tracer, frame: Frame) -> list[Visibility]:
-        mesh, views = tracer.mesh, visibility_in(tracer, self.images.photos(frame))
-        samples = _spread_over(mesh, POINTS, self._sole_share)
-        transfer, lit = self.transfer(tracer, frame, samples), []
-        for number in sorted({view.photo.pass_index for view in views}):
-            own = [view for view in views if view.photo.pass_index == number]
-            observed = Observations(samples, own).as_rows()
-            self.rooms[number] = self.estimate(transfer, frame, observed, number)
-            lighting = RoomLighting(mesh, transfer, self.rooms[number])
-            lit += [replace(view, lighting=lighting) for view in own]
-        return lit
+    def study(self, tracer: Tracer, frame: Frame) -> tuple[Visibility, Transfer]:
+        visibility = Visibility(tracer, self.images.tables(frame))
+        samples = _spread_over(tracer.mesh, POINTS, self._sole_share)
+        transfer, seen = self.transfer(tracer, frame, samples), Observations(samples, visibility)
+        passes = np.array([photo.pass_index for photo in visibility.tables.photos])
+        for number in np.unique(passes).tolist():
+            own = seen.as_rows(passes[seen.photo] == number)
+            self.rooms[number] = self.estimate(transfer, frame, own, number)
+        return visibility, transfer
+
+    def look(self, tracer: Tracer, frame: Frame) -> RoomLighting:
+        return RoomLighting(tracer.mesh, *self.study(tracer, frame), self.rooms)
 
     def transfer(self, tracer: Tracer, frame: Frame, samples: SurfaceSamples) -> Transfer:
         table = float(frame.points(np.zeros(3))[2]) if self._on_ground else None
@@ -99,10 +111,6 @@ class InRoom:
         photo = next(x for x in self.images.photos(frame) if x.pass_index == number)
         return estimate_room(transfer, seen, photo.lights[0].intensity, self.rooms.get(number))
 
-    def gloss(self, mesh: TriangleMesh, views: Sequence[Visibility]) -> tuple[Gloss, Gloss]:
-        glosses = np.array([(x.width, x.strength) for x in self.rooms.values()], np.float32)
-        whole = Gloss(*glosses.mean(axis=0))
-        return whole, Gloss(*(np.full(mesh.topology.vertex_count, x) for x in whole))
-
 
 Illumination = UnderLamps | InRoom
+Lighting = LampLighting | RoomLighting

@@ -5,10 +5,12 @@ from functools import cached_property
 
 import numpy as np
 
-from ti_betasurf.appearance.exposure import evenly_exposed
+from ti_betasurf.appearance.exposure import evenly_exposed, numbers_of
 from ti_betasurf.appearance.photo import Photo
+from ti_betasurf.appearance.photo_tables import PhotoTables
 from ti_betasurf.appearance.viewpoint import Cutout, Viewpoint, cropped
 from ti_betasurf.multiview.silhouettes import Silhouette, usual_tangent_error
+from ti_betasurf.rendering.mesh_kernels import MeshKernels
 from ti_betasurf.scene.frame import Frame
 from ti_betasurf.scene.viewpoints import combined, viewpoints
 from ti_betasurf.scene.views import View, up_axis
@@ -18,12 +20,15 @@ from ti_betasurf.threads import each
 class ImageCache:
     """`combined` has one view for each viewpoint."""
 
-    def __init__(self, views: Sequence[View]) -> None:
+    def __init__(self, views: Sequence[View], kernels: MeshKernels) -> None:
         self._views, self._scales = evenly_exposed(views)
         self.up = up_axis(views)
         self._groups, self.combined = viewpoints(self._views), combined(self._views)
         self._cutouts = each(Cutout, self.combined)
+        self.is_lit_alike = len({numbers_of(x.lights).tobytes() for x in self._views}) == 1
+        self._kernels = kernels
         self._frame: Frame | None = None
+        self._tables: PhotoTables | None = None
 
     @cached_property
     def mask_error(self) -> float:
@@ -37,7 +42,7 @@ class ImageCache:
     def photos(self, frame: Frame) -> list[Photo]:
         """For a mesh in this frame, whose unit is the finest length wanted."""
         if frame is not self._frame:
-            self._frame, self._photos = frame, []
+            self._frame, self._photos, self._tables = frame, [], None
 
             def from_one_place(shared: list[int], view: View, cutout: Cutout) -> list[Photo]:
                 viewpoint = Viewpoint(frame.view(view), cutout)
@@ -49,11 +54,13 @@ class ImageCache:
             self._photos = [photo for some in found for photo in some]
         return self._photos
 
+    def tables(self, frame: Frame) -> PhotoTables:
+        """The same, on the device."""
+        photos = self.photos(frame)
+        self._tables = self._tables or PhotoTables(photos, self._kernels)
+        return self._tables
+
 
 def pixel_sizes(views: Sequence[View], point: np.ndarray) -> np.ndarray:
     cameras = (view.camera for view in views)
     return np.array([np.linalg.norm(x.position - point) / np.sqrt(x.fx * x.fy) for x in cameras])
-
-
-def viewpoints_of(photos: Sequence[Photo]) -> list[Viewpoint]:
-    return list(dict.fromkeys(photo.viewpoint for photo in photos))

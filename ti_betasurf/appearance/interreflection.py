@@ -3,19 +3,16 @@
 It is read from the photographs, so it holds every bounce. That takes lamps which stay put.
 """
 
-from collections.abc import Sequence
-from dataclasses import replace
-
 import numpy as np
 
 from ti_betasurf.appearance.hues import albedo_by_class, hue_classes
+from ti_betasurf.appearance.lamp_lighting import LampLighting
 from ti_betasurf.appearance.observations import Observations
 from ti_betasurf.appearance.room import leaving_in
-from ti_betasurf.appearance.shading import Lighting
 from ti_betasurf.appearance.surface_samples import SurfaceSamples
 from ti_betasurf.appearance.transfer import Transfer
-from ti_betasurf.appearance.visibility import Visibility
 from ti_betasurf.mesh.rays import Tracer
+from ti_betasurf.rendering.mesh_kernels import WHITE
 
 # A fit under direct light raises its lamps to make up for the bounces, or has to guess their scale.
 SCALES: list[float] = np.geomspace(0.35, 1.41, 13).tolist()
@@ -24,15 +21,14 @@ WORST = 0.3  # of the mean brightness: a larger error counts no more
 
 
 class Interreflection:
-    """At some samples of the tracer's mesh. The `views` are all lit alike."""
+    """At some samples of the tracer's mesh, under `lighting` that does not vary."""
 
-    def __init__(
-        self, tracer: Tracer, samples: SurfaceSamples, views: Sequence[Visibility]
-    ) -> None:
-        self._views = views
+    def __init__(self, tracer: Tracer, samples: SurfaceSamples, lighting: LampLighting) -> None:
+        self._lighting = lighting
         self._transfer = Transfer(tracer, samples.points, samples.normals, None)
-        observations = Observations(samples, views)
-        self._seen, self._direct = observations.as_rows(), observations.shading.white.T
+        observations = Observations(samples, lighting.visibility)
+        lighting.shade(*observations.batch)
+        self._seen, self._direct = observations.as_rows(), observations.planes(WHITE, 3).T
         self._leaving = leaving_in(self._seen, len(samples))
 
     def lamp_scale(self) -> float | None:
@@ -51,9 +47,6 @@ class Interreflection:
         least, scale = min((error(x * self._direct + bounced), x) for x in SCALES)
         return scale if least < (1 - LEAST_GAIN) * error(self._direct) else None
 
-    def added(self, lamp_scale: float) -> list[Visibility]:
-        """The views, with it in their lighting."""
-        direct, vectors = self._views[0].lighting, self._transfer.bounced_vectors(self._leaving)
-        assert isinstance(direct, Lighting)
-        lighting = direct.with_indirect(self._transfer.at_vertices(vectors)[0], lamp_scale)
-        return [replace(view, lighting=lighting) for view in self._views]
+    def added(self, lamp_scale: float) -> LampLighting:
+        vectors = self._transfer.at_vertices(self._transfer.bounced_vectors(self._leaving))[0]
+        return self._lighting.with_bounces(vectors, lamp_scale)

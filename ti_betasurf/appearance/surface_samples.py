@@ -34,12 +34,5 @@ class SurfaceSamples:
     def normals(self) -> np.ndarray:
         return self.axes[2]
 
-    def of(self, chosen: np.ndarray) -> "SurfaceSamples":
-        return SurfaceSamples(*(field.take(chosen, axis=-1) for field in vars(self).values()))
-
-    def local(self, vectors: np.ndarray) -> np.ndarray:
-        """One vector for each sample, along its own axes."""
-        return np.einsum("kin,in->kn", self.axes, vectors)
-
     def mean(self, per_vertex: np.ndarray) -> np.ndarray:
         return per_vertex.take(self.corners, axis=-1).mean(axis=-2, dtype=np.float32)

@@ -101,23 +101,19 @@ class Viewpoint:
 
 def look_up(planes: np.ndarray, places: np.ndarray) -> np.ndarray:
     """Interpolate (k, height, width) float32 planes at places from −1 to 1. Gives (k, n)."""
-    count, half = places.shape[1], np.array(planes.shape[:0:-1], np.float32)[:, None] / 2
-    pixels = pixels_in_rows(places, half)
+    count, pixels = places.shape[1], pixels_in_rows(places, planes.shape[1:])
     values = np.empty((len(planes), *pixels.shape[1:]), np.float32)
     for plane, out in zip(planes, values, strict=True):
         cv2.remap(plane, pixels[0], pixels[1], cv2.INTER_LINEAR, out, cv2.BORDER_REPLICATE)
     return values.reshape(len(planes), -1)[:, :count]
 
 
-def pixels_in_rows(places: np.ndarray, half_size: np.ndarray) -> np.ndarray:
-    """As `cv2.remap` takes them."""
+def pixels_in_rows(places: np.ndarray, shape: tuple[int, ...]) -> np.ndarray:
+    """As `cv2.remap` takes them, for an image of that shape."""
+    half_size = np.array(shape[::-1], np.float32)[:, None] / 2
     pixels = np.zeros((2, places.shape[1] // ROW + 1, ROW), np.float32)
     pixels.reshape(2, -1)[:, : places.shape[1]] = half_size * (places.clip(-1, 1) + 1) - 0.5
     return pixels
-
-
-def divided(homogeneous: np.ndarray) -> np.ndarray:
-    return homogeneous[:2] / np.maximum(homogeneous[2], 1e-6)
 
 
 def _projection(camera: Camera) -> np.ndarray:
@@ -127,7 +123,8 @@ def _projection(camera: Camera) -> np.ndarray:
 
 
 def _projected(projection: np.ndarray, points: np.ndarray) -> np.ndarray:
-    return divided(np.einsum("ij,jn->in", projection[:, :3], points) + projection[:, 3:])
+    homogeneous = np.einsum("ij,jn->in", projection[:, :3], points) + projection[:, 3:]
+    return homogeneous[:2] / np.maximum(homogeneous[2], 1e-6)
 
 
 def _outline_distance(coverage: np.ndarray) -> np.ndarray:

@@ -11,12 +11,12 @@ from trimesh import Trimesh
 from trimesh.sample import sample_surface
 
 from sycl_backend.backend import SyclBackend
-from ti_betasurf.appearance import room_lighting
 from ti_betasurf.fitting.loop import REBUILD_EVERY, Fitting
 from ti_betasurf.fitting.population import Population
 from ti_betasurf.initialisation.initialise import OVERLAP, discs_at
 from ti_betasurf.pipeline.stages import plain_fit
 from ti_betasurf.rendering.backend import Backend, RoomTables
+from ti_betasurf.rendering.mesh_kernels import TABLE_ROWS
 from ti_betasurf.scene.parameters import ROWS
 from ti_betasurf.scene.settings import Settings
 from ti_betasurf.scene.views import Scene
@@ -56,7 +56,7 @@ class _StopwatchInRoom(_Stopwatch):
     """With gloss and a room's light, both too faint to lead the fit elsewhere."""
 
     def set_tree(self, order: np.ndarray, leaf_count: int, first_leaf: int) -> None:
-        rows = room_lighting.ROWS
+        rows = TABLE_ROWS
         shapes = (9, len(order)), (3, rows, 2 * rows), (4, len(order))
         self.backend.set_tree(order, leaf_count, first_leaf)
         self.backend.set_room(RoomTables(*(np.full(x, FAINT, np.float32) for x in shapes)))

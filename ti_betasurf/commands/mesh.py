@@ -77,7 +77,9 @@ def command(
     mesh_of = partial(
         SavedRun.mesh, open_backend=opener, detail=detail, watertight=watertight, voxel=voxel
     )
-    out, result = export_mesh(run_path, out, mesh_of, finish, purpose, faces, texture, overwrite)
+    out, result = export_mesh(
+        run_path, out, mesh_of, opener, finish, purpose, faces, texture, overwrite
+    )
     mesh = result.mesh
     sides = f", {sides_in(mesh.extents, result.unit)}" if result.unit else ""
     click.echo(

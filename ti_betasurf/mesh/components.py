@@ -50,3 +50,14 @@ def submesh(faces: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """The indices of the vertices that `faces` use, and `faces` renumbered to match."""
     used = np.bincount(faces.ravel()) > 0
     return np.flatnonzero(used), (np.cumsum(used) - 1)[faces]
+
+
+def in_morton_order(vertices: np.ndarray, faces: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """As `submesh`, but with neighbours near in memory, which suits caches, rays and kernels."""
+    used, faces = submesh(faces)
+    offsets = vertices[used] - vertices[used].min(axis=0)
+    cells, bits = (offsets * (1023 / (offsets.max() or 1))).astype(int), np.arange(10)
+    spread = (np.arange(1024)[:, None] >> bits & 1) @ 8**bits
+    order = np.argsort(spread[cells] @ [1, 2, 4], kind="stable")
+    faces = np.argsort(order)[faces]
+    return used[order], faces[np.argsort(np.minimum.reduce(faces.T), kind="stable")]

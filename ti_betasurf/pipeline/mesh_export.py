@@ -26,6 +26,7 @@ from ti_betasurf.mesh.simplify import simplify
 from ti_betasurf.mesh.solid import without_self_intersections
 from ti_betasurf.mesh.textured import Textured
 from ti_betasurf.pipeline.saved_run import SavedRun, open_run
+from ti_betasurf.rendering.backend import Backend
 from ti_betasurf.scene.views import up_axis
 
 USUAL_SIZE = 100.0  # millimetres, for a model whose size is needed and unknown
@@ -66,6 +67,7 @@ def export_mesh(
     run_path: Path,
     out: Path | None,
     mesh_of: Callable[[SavedRun], Trimesh],
+    open_backend: Callable[[], Backend],
     finish: Finish,
     purpose_name: str | None = None,
     faces: int | None = None,
@@ -91,7 +93,7 @@ def export_mesh(
     else:
         result = whole
     if texture:
-        model = textured(result.mesh, whole, run, texture)
+        model = textured(result.mesh, whole, run, texture, open_backend)
         write_textured(model, out, result.up, result.unit, purpose.most_bytes if purpose else None)
     else:
         write_mesh(result.mesh, out, result.up, result.unit)
@@ -124,14 +126,17 @@ def finished(mesh: Trimesh, run: SavedRun, finish: Finish, needs_size: bool = Fa
     return Finished(above_ground(mesh) if cut else mesh, motion, up, unit)
 
 
-def textured(mesh: Trimesh, whole: Finished, run: SavedRun, size: int) -> Textured:
+def textured(
+    mesh: Trimesh, whole: Finished, run: SavedRun, size: int, open_backend: Callable[[], Backend]
+) -> Textured:
     """For `whole`'s mesh or a simplification of it. It is baked where the photographs are."""
     from ti_betasurf.texture.bake import bake  # slow to import
 
     record, back = run.record, np.linalg.inv(whole.motion)
     detailed = _moved(whole.mesh, back)
     coarse = detailed if mesh is whole.mesh else _moved(mesh, back)
-    model = bake(coarse, detailed, run.photographs(), size, record.in_room, record.on_ground)
+    views = run.photographs()
+    model = bake(coarse, detailed, views, size, open_backend, record.in_room, record.on_ground)
     turn = whole.motion[:3, :3] / np.linalg.norm(whole.motion[:3, 0])
     tangents = np.hstack([model.tangents[:, :3] @ turn.T, model.tangents[:, 3:]])
     return replace(model, mesh=mesh, normals=model.normals @ turn.T, tangents=tangents)

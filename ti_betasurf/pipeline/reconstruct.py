@@ -75,7 +75,8 @@ def reconstruct(
     mesh = work.run("surface", extract_surface, fit, surface, work.backend)
     if settings.detail:
         how, points = plan_refinement(scene, settings, fit.in_room), measured_points(scene, depths)
-        mesh = work.run("refinement", refine, mesh, fit.views, fit.frame, how, fit.gain, points)
+        given = mesh, fit.views, fit.frame, work.backend
+        mesh = work.run("refinement", refine, *given, how, fit.gain, points)
     if colmap:
         save_colmap(masks, scene, colmap, size / mesh.extents.max() if size else 1.0)
     if size:

@@ -51,7 +51,7 @@ def with_hollows(given: Trimesh, illumination: Illumination, frame: Frame, voxel
     solid = whole = Occupancy.of(Trimesh(frame.points(given.vertices), given.faces), VOXEL)
     shape = solid.surface()
     tracer = Tracer(mesh := TriangleMesh.of(shape.vertices, shape.faces))
-    illumination.look(tracer, frame)  # for a room that each trial starts from, or any bounces
+    illumination.study(tracer, frame)  # each trial starts from its room
     score, up = ShapeScore(illumination, frame), illumination.images.up
     errors = score.errors(shape)
     for lid in _lids(tracer, score, up):

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 from trimesh import Trimesh
 
-from ti_betasurf.appearance.illumination import InRoom, UnderLamps
+from ti_betasurf.appearance.illumination import Illumination, InRoom, UnderLamps
 from ti_betasurf.appearance.image_cache import pixel_sizes
 from ti_betasurf.mesh.components import is_closed
 from ti_betasurf.mesh.solid import without_self_intersections
@@ -16,6 +16,7 @@ from ti_betasurf.refinement.coarse import coarse_to_fine
 from ti_betasurf.refinement.refiner import MeshRefiner
 from ti_betasurf.refinement.relief import gridded, trimmed
 from ti_betasurf.refinement.stereo_points import NO_POINTS
+from ti_betasurf.rendering.backend import Backend
 from ti_betasurf.scene.frame import Frame
 from ti_betasurf.scene.plan import RefinementPlan
 from ti_betasurf.scene.viewpoints import (
@@ -47,6 +48,7 @@ def refine(
     mesh: Trimesh,
     views: Sequence[View],
     frame: Frame,
+    backend: Backend,
     plan: RefinementPlan = USUAL,
     gain: float = 1.0,
     points: np.ndarray = NO_POINTS,
@@ -63,8 +65,11 @@ def refine(
     relief = combined(views)[0] if plan.is_relief else None
     if relief:
         mesh = gridded(mesh, relief, frame, pixel, effort * RELIEF_FACES)
-    illumination = (
-        InRoom(views, frame.centre, plan.on_ground) if plan.in_room else UnderLamps(views)
+    kernels = backend.mesh_kernels
+    illumination: Illumination = (
+        InRoom(views, kernels, frame.centre, plan.on_ground)
+        if plan.in_room
+        else UnderLamps(views, kernels)
     )
     if is_closed(mesh.faces, len(mesh.vertices)):
         with part(0, COARSE_SHARE if plan.in_room else 0.1):
@@ -88,7 +93,7 @@ def refine(
         _polish(refiner, max(2, round(effort * patience * FINER_STEPS)))
 
     mesh = trimmed(refiner.mesh(), relief) if relief else refiner.mesh()
-    roughness, strength = (round(float(value), 2) for value in refiner.gloss.material())
+    roughness, strength = (round(float(value), 2) for value in refiner.lighting.gloss.material())
     mesh.metadata |= {"roughness": roughness, "specular": strength}
 
     def stood(own: Trimesh) -> Trimesh:

@@ -8,12 +8,10 @@ import numpy as np
 from trimesh import Trimesh
 
 from ti_betasurf.appearance.illumination import Illumination
-from ti_betasurf.appearance.image_cache import viewpoints_of
-from ti_betasurf.appearance.observations import Observations, batches, joined
-from ti_betasurf.appearance.photo_consistency import Match, Measurements, update_gains
+from ti_betasurf.appearance.photo_consistency import Match, Measurements
 from ti_betasurf.appearance.surface_samples import SurfaceSamples
 from ti_betasurf.mesh.colours import vertex_colours
-from ti_betasurf.mesh.components import submesh
+from ti_betasurf.mesh.components import in_morton_order
 from ti_betasurf.mesh.rays import Tracer
 from ti_betasurf.mesh.remesh import flipped, relaxed, split, with_midpoints
 from ti_betasurf.mesh.triangle_mesh import TriangleMesh
@@ -28,7 +26,7 @@ from ti_betasurf.refinement.strands import with_strands
 from ti_betasurf.refinement.thickness import THINNEST, ThicknessConstraint
 from ti_betasurf.scene.frame import Frame
 from ti_betasurf.scene.srgb import from_srgb8, to_srgb8
-from ti_betasurf.threads import each, together
+from ti_betasurf.threads import together
 
 LONGEST_MOVE, LONGEST_LEAP = 1.0, 3.0  # in a step without a search, and with one
 # Reweighted steps fall short, and go on much as they went before.
@@ -70,7 +68,7 @@ class MeshRefiner:
         weights: Weights = FINE,
         points: Sequence[tuple[np.ndarray, Trust]] = (),
     ) -> None:
-        used, faces = submesh(given.faces)
+        used, faces = in_morton_order(given.vertices, given.faces)
         self._illumination, self._frame = illumination, Frame(centre, pixel)
         self._weights, self._points = weights, points
         self._mesh = TriangleMesh.of(self._frame.points(given.vertices[used]), faces)
@@ -93,17 +91,16 @@ class MeshRefiner:
     def look(self) -> None:
         """Even the triangles out, cast rays to see what is shown and lit, and find the gloss."""
         images = self._illumination.images
-        tracer, photos = together(
+        tables, tracer = together(
+            lambda: images.tables(self._frame),
             lambda: Tracer(flipped(self._mesh)),
-            lambda: images.photos(self._frame),
         )
         self._mesh = mesh = tracer.mesh
-        self._views = views = self._illumination.look(tracer, self._frame)
-        viewpoints = viewpoints_of(photos) if mesh.eye is None else []  # a relief is cut to shape
+        viewpoints = tables.viewpoints if mesh.eye is None else []  # a relief is cut to shape
         thinnest = np.maximum(self._weights.thinnest, THINNEST_STRAND * self._is_strand)
-        (self.gloss, self._gloss_at_vertices), self._rims, self._thickness_constraint = together(
-            lambda: self._illumination.gloss(mesh, views),
-            lambda: [SilhouetteTerm(tracer, x, views, images.mask_error) for x in viewpoints],
+        self.lighting, self._rims, self._thickness_constraint = together(
+            lambda: self._illumination.look(tracer, self._frame),
+            lambda: [SilhouetteTerm(tracer, x, images.mask_error) for x in viewpoints],
             lambda: ThicknessConstraint(tracer, thinnest),
         )
         self._points_terms = [
@@ -122,7 +119,7 @@ class MeshRefiner:
         mesh, step = self._mesh, Step(self._mesh)
         found = self._add_photographs_terms(step)
         if searches:
-            add_depth_search_term(step, self._views, self._gloss_at_vertices)
+            add_depth_search_term(step, self.lighting)
         model, _ = together(
             lambda: AlbedoModel(mesh, found, self._albedo),
             lambda: add_smoothness_term(step, stiffness, crease),
@@ -130,7 +127,7 @@ class MeshRefiner:
 
         def add_vertex_terms() -> None:  # while the shading asks only of faces
             for rim in self._rims:
-                rim.add_to(step, model.albedo.lightness)
+                rim.add_to(step, self.lighting, model.albedo.lightness)
             for term in self._points_terms:
                 term.add_to(step)
             add_damping(step, model.albedo.confidence)
@@ -179,24 +176,16 @@ class MeshRefiner:
 
     def _add_photographs_terms(self, step: Step) -> Measurements:
         """Add the terms that each face's own observations make."""
-        mesh, views, gloss = self._mesh, self._views, self._gloss_at_vertices
-        stereo = self._weights.stereo, self._weights.discounts_sheen
+        mesh, lighting, weights = self._mesh, self.lighting, self._weights
         noise = mesh.topology.mean_on_faces(self._albedo.noise)
-        shows_normals = views[0].lighting is not views[-1].lighting or gloss.strength.any()
-
-        def add_terms(batch: slice) -> tuple[Measurements, np.ndarray]:
-            match = Match(
-                Observations(SurfaceSamples.on_faces(mesh, batch), views), gloss, noise[batch]
-            )
-            if mesh.eye is None:
-                step.raise_faces(*match.stereo(*stereo), batch)
-            if shows_normals:
-                step.tilt_faces(*match.photometric_stereo(), batch)
-            return match.measurements(), match.gains()
-
-        found, evidence = zip(*each(add_terms, batches(self.face_count, views)), strict=True)
-        update_gains(views, evidence)
-        return Measurements(*joined(found))
+        sheen = None if mesh.eye is not None else lighting.sheen * weights.discounts_sheen
+        tilts = lighting.varies or lighting.is_glossy
+        match = Match(SurfaceSamples.on_faces(mesh), lighting, noise, sheen=sheen, tilts=tilts)
+        if sheen is not None:
+            step.raise_faces(*weights.stereo * match.stereo())
+        if tilts:
+            step.tilt_faces(*match.photometric_stereo())
+        return match.measurements()
 
     def _choose_unit(self) -> None:
         unit = max(self._least_unit, self.edge / 2)

@@ -9,8 +9,8 @@ from trimesh import Trimesh
 from ti_betasurf.appearance.exposure import numbers_of
 from ti_betasurf.appearance.hues import albedo_by_class, hue_classes
 from ti_betasurf.appearance.illumination import Illumination, InRoom
+from ti_betasurf.appearance.lamp_lighting import place_of
 from ti_betasurf.appearance.room import Seen
-from ti_betasurf.appearance.shading import place_of
 from ti_betasurf.appearance.surface_samples import SurfaceSamples
 from ti_betasurf.appearance.viewpoint import Viewpoint, look_up
 from ti_betasurf.mesh.rays import LIFT, Tracer

@@ -1,11 +1,9 @@
 """Drawing the mesh's silhouettes to the photographs' outlines."""
 
-from collections.abc import Sequence
-
 import numpy as np
 
+from ti_betasurf.appearance.illumination import Lighting
 from ti_betasurf.appearance.viewpoint import Viewpoint
-from ti_betasurf.appearance.visibility import Visibility
 from ti_betasurf.mesh.rays import Tracer
 from ti_betasurf.mesh.triangle_mesh import TriangleMesh
 from ti_betasurf.mesh.vectors import across, dot, unit
@@ -25,12 +23,10 @@ class SilhouetteTerm:
     outline that is too wide draws a fin out of the surface.
     """
 
-    def __init__(
-        self, tracer: Tracer, viewpoint: Viewpoint, views: Sequence[Visibility], error: float
-    ) -> None:
+    def __init__(self, tracer: Tracer, viewpoint: Viewpoint, error: float) -> None:
         self._trust = max((EXACT / max(error, EXACT)) ** 2, LEAST_TRUST)
         self._viewpoint, mesh = viewpoint, tracer.mesh
-        self._lightings = [one.lighting for one in views if one.photo.viewpoint is viewpoint]
+        self._white: np.ndarray | None = None
         front = dot(viewpoint.eye - mesh.centres, mesh.normals) > 0
         left, right = front.take(mesh.topology.faces_of_edge)
         turning = np.flatnonzero(np.bincount(mesh.topology.edges[:, left != right].ravel()))
@@ -39,7 +35,7 @@ class SilhouetteTerm:
         is_clear = ~tracer.is_blocked(viewpoint.eye, beside, reach=np.inf)
         self._rim = turning[viewpoint.frames(points) & is_clear]
 
-    def add_to(self, step: Step, lightness: np.ndarray) -> None:
+    def add_to(self, step: Step, lighting: Lighting, lightness: np.ndarray) -> None:
         mesh, rim, beyond_at = step.mesh, self._rim, self._viewpoint.beyond_outline
         points, out = mesh.vertices[:, rim], self._outward(mesh, rim)
         beyond, slope = beyond_at(points), (beyond_at(points + out) - beyond_at(points - out)) / 2
@@ -49,8 +45,9 @@ class SilhouetteTerm:
         weight[beyond < 0] *= self._trust
         if not self._viewpoint.masked:
             # Black pixels cut away only what would have shown in them.
-            white = np.max([one.on_vertices(mesh, rim) for one in self._lightings], axis=0)
-            weight *= (beyond < 0) | (white * np.exp(lightness[rim]) > SURELY_LIT)
+            if self._white is None:
+                self._white = lighting.brightest(self._viewpoint, mesh, rim)
+            weight *= (beyond < 0) | (self._white * np.exp(lightness[rim]) > SURELY_LIT)
         step.move_vertices(weight, -weight * beyond, rim)
 
     def _outward(self, mesh: TriangleMesh, vertices: np.ndarray) -> np.ndarray:

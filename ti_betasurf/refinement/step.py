@@ -26,14 +26,14 @@ class Step:
         self._rise = np.zeros((2, faces), np.float32)
         self._move = np.zeros((2, mesh.topology.vertex_count), np.float32)
 
-    def tilt_faces(self, stiffness: np.ndarray, pull: np.ndarray, which: slice = ALL) -> None:
+    def tilt_faces(self, stiffness: np.ndarray, pull: np.ndarray) -> None:
         """x is the change of a face's normal along its two tangents. Per unit of area."""
-        self._tilt_stiffness[..., which] += stiffness
-        self._tilt_pull[:, which] += pull
+        self._tilt_stiffness += stiffness
+        self._tilt_pull += pull
 
-    def raise_faces(self, stiffness: np.ndarray, pull: np.ndarray, which: slice = ALL) -> None:
+    def raise_faces(self, stiffness: np.ndarray, pull: np.ndarray) -> None:
         """x is how far a face moves along its normal. Per unit of area."""
-        self._rise[:, which] += stiffness, pull
+        self._rise += stiffness, pull
 
     def move_vertices(
         self, stiffness: np.ndarray, pull: np.ndarray, which: np.ndarray | slice = ALL

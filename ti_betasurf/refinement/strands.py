@@ -9,8 +9,7 @@ from scipy.sparse.csgraph import connected_components
 from scipy.spatial import KDTree
 from skimage.measure import marching_cubes
 
-from ti_betasurf.appearance.image_cache import viewpoints_of
-from ti_betasurf.appearance.photo import Photo
+from ti_betasurf.appearance.photo import Photo, viewpoints_of
 from ti_betasurf.appearance.viewpoint import Viewpoint
 from ti_betasurf.mesh.rays import Tracer
 from ti_betasurf.mesh.triangle_mesh import Topology, TriangleMesh

@@ -4,6 +4,8 @@ from typing import Any, NamedTuple, Protocol, TypedDict
 
 import numpy as np
 
+from ti_betasurf.rendering.mesh_kernels import MeshKernels
+
 Vector = tuple[float, float, float]
 
 # The planes of an image. With w = T·α the weight of a hit and z its depth:
@@ -111,6 +113,10 @@ class Backend(Protocol):
     device: str
     is_gpu: bool
     dtype: type
+
+    @property
+    def mesh_kernels(self) -> MeshKernels:
+        """On the same device."""
 
     def sibling(self) -> "Backend":
         """Another backend on the same device, with state of its own: matte, and in no room."""

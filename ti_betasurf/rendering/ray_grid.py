@@ -24,7 +24,7 @@ DISTANT = 1e5
 PLACE, INTENSITY, BEAM, LIGHT_COLUMNS = slice(0, 3), slice(3, 6), slice(6, 9), 9
 
 
-def pack_lights(lights: Sequence[Light]) -> np.ndarray:
+def pack_lights(lights: Sequence[Light], distant: float = DISTANT) -> np.ndarray:
     """A row for the sum of the ambient light, then one for each lamp."""
     lamps = lamps_among(lights)
     table = np.zeros((1 + len(lamps), LIGHT_COLUMNS))
@@ -32,8 +32,8 @@ def pack_lights(lights: Sequence[Light]) -> np.ndarray:
     table[0, INTENSITY] = sum(ambient)
     for row, light in zip(table[1:], lamps, strict=True):
         if isinstance(light, DistantLight):
-            row[PLACE] = DISTANT * np.divide(light.direction, np.linalg.norm(light.direction))
-            row[INTENSITY] = np.multiply(DISTANT**2, light.intensity)
+            row[PLACE] = distant * np.divide(light.direction, np.linalg.norm(light.direction))
+            row[INTENSITY] = np.multiply(distant**2, light.intensity)
         else:
             row[PLACE], row[INTENSITY] = light.position, light.intensity
             row[BEAM] = light.beam if isinstance(light, SpotLight) else 0

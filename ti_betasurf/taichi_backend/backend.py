@@ -18,6 +18,7 @@ from ti_betasurf.rendering.backend import (
 )
 from ti_betasurf.scene.parameters import PARAMETER_COUNT
 from ti_betasurf.taichi_backend import adam, bvh, direct, indirect, job, loss, rig, runtime, surfel
+from ti_betasurf.taichi_backend.mesh.kernels import TaichiMeshKernels
 
 TAPE_ROWS_PER_RAY = 48  # a first guess, which doubles as needed
 GPU_WORKERS = 65536
@@ -39,6 +40,7 @@ class TaichiBackend:
         self._real = ti.f64 if dtype == np.float64 else ti.f32
         self._arrays: dict[str, Any] = {}
         self._tape_size, self._lanes = 0, 1
+        self.mesh_kernels = TaichiMeshKernels(self._run, self._real)
         self.set_gloss(*MATTE)
         self.set_room(None)
 

@@ -1,15 +1,11 @@
 """The albedo at any point of a mesh, read from the photographs."""
 
-from collections.abc import Sequence
-
 import numpy as np
 from scipy.spatial import KDTree
 
-from ti_betasurf.appearance.ggx import Gloss
-from ti_betasurf.appearance.observations import Observations, batches, joined
-from ti_betasurf.appearance.photo_consistency import FIRST_NOISE, Match, Measurements, update_gains
+from ti_betasurf.appearance.illumination import Lighting
+from ti_betasurf.appearance.photo_consistency import FIRST_NOISE, Match, Measurements
 from ti_betasurf.appearance.surface_samples import SurfaceSamples
-from ti_betasurf.appearance.visibility import Visibility
 from ti_betasurf.mesh.triangle_mesh import TriangleMesh
 from ti_betasurf.refinement.step import conjugate_gradients
 from ti_betasurf.threads import each
@@ -22,29 +18,22 @@ SPREADING = 150  # iterations, which even that colour out over about as many edg
 class Albedo:
     """Where no photograph shows the mesh lit, the colours around are continued smoothly."""
 
-    def __init__(self, mesh: TriangleMesh, views: Sequence[Visibility], gloss: Gloss) -> None:
-        self._views, self.gloss = views, gloss
+    def __init__(self, mesh: TriangleMesh, lighting: Lighting) -> None:
+        self.gloss, self._lighting = lighting.vertex_gloss, lighting
         every = np.arange(mesh.topology.vertex_count)[None]
         vertices = SurfaceSamples.facing(every, mesh.vertices, mesh.vertex_normals)
-
-        def measure(batch: slice) -> tuple[Measurements, np.ndarray]:
-            match = self._match(vertices.of(every[0, batch]))
-            return match.measurements(), match.gains()
-
         for _ in range(2):  # the gains keep a colour from jumping where one photograph takes over
-            parts, evidence = zip(*each(measure, batches(len(vertices), views)), strict=True)
-            update_gains(views, evidence)
-        found = Measurements(*joined(parts))
+            found = self._measured(vertices, updates_gains=True)
         self._around = _continued(mesh, found.colour, _belief(found) > WELL_LIT)
 
     def at(self, samples: SurfaceSamples) -> np.ndarray:
         """Linear, (3, samples)."""
-        found, around = self._match(samples).measurements(), samples.mean(self._around)
+        found, around = self._measured(samples, updates_gains=False), samples.mean(self._around)
         return np.square(around + _belief(found) * (found.colour - around))
 
-    def _match(self, samples: SurfaceSamples) -> Match:
+    def _measured(self, samples: SurfaceSamples, updates_gains: bool) -> Measurements:
         noise = np.full(len(samples), FIRST_NOISE, np.float32)
-        return Match(Observations(samples, self._views), self.gloss, noise)
+        return Match(samples, self._lighting, noise, updates_gains).measurements()
 
 
 def _belief(found: Measurements) -> np.ndarray:

@@ -1,6 +1,6 @@
 """Baking: every texel is traced to the detailed mesh, and looked up there."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 import numpy as np
 from trimesh import Trimesh
@@ -8,21 +8,22 @@ from trimesh import Trimesh
 from ti_betasurf.appearance.ggx import Gloss
 from ti_betasurf.appearance.illumination import InRoom, UnderLamps
 from ti_betasurf.appearance.image_cache import pixel_sizes
-from ti_betasurf.appearance.observations import batches, joined
 from ti_betasurf.appearance.surface_samples import SurfaceSamples
-from ti_betasurf.appearance.visibility import Visibility
 from ti_betasurf.mesh.colours import vertex_colours
 from ti_betasurf.mesh.rays import Tracer
 from ti_betasurf.mesh.textured import Atlas, Textured
 from ti_betasurf.mesh.triangle_mesh import TriangleMesh
 from ti_betasurf.mesh.vectors import columns, length, unit
+from ti_betasurf.rendering.backend import Backend
 from ti_betasurf.scene.frame import Frame
 from ti_betasurf.scene.srgb import from_srgb8, to_srgb8
 from ti_betasurf.scene.views import View
 from ti_betasurf.texture.albedo import Albedo
 from ti_betasurf.texture.atlas import Texels, unwrap
 from ti_betasurf.texture.transfer import Projector, in_tangent_space, tangents_of
-from ti_betasurf.threads import each, one_blas_thread, together
+from ti_betasurf.threads import each_in_turn, one_blas_thread, together
+
+BATCH = 50_000  # texels
 
 
 @one_blas_thread()
@@ -31,6 +32,7 @@ def bake(
     detailed: Trimesh,
     views: Sequence[View],
     size: int,
+    open_backend: Callable[[], Backend],
     in_room: bool = False,
     on_ground: bool = False,
 ) -> Textured:
@@ -47,14 +49,14 @@ def bake(
     def laid_out() -> tuple[Atlas, Texels]:
         return (atlas := unwrap(coarse, size)), Texels(atlas, size)
 
-    def measured() -> tuple[list[Visibility], Albedo | None]:
+    def measured() -> Albedo | None:
         if not views:
-            return [], None
-        illumination = InRoom(views, centre, on_ground) if in_room else UnderLamps(views)
-        seen = illumination.look(tracer, frame)
-        return seen, Albedo(fine, seen, illumination.gloss(fine, seen)[1])
+            return None
+        kernels = open_backend().mesh_kernels
+        light = InRoom(views, kernels, centre, on_ground) if in_room else UnderLamps(views, kernels)
+        return Albedo(fine, light.look(tracer, frame))
 
-    (atlas, texels), (seen, albedo) = together(laid_out, measured)
+    albedo, (atlas, texels) = together(measured, laid_out)
     normals = _normals_of(coarse)[:, atlas.vertex]
     tangents = tangents_of(atlas, coarse, normals).astype(np.float32)
     projector = None if mesh is detailed else Projector(tracer)
@@ -63,7 +65,8 @@ def bake(
     strongest = float(strength.max())
     finish = np.array([roughness, strength / (strongest or 1)], np.float32)
 
-    def shade(batch: slice) -> tuple[np.ndarray, ...]:
+    def locate(first: int) -> tuple[SurfaceSamples, np.ndarray, np.ndarray, np.ndarray]:
+        batch = slice(first, first + BATCH)
         face, shares = texels.face[batch], texels.shares[:, batch]
         corners = atlas.faces[face].T
         normal, tangent = (_blend(x, corners, shares) for x in (normals, tangents))
@@ -73,14 +76,14 @@ def bake(
         corners = fine.topology.faces[:, face]
         points, true = (_blend(x, corners, shares) for x in (fine.vertices, fine.vertex_normals))
         samples = SurfaceSamples.facing(corners, points, unit(true))
-        return (
-            to_srgb8(albedo.at(samples) if albedo else _blend(colours, corners, shares)),
-            _bytes(_blend(finish, corners, shares)),
-            _bytes((in_tangent_space(true, normal, tangent) + 1) / 2),
-        )
+        gloss, bumps = _blend(finish, corners, shares), in_tangent_space(true, normal, tangent)
+        return samples, shares, _bytes(gloss), _bytes((bumps + 1) / 2)
 
-    baked = joined(each(shade, batches(len(texels.face), seen)))
-    colour, gloss, bumps = map(texels.image, baked)
+    baked = []
+    for samples, shares, *maps in each_in_turn(locate, range(0, len(texels.face), BATCH)):
+        linear = albedo.at(samples) if albedo else _blend(colours, samples.corners, shares)
+        baked.append((to_srgb8(linear), *maps))
+    colour, gloss, bumps = (texels.image(np.hstack(parts)) for parts in zip(*baked, strict=True))
     return Textured(
         mesh,
         atlas,

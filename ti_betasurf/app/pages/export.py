@@ -7,15 +7,16 @@ from nicegui import ui
 from ti_betasurf.app.addresses import data_of
 from ti_betasurf.app.exports import FORMATS, exported
 from ti_betasurf.app.model import Model
+from ti_betasurf.app.options import Options
 from ti_betasurf.app.pages.widgets import attempt, box, button, heading, note, text
 from ti_betasurf.app.scan import Scan
 from ti_betasurf.pipeline.mesh_export import USUAL_SIZE
 
 
-def export_dialog(scan: Scan, model: Model) -> None:
+def export_dialog(scan: Scan, model: Model, options: Options) -> None:
     async def export(kind: str) -> None:
         buttons[kind].props("loading")
-        if await attempt(exported, scan, kind):
+        if await attempt(exported, scan, kind, options):
             ui.download.from_url(data_of(scan, f"export/{kind}"))
         buttons[kind].props(remove="loading")
 

@@ -7,6 +7,7 @@ from nicegui import run, ui
 
 from ti_betasurf.app.addresses import data_of, screen_of
 from ti_betasurf.app.model import Model, model_of
+from ti_betasurf.app.options import Options
 from ti_betasurf.app.pages.check import go_on_to_build
 from ti_betasurf.app.pages.export import export_dialog
 from ti_betasurf.app.pages.finishing import Finishing
@@ -38,7 +39,7 @@ def show(services: Services, scan: Scan) -> None:
         if not scan.is_built:
             _unbuilt(services, scan)
         if scan.run.is_finished:
-            ui.timer(0, partial(_open, scan, box("stack")), once=True)
+            ui.timer(0, partial(_open, scan, box("stack"), services.jobs.options), once=True)
 
     watching(lambda: (services.jobs.job_of(scan), scan.is_built, scan.record.error), draw)
 
@@ -74,7 +75,7 @@ def _unbuilt(services: Services, scan: Scan) -> None:
             button("Back to the check", back)
 
 
-async def _open(scan: Scan, holder: ui.element) -> None:
+async def _open(scan: Scan, holder: ui.element, options: Options) -> None:
     with holder:
         try:
             model = await run.io_bound(model_of, scan)
@@ -87,7 +88,9 @@ async def _open(scan: Scan, holder: ui.element) -> None:
             view = _inspection(scan, model)
             with box("stack"):
                 _verdict(model, view)
-                button("Export", partial(export_dialog, scan, model), is_next=scan.is_built)
+                button(
+                    "Export", partial(export_dialog, scan, model, options), is_next=scan.is_built
+                )
                 Finishing(scan, model, view)
 
 
