@@ -18,7 +18,7 @@ WIDTHS = np.linspace(0.16, 0.68, 14, dtype=np.float32) ** 2
 STRENGTHS = np.array([0, *np.geomspace(0.1, 8, 16)], np.float32)
 SAMPLES = 150_000  # faces × photographs
 HEAD_ON = 0.45  # the least cosine to the camera
-NEAR = 0.38  # the sine by which a normal may miss a highlight, and still hold some of it
+NEAR = 0.45  # the sine by which a normal may miss a highlight, and still hold some of it
 BRIGHTER, DARKER = 0.1, 0.3  # than its matte light, by which a far observation counts for half
 FAINT = 0.1  # of the matte light: excesses above this are compared by their ratios
 FEW = 100  # observations, which prove little
