@@ -67,7 +67,7 @@ def refine(mesh, views, frame, *arguments, backend="sycl", **options):
 
 
 def bake(mesh, detailed, views, size, **options):
-    return baking.bake(mesh, detailed, views, size, open_backend, **options)
+    return baking.bake(detailed, lambda: mesh, views, size, open_backend, **options)
 
 
 @cache

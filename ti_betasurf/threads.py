@@ -66,11 +66,10 @@ def together(*tasks: Callable[[], Any]) -> list[Any]:
 
 
 @contextmanager
-def in_background(task: Callable[[], object]) -> Iterator[None]:
-    """For work that only saves time later, so its errors are left to be met again then."""
+def in_background(task: Callable[[], Result]) -> Iterator[Future[Result]]:
+    """An error is raised only if the result is asked for."""
     with ThreadPoolExecutor(1) as pool:
-        pool.submit(task)
-        yield
+        yield pool.submit(task)
 
 
 class SharedContext:

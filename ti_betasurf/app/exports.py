@@ -14,7 +14,6 @@ from ti_betasurf.app.scan_file import ScanRecord
 from ti_betasurf.app.worker import Channel, Worker
 from ti_betasurf.io.json_file import write_json
 from ti_betasurf.mesh.finishing import Finish
-from ti_betasurf.mesh.simplify import simplify
 from ti_betasurf.pipeline import mesh_export
 from ti_betasurf.pipeline.saved_run import open_run
 from ti_betasurf.report import viewer_data
@@ -95,6 +94,5 @@ def _export(
 def _bake(_: Channel, path: Path, out: Path, options: Options) -> None:
     run = open_run(path)
     whole = mesh_export.finished(kept_mesh(run), run, Finish())
-    coarse = simplify(whole.mesh, FACES) if len(whole.mesh.faces) > FACES else whole.mesh
-    model = mesh_export.textured(coarse, whole, run, TEXELS, options.open_backend)
+    model = mesh_export.textured(whole, FACES, run, TEXELS, options.open_backend)
     write_json({"textured": viewer_data.textured_surface(model, run.record.frame)}, out)

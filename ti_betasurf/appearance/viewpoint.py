@@ -27,7 +27,7 @@ class Cutout:
         shown = foreground(view)
         self.window = window_around(shown)
         self.shown = shown[self.window]
-        self.distance = _outline_distance(self._coverage(view))
+        self.distance = _outline_distance(self._coverage(view)).astype(np.float32)
 
     def _coverage(self, view: View) -> np.ndarray:
         """The object's share of each pixel. On black, a rim pixel is that much dimmer."""
@@ -55,7 +55,7 @@ class Viewpoint:
         size = (max(1, round(side * min(1.0, pixel))) for side in (part.width, part.height))
         self._camera = part.resized(*size)
         self._to_frame, self.to_window = _projection(camera), _projection(part)
-        self._outline = (pixel * cutout.distance).astype(np.float32)
+        self._outline, self._pixel = cutout.distance[None], pixel
         self._ignored = None
         if view.ignored is not None and view.ignored.any():
             near = binary_dilation(view.ignored_pixels, iterations=round(1 + max(1, 1 / pixel)))
@@ -63,8 +63,8 @@ class Viewpoint:
 
     def merged(self, image: np.ndarray) -> np.ndarray:
         """The object's part of a photograph from here."""
-        planes = np.moveaxis(image[self._window].clip(0), 2, 0) * self._shown
-        return np.dstack([*map(self._merged, planes)])
+        planes = cv2.split(np.asarray(image[self._window], np.float32))
+        return cv2.merge([self._merged(np.maximum(plane, 0) * self._shown) for plane in planes])
 
     def place(self, points: np.ndarray) -> np.ndarray:
         """Where points appear: (2, n), from −1 to 1 over the object's part of the frame."""
@@ -80,7 +80,7 @@ class Viewpoint:
 
     def beyond_outline(self, points: np.ndarray) -> np.ndarray:
         """How far outside the object's outline the points appear; negative inside."""
-        return look_up(self._outline[None], self.place(points))[0]
+        return self._pixel * look_up(self._outline, self.place(points))[0]
 
     def shown(self) -> np.ndarray:
         """The object's pixels, as a mask."""
@@ -95,7 +95,10 @@ class Viewpoint:
         return look_up(plane[None], self.place(points))[0] * self.frames(points)
 
     def _merged(self, plane: np.ndarray) -> np.ndarray:
-        image, size = Image.fromarray(plane.astype("f4")), (self._camera.width, self._camera.height)
+        image, size = (
+            Image.fromarray(np.asarray(plane, "f4")),
+            (self._camera.width, self._camera.height),
+        )
         return np.asarray(image.resize(size, Image.Resampling.BILINEAR))
 
 

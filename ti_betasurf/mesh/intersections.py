@@ -6,11 +6,12 @@ import numpy as np
 
 from ti_betasurf.mesh.rays import Tracer
 from ti_betasurf.mesh.triangle_mesh import NEXT, TriangleMesh
-from ti_betasurf.threads import each
+from ti_betasurf.threads import each, together
 
 OFFSET = 5e-7  # of the mesh's size: a few times single precision's step
 CELL = 1.5  # times the size of a usual box
 COARSE_CELLS = 128  # along a side, at most
+BATCH = 3000  # faces, whose pairs stay in the cache
 
 
 class Crossings(NamedTuple):
@@ -32,14 +33,20 @@ def suspects(vertices: np.ndarray, faces: np.ndarray) -> np.ndarray:
     """
     low, high = vertices.min(axis=0), vertices.max(axis=0)
     mesh = TriangleMesh.of((vertices - (low + high) / 2) / (high - low).max() * 1e3, faces)
-    tracer, topology = Tracer(mesh), mesh.topology
-    lift = 1e3 * OFFSET * mesh.vertex_normals
+    tracer, lift = together(lambda: Tracer(mesh), lambda: 1e3 * OFFSET * mesh.vertex_normals)
+    sides = np.stack([mesh.topology.faces, mesh.topology.faces[NEXT]])
+    edges = sides.reshape(2, -1).compress((sides[0] < sides[1]).ravel(), axis=1)
 
     def is_blocked(side: int) -> np.ndarray:
-        ends = (mesh.vertices + side * lift).take(topology.edges, axis=1)
+        ends = (mesh.vertices + side * lift).take(edges, axis=1)
         return tracer.is_blocked(ends[:, 0], ends[:, 1])
 
-    return np.unique(topology.faces_of_edge[:, np.logical_or(*each(is_blocked, (1, -1)))])
+    crossing = edges[:, np.logical_or(*each(is_blocked, (1, -1)))]
+    near = np.flatnonzero(
+        np.bincount(crossing.ravel(), minlength=len(vertices)).take(sides[0]).any(axis=0)
+    )
+    low, high = np.sort(sides[..., near], axis=0)
+    return near[np.isin(low * len(vertices) + high, [len(vertices), 1] @ crossing).any(axis=0)]
 
 
 class CrossingFinder:
@@ -64,6 +71,13 @@ class CrossingFinder:
         """All in which one of the `chosen` faces takes part."""
         if not len(chosen):
             return Crossings(*np.zeros((4, 0), np.intp))
+        is_chosen = np.zeros(len(self._faces), bool)
+        is_chosen[chosen] = True
+        batches = np.array_split(chosen, -(-len(chosen) // BATCH))
+        found = each(lambda some: self._crossings(some, is_chosen), batches)
+        return Crossings(*np.hstack(found))
+
+    def _crossings(self, chosen: np.ndarray, is_chosen: np.ndarray) -> Crossings:
         low, high = self._low[chosen], self._high[chosen]
         is_near = np.zeros(COARSE_CELLS**3, bool)
         cells = _cells_between(self._coarse(low - self._reach), self._coarse(high))[1]
@@ -71,8 +85,6 @@ class CrossingFinder:
         near = np.flatnonzero(is_near[self._cell])
         first, second = _overlaps(low, high, self._low[near], self._high[near])
         first, second = chosen[first], near[second]
-        is_chosen = np.zeros(len(self._faces), bool)
-        is_chosen[chosen] = True
         once = (first < second) | ~is_chosen[second]
         first, second = first[once], second[once]
         return _pierced(self._vertices, self._faces, np.r_[first, second], np.r_[second, first])

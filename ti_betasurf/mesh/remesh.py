@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ti_betasurf.mesh.triangle_mesh import PREVIOUS, Topology, TriangleMesh
+from ti_betasurf.mesh.triangle_mesh import NEXT, PREVIOUS, Topology, TriangleMesh
 from ti_betasurf.mesh.vectors import across, dot, unit
 
 RELAX = 0.5  # the share of the way that a vertex slides at once
@@ -23,19 +23,26 @@ def flipped(mesh: TriangleMesh) -> TriangleMesh:
     if mesh.eye is not None:
         return mesh
     topology = mesh.topology
-    quads = np.vstack([topology.edges, topology.faces[PREVIOUS].take(topology.sides)])
-    a, b, c, d = mesh.vertices.take(quads, axis=1).swapaxes(0, 1)
-    width = -dot(unit(a - c), unit(b - c)) - dot(unit(a - d), unit(b - d))
+    ways = unit(mesh.corners[:, NEXT] - mesh.corners)
+    width = (
+        np.array([dot(ways[:, k - 2], ways[:, k - 1]) for k in range(3)])
+        .take(topology.sides)
+        .sum(axis=0)
+    )
     chosen = np.flatnonzero(width > OBTUSE)
-    chosen = chosen[~topology.are_joined(*quads[2:, chosen])]
     chosen = chosen[np.argsort(-width[chosen], kind="stable")]
+    quads = np.vstack(
+        [topology.edges[:, chosen], topology.faces[PREVIOUS].take(topology.sides[:, chosen])]
+    )
+    is_new = ~topology.are_joined(*quads[2:])
+    chosen, quads = chosen[is_new], quads[:, is_new]
     # Of the flips that share a vertex, only the widest is made.
     rank, first = np.arange(len(chosen)), np.full(topology.vertex_count, len(chosen))
-    np.minimum.at(first, quads[:, chosen].ravel(), np.tile(rank, 4))
-    chosen = chosen[(first[quads[:, chosen]] == rank).all(axis=0)]
+    np.minimum.at(first, quads.ravel(), np.tile(rank, 4))
+    is_made = (first[quads] == rank).all(axis=0)
 
-    faces, (a, b, c, d) = topology.faces.copy(), quads[:, chosen]
-    left, right = topology.faces_of_edge[:, chosen]
+    faces, (a, b, c, d) = topology.faces.copy(), quads[:, is_made]
+    left, right = topology.sides[:, chosen[is_made]] % faces.shape[1]
     faces[:, left], faces[:, right] = (a, d, c), (b, c, d)
     return TriangleMesh(mesh.vertices, Topology(faces, topology.vertex_count))
 

@@ -4,14 +4,14 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from scipy.sparse import csr_array
+from scipy.sparse import csc_array, csr_array
 
 from ti_betasurf.mesh.vectors import TINY, columns, cross, length, unit
 
 NEXT, PREVIOUS = [1, 2, 0], [2, 0, 1]
 
 
-def apply(matrix: csr_array, values: np.ndarray) -> np.ndarray:
+def apply(matrix: csr_array | csc_array, values: np.ndarray) -> np.ndarray:
     """The product with each row of `values`, or with a lone row."""
     return matrix @ values if values.ndim == 1 else np.stack([matrix @ row for row in values])
 
@@ -21,16 +21,24 @@ class Topology:
 
     def __init__(self, faces: np.ndarray, vertex_count: int) -> None:
         self.faces, self.vertex_count = faces, vertex_count
-        starts, ends = faces.ravel(), faces[NEXT].ravel()
-        keys = self._key(starts, ends)
-        order = np.argsort(2 * keys + (starts > ends))  # with no ties, it need not be stable
-        is_first = np.append(True, np.diff(keys[order]) != 0)
-        # The two sides that meet at each edge, as flat indices. On a rim they are the same side.
-        self.sides = np.stack([order[is_first], order[np.roll(is_first, -1)]])
-        self.edges = np.stack([starts[self.sides[0]], ends[self.sides[0]]])
-        self._edge_keys = keys[self.sides[0]]  # ascending
-        self.edge_of_side = np.empty(faces.shape, np.intp)
-        self.edge_of_side.flat[order] = np.cumsum(is_first) - 1
+
+    @cached_property
+    def sides(self) -> np.ndarray:
+        """The two that meet at each edge, as flat indices. On a rim they are the same side."""
+        order, keys = self._sorted_sides
+        first = np.flatnonzero(np.diff(keys, prepend=-1))
+        return order.take([first, np.append(first[1:], len(order)) - 1])
+
+    @cached_property
+    def edges(self) -> np.ndarray:
+        return np.stack([x.take(self.sides[0]) for x in (self.faces, self.faces[NEXT])])
+
+    @cached_property
+    def edge_of_side(self) -> np.ndarray:
+        order, keys = self._sorted_sides
+        edges = np.empty_like(order)
+        edges[order] = np.cumsum(np.diff(keys, prepend=keys[:1]) != 0)
+        return edges.reshape(3, -1)
 
     @cached_property
     def faces_of_edge(self) -> np.ndarray:
@@ -48,8 +56,8 @@ class Topology:
         return np.bincount(rim.ravel(), minlength=self.vertex_count) > 0
 
     def are_joined(self, a: np.ndarray, b: np.ndarray) -> np.ndarray:
-        keys = self._key(a, b)
-        return self._edge_keys.take(self._edge_keys.searchsorted(keys), mode="clip") == keys
+        keys, known = self._key(a, b), self._sorted_sides[1]
+        return known.take(known.searchsorted(keys), mode="clip") == keys
 
     def sum_at_vertices(self, per_face: np.ndarray) -> np.ndarray:
         return apply(self._incidence, per_face)
@@ -83,6 +91,14 @@ class Topology:
         return np.minimum(a, b) * self.vertex_count + np.maximum(a, b)
 
     @cached_property
+    def _sorted_sides(self) -> tuple[np.ndarray, np.ndarray]:
+        """Their order by the keys of their edges, and those keys."""
+        starts, ends = self.faces.ravel(), self.faces[NEXT].ravel()
+        keys = self._key(starts, ends)
+        order = np.argsort(2 * keys + (starts > ends))  # with no ties, it need not be stable
+        return order, keys.take(order)
+
+    @cached_property
     def _layout(self) -> csr_array:
         vertex = np.arange(self.vertex_count)
         edge = self.vertex_count + np.arange(self.edges.shape[1])
@@ -97,10 +113,11 @@ class Topology:
         return ring
 
     @cached_property
-    def _incidence(self) -> csr_array:
-        count = self.faces.shape[1]
-        places = np.stack([self.faces.ravel(), np.tile(np.arange(count), 3)]).astype(np.int32)
-        return csr_array((np.ones(3 * count, np.float32), places), (self.vertex_count, count))
+    def _incidence(self) -> csc_array:
+        corners = np.stack(list(self.faces), axis=1, dtype=np.int32).ravel()
+        starts = np.arange(0, len(corners) + 1, 3, dtype=np.int32)
+        shape = self.vertex_count, self.faces.shape[1]
+        return csc_array((np.ones(len(corners), np.float32), corners, starts), shape)
 
 
 @dataclass(frozen=True, eq=False)

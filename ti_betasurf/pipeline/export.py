@@ -1,7 +1,7 @@
 """The export stage: the files of a finished run, with its scores and report."""
 
 import logging
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import asdict, replace
 from typing import Any
 
@@ -25,7 +25,8 @@ from ti_betasurf.mesh.chamfer import chamfer
 from ti_betasurf.photographs.loader import ImageLoader
 from ti_betasurf.pipeline.loading import load_test_views, reference_path
 from ti_betasurf.pipeline.workspace import Workspace
-from ti_betasurf.refinement.verdict import warnings_on
+from ti_betasurf.refinement.verdict import Place, warnings_on
+from ti_betasurf.rendering.backend import Backend
 from ti_betasurf.rendering.renderer import Renderer
 from ti_betasurf.report.page import write_report
 from ti_betasurf.report.preview import write_preview
@@ -36,6 +37,7 @@ from ti_betasurf.scene.srgb import to_srgb8
 from ti_betasurf.scene.units import sides_in
 from ti_betasurf.scene.viewpoints import well_spread
 from ti_betasurf.scene.views import Scene, View, up_axis
+from ti_betasurf.threads import in_background
 
 METRICS_VERSION = 1
 
@@ -91,21 +93,46 @@ def export(
             else "their intensity is unknown"
         )
         log.info("gain: the lights were scaled by an estimated %.3g, because %s", fit.gain, cause)
-    is_judged = fit.settings.detail and fit.settings.watertight
-    faults = warnings_on(mesh, views, diagnostics.warnings) if is_judged else {}
-    diagnostics = replace(
-        diagnostics, warnings=tuple(dict.fromkeys([*diagnostics.warnings, *faults]))
-    )
-    places = map(faults.get, diagnostics.warnings)
-    setups, renderer = tuple(view.setup for view in views), fit.renderer_on(backend)
-    test_views, reference = _held_out(scene, images.color_space, loader.max_size)
-    if found.lights_fixed_to:
-        test_views = _lit_as_found(test_views, found, fit.frame)
-    test_setups = tuple(view.setup for view in test_views)
-    record = RunRecord(
-        fit.frame, fit.gain, setups, test_setups, scene.unit, scene.on_ground, fit.in_room
-    )
+    is_judged, renderer = fit.settings.detail and fit.settings.watertight, fit.renderer_on(backend)
 
+    def judge() -> dict[str, Place | None]:
+        return warnings_on(mesh, views, diagnostics.warnings) if is_judged else {}
+
+    with writing_together(folder.detail), in_background(judge) as verdict:
+        test_views, reference = _held_out(scene, images.color_space, loader.max_size)
+        if found.lights_fixed_to:
+            test_views = _lit_as_found(test_views, found, fit.frame)
+        scores = _scores(mesh, reference, renderer, test_views)
+        work.clock.report()
+        work.write_settings()
+        _write_model(fit, mesh, test_views, folder)
+        write_preview(renderer, views, folder.preview)
+
+        faults = dict.fromkeys(diagnostics.warnings) | verdict.result()
+        diagnostics = replace(diagnostics, warnings=tuple(faults))
+        metrics = _metrics(fit, diagnostics, faults.values(), mesh, images, backend) | scores
+        shown = test_views, fit, diagnostics, renderer, mesh, reference
+        write_report(folder.report, work.clock.name, *shown, metrics)
+        work.masks.note_fitted()
+        work.clock.end()
+        seconds = work.clock.seconds
+        metrics |= {"seconds": sum(seconds.values()), "stage_seconds": seconds}
+        write_json(metrics, folder.metrics)
+    folder.checkpoint.unlink(missing_ok=True)
+    folder.next_settings.unlink(missing_ok=True)
+    return metrics
+
+
+def _metrics(
+    fit: Solution,
+    diagnostics: Diagnostics,
+    places: Iterable[Place | None],
+    mesh: Trimesh,
+    images: ImageSet,
+    backend: Backend,
+) -> dict[str, Any]:
+    scene, found, views = fit.scene, fit.calibration, fit.views
+    assert scene and found
     metrics: dict[str, Any] = {
         "version": METRICS_VERSION,
         "scene": scene.name,
@@ -132,39 +159,33 @@ def export(
         metrics["size"] = "unknown: measure the longest side, and give it as in --size 85mm"
     if fit.settings.detail:
         metrics |= {name: mesh.metadata[name] for name in ("roughness", "specular")}
-    if reference is not None:
-        distances = asdict(chamfer(mesh, reference, to_surface=False))
-        metrics |= {name: value for name, value in distances.items() if value is not None}
-    if test_views:
-        metrics["psnr"] = mean_psnr(renderer, test_views)
-
-    work.clock.report()
-    with writing_together(folder.detail):
-        work.write_settings()
-        _write_model(fit, mesh, record, folder)
-        write_preview(renderer, views, folder.preview)
-        shown = test_views, fit, diagnostics, renderer, mesh, reference
-        write_report(folder.report, work.clock.name, *shown, metrics)
-        work.masks.note_fitted()
-        work.clock.end()
-        seconds = work.clock.seconds
-        metrics |= {"seconds": sum(seconds.values()), "stage_seconds": seconds}
-        write_json(metrics, folder.metrics)
-    folder.checkpoint.unlink(missing_ok=True)
-    folder.next_settings.unlink(missing_ok=True)
     return metrics
 
 
-def _write_model(fit: Solution, mesh: Trimesh, record: RunRecord, folder: RunFolder) -> None:
+def _scores(
+    mesh: Trimesh, reference: Trimesh | None, renderer: Renderer, test_views: Sequence[View]
+) -> dict[str, float]:
+    scores = {} if reference is None else asdict(chamfer(mesh, reference, to_surface=False))
+    scores["psnr"] = mean_psnr(renderer, test_views) if test_views else None
+    return {name: value for name, value in scores.items() if value is not None}
+
+
+def _write_model(
+    fit: Solution, mesh: Trimesh, test_views: Sequence[View], folder: RunFolder
+) -> None:
     assert fit.scene and fit.calibration
-    views, centre = fit.views, fit.frame.centre
+    scene, views, centre = fit.scene, fit.views, fit.frame.centre
+    setups, test_setups = (tuple(view.setup for view in own) for own in (views, test_views))
+    record = RunRecord(
+        fit.frame, fit.gain, setups, test_setups, scene.unit, scene.on_ground, fit.in_room
+    )
     write_surfels(fit.surfels, folder.surfels)
     write_record(record, folder.record)
     if fit.settings.detail:
         save_detail(mesh, folder.detail)
     save_photographs({k: views[k] for k in well_spread(views, centre)}, folder.photographs)
     write_mesh(mesh, folder.mesh, up_axis(record.views))
-    names = [view.name for view in fit.scene.views]
+    names = [view.name for view in scene.views]
     write_lights(fit.calibration.brightened(fit.gain), names, centre, folder.lights)
 
 

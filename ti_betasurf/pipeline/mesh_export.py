@@ -86,16 +86,15 @@ def export_mesh(
 
     run = open_run(run_path)
     whole = finished(mesh_of(run), run, finish, needs_size=bool(purpose))
-    if faces and faces < len(whole.mesh.faces):
-        result = replace(whole, mesh=simplify(whole.mesh, faces))
-    elif not np.array_equal(whole.motion, np.eye(4)):  # rounded anew, close faces may cross
-        result = whole = replace(whole, mesh=without_self_intersections(whole.mesh))
-    else:
-        result = whole
+    faces = faces if faces and faces < len(whole.mesh.faces) else None
+    if not faces and not np.array_equal(whole.motion, np.eye(4)):
+        whole = replace(whole, mesh=without_self_intersections(whole.mesh))  # it was rounded anew
     if texture:
-        model = textured(result.mesh, whole, run, texture, open_backend)
+        model = textured(whole, faces, run, texture, open_backend)
+        result = replace(whole, mesh=model.mesh)
         write_textured(model, out, result.up, result.unit, purpose.most_bytes if purpose else None)
     else:
+        result = replace(whole, mesh=simplify(whole.mesh, faces)) if faces else whole
         write_mesh(result.mesh, out, result.up, result.unit)
     if purpose is PURPOSES["print"] and not result.mesh.is_watertight:
         log.warning(f"{out}: is not closed, so a slicer may refuse it. Add --watertight.")
@@ -127,16 +126,26 @@ def finished(mesh: Trimesh, run: SavedRun, finish: Finish, needs_size: bool = Fa
 
 
 def textured(
-    mesh: Trimesh, whole: Finished, run: SavedRun, size: int, open_backend: Callable[[], Backend]
+    whole: Finished,
+    faces: int | None,
+    run: SavedRun,
+    size: int,
+    open_backend: Callable[[], Backend],
 ) -> Textured:
-    """For `whole`'s mesh or a simplification of it. It is baked where the photographs are."""
+    """With at most so many `faces`. It is baked where the photographs are."""
     from ti_betasurf.texture.bake import bake  # slow to import
 
-    record, back = run.record, np.linalg.inv(whole.motion)
-    detailed = _moved(whole.mesh, back)
-    coarse = detailed if mesh is whole.mesh else _moved(mesh, back)
+    record, back, mesh = run.record, np.linalg.inv(whole.motion), whole.mesh
+    detailed = _moved(mesh, back)
+
+    def simplified() -> Trimesh:
+        nonlocal mesh
+        if not faces or faces >= len(mesh.faces):
+            return detailed
+        return _moved(mesh := simplify(mesh, faces), back)
+
     views = run.photographs()
-    model = bake(coarse, detailed, views, size, open_backend, record.in_room, record.on_ground)
+    model = bake(detailed, simplified, views, size, open_backend, record.in_room, record.on_ground)
     turn = whole.motion[:3, :3] / np.linalg.norm(whole.motion[:3, 0])
     tangents = np.hstack([model.tangents[:, :3] @ turn.T, model.tangents[:, 3:]])
     return replace(model, mesh=mesh, normals=model.normals @ turn.T, tangents=tangents)

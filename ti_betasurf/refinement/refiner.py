@@ -98,16 +98,13 @@ class MeshRefiner:
         self._mesh = mesh = tracer.mesh
         viewpoints = tables.viewpoints if mesh.eye is None else []  # a relief is cut to shape
         thinnest = np.maximum(self._weights.thinnest, THINNEST_STRAND * self._is_strand)
-        self.lighting, self._rims, self._thickness_constraint = together(
+        points = [(self._frame.points(x), trust) for x, trust in self._points if len(x)]
+        self.lighting, self._rims, self._thickness_constraint, self._points_terms = together(
             lambda: self._illumination.look(tracer, self._frame),
             lambda: [SilhouetteTerm(tracer, x, images.mask_error) for x in viewpoints],
             lambda: ThicknessConstraint(tracer, thinnest),
+            lambda: [StereoPointsTerm(mesh, *own) for own in points],
         )
-        self._points_terms = [
-            StereoPointsTerm(mesh, self._frame.points(x), trust)
-            for x, trust in self._points
-            if len(x)
-        ]
 
     def step(
         self,
@@ -120,16 +117,17 @@ class MeshRefiner:
         found = self._add_photographs_terms(step)
         if searches:
             add_depth_search_term(step, self.lighting)
-        model, _ = together(
-            lambda: AlbedoModel(mesh, found, self._albedo),
-            lambda: add_smoothness_term(step, stiffness, crease),
-        )
+
+        def add_blind_terms() -> None:  # which need no albedo
+            add_smoothness_term(step, stiffness, crease)
+            for term in self._points_terms:
+                term.add_to(step)
+
+        model, _ = together(lambda: AlbedoModel(mesh, found, self._albedo), add_blind_terms)
 
         def add_vertex_terms() -> None:  # while the shading asks only of faces
             for rim in self._rims:
                 rim.add_to(step, self.lighting, model.albedo.lightness)
-            for term in self._points_terms:
-                term.add_to(step)
             add_damping(step, model.albedo.confidence)
 
         together(lambda: model.add_shading_term(step, self._weights.shading), add_vertex_terms)

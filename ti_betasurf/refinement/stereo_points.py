@@ -40,7 +40,8 @@ class StereoPointsTerm:
 
     def add_to(self, step: Step) -> None:
         mesh, vertex, noise = step.mesh, self._vertex, self._trust.noise * self._size
-        height = dot(self._points - mesh.vertices[:, vertex], mesh.move_directions[:, vertex])
+        ways, level = mesh.move_directions, dot(mesh.vertices, mesh.move_directions)
+        height = dot(self._points, ways.take(vertex, axis=1)) - level.take(vertex)
         weight = 1 / (1 + (height / noise) ** 2)
         sums = [
             np.bincount(vertex, x, mesh.topology.vertex_count) for x in (weight, weight * height)

@@ -28,35 +28,38 @@ BATCH = 50_000  # texels
 
 @one_blas_thread()
 def bake(
-    mesh: Trimesh,
     detailed: Trimesh,
+    simplified: Callable[[], Trimesh],
     views: Sequence[View],
     size: int,
     open_backend: Callable[[], Backend],
     in_room: bool = False,
     on_ground: bool = False,
 ) -> Textured:
-    """Maps of `size` texels a side for `mesh`, which is `detailed` or a simplification of it.
+    """Maps of `size` texels a side for the `simplified` mesh, which may be `detailed` itself.
 
-    Without `views`, the albedo is the vertex colours, and the surface is matte.
+    It is made while the photographs are read. Without any, the albedo is the vertex colours, and
+    the surface is matte.
     """
     centre = detailed.bounds.mean(axis=0)
     finest = pixel_sizes(views, centre).min() if views else detailed.extents.max() / 500
     frame = Frame(centre, float(finest))
-    coarse, fine = (TriangleMesh.of(frame.points(x.vertices), x.faces) for x in (mesh, detailed))
-    tracer = Tracer(fine)
+    fine = TriangleMesh.of(frame.points(detailed.vertices), detailed.faces)
 
-    def laid_out() -> tuple[Atlas, Texels]:
-        return (atlas := unwrap(coarse, size)), Texels(atlas, size)
+    def laid_out() -> tuple[Trimesh, TriangleMesh, Atlas, Texels]:
+        mesh = simplified()
+        coarse = TriangleMesh.of(frame.points(mesh.vertices), mesh.faces)
+        return mesh, coarse, (atlas := unwrap(coarse, size)), Texels(atlas, size)
 
-    def measured() -> Albedo | None:
+    def measured() -> tuple[Tracer, Albedo | None]:
+        tracer = Tracer(fine)
         if not views:
-            return None
+            return tracer, None
         kernels = open_backend().mesh_kernels
         light = InRoom(views, kernels, centre, on_ground) if in_room else UnderLamps(views, kernels)
-        return Albedo(fine, light.look(tracer, frame))
+        return tracer, Albedo(fine, light.look(tracer, frame))
 
-    albedo, (atlas, texels) = together(measured, laid_out)
+    (tracer, albedo), (mesh, coarse, atlas, texels) = together(measured, laid_out)
     normals = _normals_of(coarse)[:, atlas.vertex]
     tangents = tangents_of(atlas, coarse, normals).astype(np.float32)
     projector = None if mesh is detailed else Projector(tracer)

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cache
 
 import cv2
 import numpy as np
@@ -131,7 +132,15 @@ def _identified(tiles: np.ndarray, family: Family) -> np.ndarray:
     is_clean = np.minimum(cells, 1 - cells).mean(axis=(1, 2)) < 0.2
     is_clean &= (cells > 0.5).sum(axis=(1, 2)) == bits.sum(axis=(1, 2))
     numbers = np.full(len(tiles), -1)
-    for index in np.flatnonzero(is_clean):
-        is_known, number, _ = dictionary.identify(bits[index], 0)
-        numbers[index] = number if is_known else -1
+    numbers[is_clean] = [_numbers(family.name).get(own.tobytes(), -1) for own in bits[is_clean]]
     return numbers
+
+
+@cache
+def _numbers(name: str) -> dict[bytes, int]:
+    """A dictionary's markers by their bits, turned every way. OpenCV tries them one by one."""
+    dictionary = Family(name).dictionary
+    codes, side = dictionary.bytesList, dictionary.markerSize
+    bits = [dictionary.getBitsFromByteList(code[None], side) for code in codes]
+    turned = [np.rot90(np.array(bits, np.uint8), turns, axes=(1, 2)) for turns in range(4)]
+    return {own[k].tobytes(): k for k in reversed(range(len(codes))) for own in turned}
