@@ -22,7 +22,7 @@ from ti_betasurf.scene.frame import Frame
 from ti_betasurf.scene.lights import AmbientLight, shading_at
 from ti_betasurf.scene.views import View
 
-POINTS = 4000  # at which a room's shadows are traced
+POINTS = 2000  # at which a room's shadows are traced
 TRIAL_POINTS = 800  # the same, to see whether bounces matter under lamps
 SOLE_SHARE = 0.1  # of its share of those, for what faces straight down and was not turned up
 

@@ -18,7 +18,7 @@ from ti_betasurf.mesh.vectors import TINY
 
 WIDTHS = (0.07, 0.14, 0.3)  # GGX's α. The directions are too few for a narrower lobe
 STRONGEST = 2.0  # times plastic's
-MOST_OBSERVATIONS = 7000
+MOST_OBSERVATIONS = 3500
 ROUNDS = 3
 LEAST_ERROR = 0.03  # of the mean brightness: smaller errors are squared, and larger ones not
 RIDGE, WHITENESS = 1e-4, 2e-3  # the pulls to no light, and to white light

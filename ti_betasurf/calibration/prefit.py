@@ -100,10 +100,10 @@ class Prefits:
     def find_lights(self, given: Calibration) -> Calibration:
         """Given lights are kept unless those that are found are clearly better."""
         unlit = replace(given, lights=((),) * len(given.lights))
-        hull = self.begin(unlit)
+        rough = relight(self.begin(unlit), polish=False).calibration
         if self.plan.trusts_depth and not all(given.lights):  # so shape and poses are good
-            return relight(hull).calibration
-        fitting = self.settle(relight(hull, polish=False).calibration)
+            return rough
+        fitting = self.settle(rough)
         if all(given.lights):
             fitting.recalibrate(
                 replace(fitting.calibration(), lights=given.lights, lights_fixed_to=None)

@@ -14,13 +14,13 @@ from ti_betasurf.mesh.colours import vertex_colours
 from ti_betasurf.mesh.components import adjacency, is_closed, submesh
 from ti_betasurf.mesh.intersections import CrossingFinder, suspects
 from ti_betasurf.mesh.solid import has_sole, without_self_intersections
-from ti_betasurf.threads import together
 
 CHEAP_SHARE = 0.25  # of the edges compete in a round
 PATIENCE = 8  # rounds without a collapse before giving up
 MIDPOINT_PULL = 1e-3  # settles the merged vertex where flat faces leave it free
 GUARDED_FACES = 60_000  # finer faces cross so slightly that it is cheaper to mend them all at once
 LEAST_COSINE = 0.2  # between a face's normals before and after a collapse
+UPPER = np.triu_indices(4)  # of a symmetric 4×4 matrix
 
 
 def simplify(mesh: Trimesh, faces: int) -> Trimesh:
@@ -68,13 +68,10 @@ class _Decimation:
         """Collapse some of the cheapest `share` of the edges, and say how many."""
         links = adjacency(self.faces, len(self.vertices))
         every = np.array(triu(links, 1).coords)
-        costs, is_allowed = together(
-            lambda: self._midpoint_costs(every), lambda: _is_collapsible(every, links)
-        )
-        if not is_allowed.any():
+        costs = self._midpoint_costs(every)
+        cheap = every.compress(costs <= np.quantile(costs, share), axis=1)
+        if not (cheap := cheap.compress(_is_collapsible(cheap, links), axis=1)).size:
             return 0
-        edges, costs = every[:, is_allowed], costs[is_allowed]
-        cheap = edges[:, costs <= np.quantile(costs, share)]
         edges = _far_apart(self.random.permutation(cheap, axis=1), links)[:, :at_most]
         targets = self._best_positions(edges)
         safe = ~self._folds(edges, targets)
@@ -86,8 +83,9 @@ class _Decimation:
         self.quadrics[kept] += self.quadrics[dropped]
         self.colours[kept] = (self.colours[kept] + self.colours[dropped]) / 2
         used, self.faces = submesh(self._faces_after(kept, dropped))
-        self.vertices, self.quadrics = self.vertices[used], self.quadrics[used]
-        self.colours = self.colours[used]
+        self.vertices, self.quadrics, self.colours = (
+            x.take(used, axis=0) for x in (self.vertices, self.quadrics, self.colours)
+        )
         return len(kept)
 
     def start_guarding(self) -> None:
@@ -105,7 +103,8 @@ class _Decimation:
         renamed = np.arange(len(self.vertices))
         renamed[dropped] = kept
         faces = renamed[self.faces]
-        return faces[(faces != faces[:, [1, 2, 0]]).all(axis=1)]
+        a, b, c = faces.T
+        return faces.compress((a != b) & (b != c) & (c != a), axis=0)
 
     def _crosses(self, edges: np.ndarray, targets: np.ndarray) -> np.ndarray:
         """Which collapses to refuse, so that the others leave no face through another."""
@@ -124,12 +123,16 @@ class _Decimation:
         return refused
 
     def _midpoint_costs(self, edges: np.ndarray) -> np.ndarray:
-        a, b = edges
-        middle = np.column_stack([(self.vertices[a] + self.vertices[b]) / 2, np.ones(len(a))])
-        return np.einsum("ni,nij,nj->n", middle, self.quadrics[a] + self.quadrics[b], middle)
+        vertices, quadrics = (x.take(edges, axis=0) for x in (self.vertices, self.quadrics))
+        middle = np.vstack([(vertices[0] + vertices[1]).T / 2, np.ones(edges.shape[1])])
+        terms = np.array(
+            [(1 + (i != j)) * middle[i] * middle[j] for i, j in zip(*UPPER, strict=True)]
+        )
+        return np.einsum("nk,kn->n", quadrics[0] + quadrics[1], terms)
 
     def _best_positions(self, edges: np.ndarray) -> np.ndarray:
-        quadrics = self.quadrics[edges].sum(axis=0)
+        quadrics = np.empty((edges.shape[1], 4, 4))
+        quadrics[:, *UPPER] = quadrics[:, *UPPER[::-1]] = self.quadrics[edges].sum(axis=0)
         curvature, slope = quadrics[:, :3, :3], quadrics[:, :3, 3:]
         pull = MIDPOINT_PULL * np.einsum("nii->n", curvature)[:, None, None] + 1e-30
         middle = self.vertices[edges].mean(axis=0)[..., None]
@@ -155,21 +158,21 @@ class _Decimation:
 
 
 def _area_normals(vertices: np.ndarray, faces: np.ndarray) -> np.ndarray:
-    a, b, c = vertices[faces.T]
+    a, b, c = vertices.take(faces.T, axis=0)
     return np.cross(b - a, c - a)
 
 
 def _quadrics(vertices: np.ndarray, faces: np.ndarray) -> np.ndarray:
-    """For each vertex, the 4×4 form of squared distance to its faces, weighted by area."""
+    """For each vertex, the `UPPER` half of the form of squared distance to its faces, weighted by area."""
     normals = _area_normals(vertices, faces)
-    quadrics = np.zeros((len(vertices), 4, 4))
+    quadrics = np.zeros((len(vertices), len(UPPER[0])))
 
     def add_planes(corners: np.ndarray, normals: np.ndarray) -> None:
         planes = np.column_stack([normals, -np.einsum("ij,ij->i", normals, vertices[corners[0]])])
         planes /= np.sqrt(np.linalg.norm(normals, axis=1, keepdims=True)) + 1e-30
-        forms = planes[:, :, None] * planes[:, None, :]
-        for corner in corners:
-            np.add.at(quadrics, corner, forms)
+        for total, i, j in zip(quadrics.T, *UPPER, strict=True):
+            terms = np.tile(planes[:, i] * planes[:, j], len(corners))
+            total += np.bincount(corners.ravel(), terms, len(vertices))
 
     add_planes(faces.T, normals)
     # A wall along each open edge holds the rim in place.
@@ -188,7 +191,7 @@ def _is_collapsible(edges: np.ndarray, links: csr_array) -> np.ndarray:
     neighbours = links.sign()
     valence = np.diff(links.indptr)
     on_rim = links.sum(axis=1) != 2 * valence
-    link_condition = (neighbours @ neighbours)[a, b] == face_count
+    link_condition = (neighbours[a] * neighbours[b]).sum(axis=1) == face_count
     joins_rims = on_rim[a] & on_rim[b] & (face_count > 1)
     last_of_part = valence[a] + valence[b] <= 2 * (face_count + 1)  # a tetrahedron or a triangle
     return link_condition & ~joins_rims & ~last_of_part

@@ -11,7 +11,7 @@ from ti_betasurf.mesh.textured import Atlas
 from ti_betasurf.mesh.triangle_mesh import TriangleMesh
 from ti_betasurf.mesh.vectors import columns
 
-PIECE = 5_000  # faces. xatlas takes time in the square of a mesh's size
+PIECE = 1_250  # faces. xatlas takes time in the square of a mesh's size
 FINE_FACES = 40_000  # so many hold bumps, each of which would become a chart
 GUTTER = 1 / 700  # of the atlas, between its charts
 ROWS_AT_ONCE = 128
