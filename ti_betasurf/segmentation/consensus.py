@@ -22,6 +22,7 @@ from ti_betasurf.multiview.carving import (
 from ti_betasurf.multiview.visual_hull import Hull
 from ti_betasurf.scene.camera import Camera
 from ti_betasurf.segmentation.outline import Outline
+from ti_betasurf.threads import each
 
 COARSE, FINE = 56, 110  # voxels along the longest side
 MOST_WRONG = 0.35  # of the outlines
@@ -98,13 +99,11 @@ def sphere_around(outlines: Sequence[Outline]) -> tuple[np.ndarray, float]:
 def _within(outlines: Sequence[Outline], box: np.ndarray, cells: int) -> Consensus | None:
     voxel, middle = float(np.ptp(box, axis=0).max()) / cells, box.mean(axis=0)
     points = voxel_centres(box[0], voxel, tuple(np.ceil(np.ptp(box, axis=0) / voxel).astype(int)))
-    maps, interiors = zip(*(_votes(one, middle, voxel) for one in outlines), strict=True)
+    maps, interiors = zip(*each(lambda x: _votes(x, middle, voxel), outlines), strict=True)
     kept, votes, framed = carve(points, maps, MOST_WRONG * len(outlines))
     is_framed = framed >= max(2, LEAST_FRAMED * len(outlines))
     points, votes = points[:, kept[is_framed]], votes[is_framed]
-    needs = np.zeros(len(votes))
-    for view, is_interior in zip(maps, interiors, strict=True):
-        needs += best_on_their_rays(view, is_interior, points, votes, np.inf)
+    needs = sum(each(lambda *x: best_on_their_rays(*x, points, votes, np.inf), maps, interiors))
     is_in = (votes == 0) | ((needs >= 2) & (VOTES_PER_NEED * needs >= votes))
     return Consensus(points[:, is_in], voxel) if is_in.any() else None
 

@@ -17,18 +17,21 @@ from ti_betasurf.segmentation.prompted.joining import Pass
 from ti_betasurf.segmentation.prompted.passes import split_by_outlines, split_by_up
 from ti_betasurf.segmentation.prompted.prompt import Prompt
 from ti_betasurf.segmentation.prompted.seeds import find_seeds
+from ti_betasurf.threads import each
 
 PLAIN_SIDE = 800
 
 
 def plain_outlines(pictures: Mapping[int, Picture]) -> dict[int, Outline] | None:
     """By the user's masks or a black backdrop, if every photograph has one or the other."""
-    outlines = {}
-    for index, picture in pictures.items():
+
+    def outline(picture: Picture) -> Outline:
         camera = picture.camera.at_most(PLAIN_SIDE)
         if (shown := picture.mask_for(camera)) is None:
             shown = without_specks(picture.codes_for(camera).max(axis=2) > BLACK_CODE)
-        outlines[index] = Outline(picture.camera, camera, shown)
+        return Outline(picture.camera, camera, shown)
+
+    outlines = dict(zip(pictures, each(outline, pictures.values()), strict=True))
     borders = [border_share(x.shown) for k, x in outlines.items() if pictures[k].mask is None]
     return outlines if not borders or np.median(borders) <= CLEAN_BORDER else None
 
