@@ -29,6 +29,9 @@ class SyclMeshKernels:
     def empty(self, *shape: int) -> Table:
         return Table(Buffer(self._queue, math.prod(shape)), shape, np.float32)
 
+    def observations(self, samples: int, photos: int, planes: int) -> Table:
+        return self.empty(samples // self.group_size, photos, planes * self.group_size)
+
     def upload(self, values: np.ndarray) -> Table:
         dtype = np.float32 if values.dtype.kind == "f" else np.int32
         return Table(Buffer(self._queue, values.size).write(values, dtype), values.shape, dtype)

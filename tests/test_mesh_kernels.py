@@ -90,9 +90,9 @@ def lit(lighting, samples=SAMPLES):
 @pytest.mark.parametrize("lighting_on", [under_lamps, with_bounces, in_rooms])
 def test_the_backends_agree_whatever_their_batches(backend, lighting_on):
     backend.mesh_kernels.batch_size = 1000
-    (*ours, gains), (*theirs, their_gains) = (
-        everything(lighting_on(x)) for x in (backend, open_backend("taichi"))
-    )
+    *ours, gains = everything(lighting_on(backend))
+    other = open_backend("cpp" if backend.name == "taichi" else "taichi")
+    *theirs, their_gains = everything(lighting_on(other))
     assert np.abs(gains - their_gains).mean() < 1 / planes.FIXED_POINT  # their sums are rounded
     assert np.abs(gains - 1).mean() > 20 / planes.FIXED_POINT
     for found, expected in zip(ours, theirs, strict=True):

@@ -21,12 +21,12 @@ def observed(
 ) -> Iterator[tuple[int, Batch]]:
     """Batches of about a `size`, each after its count. They take turns in one table."""
     kernels, tables = visibility.kernels, visibility.tables
-    total, photos, group = padded(len(samples), kernels), len(tables.photos), kernels.group_size
+    total, photos = padded(len(samples), kernels), len(tables.photos)
     size = min(padded(size or kernels.batch_size // photos, kernels), total)
     frames, corners = np.zeros((12, total), np.float32), np.zeros((3, total), np.int32)
     np.concatenate([samples.points, *samples.axes], out=frames[:, : len(samples)])
     corners[:, : len(samples)] = samples.corners
-    table = kernels.empty(size // group, photos, PLANE_COUNT * group)
+    table = kernels.observations(size, photos, PLANE_COUNT)
     shared = table, kernels.upload(frames), kernels.upload(corners)
     for first in range(0, total, size):
         count, batch = min(size, total - first), Batch(*shared, first)

@@ -45,7 +45,7 @@ TABLE_ROWS = 48  # of a room's tables, by latitude; they have twice as many colu
 class Batch(NamedTuple):
     """The observations are those of the samples from the `first` on."""
 
-    observations: Table  # (groups, photographs, planes × a group's samples)
+    observations: Table
     samples: Table  # (12, n): the point, two tangents and the normal
     corners: Table  # (3, n): the vertices whose visibility and shadows each shares
     first: int
@@ -71,6 +71,9 @@ class MeshKernels(Protocol):
 
     def empty(self, *shape: int) -> Table:
         """Of floats, which are not set."""
+
+    def observations(self, samples: int, photos: int, planes: int) -> Table:
+        """As `empty`, in a layout of the backend's own."""
 
     def upload(self, values: np.ndarray) -> Table:
         """A copy on the device."""

@@ -66,8 +66,8 @@ struct Observation {
   DEVICE void set(int plane, Tilt a) const { (*this)[plane] = a.u, (*this)[plane + 1] = a.v; }
 };
 
-// A work-group's observations lie together: spread over long rows, they take a CPU five times as
-// long to read.
+// Observations are (work-groups, photographs, planes × lanes). A work-group's lie together: spread
+// over long rows, they take a CPU five times as long to read.
 struct Batch {
   Floats observations, samples;
   Ints corners;

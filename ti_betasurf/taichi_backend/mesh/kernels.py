@@ -7,6 +7,7 @@ import numpy as np
 import taichi as ti
 
 from ti_betasurf.rendering.mesh_kernels import Table
+from ti_betasurf.taichi_backend.job import ITEMS_PER_TASK
 from ti_betasurf.taichi_backend.mesh import (
     lamp_lighting,
     observations,
@@ -31,7 +32,7 @@ KERNELS = {
 class TaichiMeshKernels:
     """`launch` runs a kernel with some arguments. A tuple's tables are given to it one by one."""
 
-    group_size = 1
+    group_size = ITEMS_PER_TASK  # llvmpipe loses atomic sums in a block that is not full
     batch_size = 400_000
 
     def __init__(self, launch: Callable[..., object], real: Any) -> None:
@@ -39,6 +40,9 @@ class TaichiMeshKernels:
 
     def empty(self, *shape: int) -> Table:
         return ti.ndarray(self._real, [max(side, 1) for side in shape])  # Taichi takes no empty one
+
+    def observations(self, samples: int, photos: int, planes: int) -> Table:
+        return self.empty(samples, photos, planes)
 
     def upload(self, values: np.ndarray) -> Table:
         if not values.size:

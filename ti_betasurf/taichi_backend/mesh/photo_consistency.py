@@ -141,6 +141,25 @@ def match(
         measure(seen, index, albedo, found, first + index)
 
 
+@ti.func
+def tally_sample(seen: Table, index: int, evidence: Table) -> None:
+    tones, whiteness = 0.0, TINY
+    for photo in range(seen.shape[1]):
+        if seen[index, photo, WEIGHT] > 0:
+            white = mean(get(seen, index, photo, WHITE_TONE))
+            weight = seen[index, photo, ROBUST_TRUST] * white
+            tones += weight * mean(get(seen, index, photo, TONE))
+            whiteness += weight * white
+    for photo in range(seen.shape[1]):
+        if seen[index, photo, WEIGHT] > 0:
+            expected = tones / whiteness * mean(get(seen, index, photo, WHITE_TONE))
+            both = ti.Vector([mean(get(seen, index, photo, TONE)), expected])
+            both = ti.min(seen[index, photo, ROBUST_TRUST] * expected * both, MOST_EVIDENCE)
+            cell = int(seen[index, photo, GAIN_CELL])
+            for row in ti.static(range(2)):
+                evidence[2 * photo + row, cell] += int(FIXED_POINT * both[row] + 0.5)
+
+
 @ti.kernel
 def tally_gains(
     count: int,
@@ -155,20 +174,5 @@ def tally_gains(
     are in fixed point, so their order does not matter."""
     ti.loop_config(block_dim=ITEMS_PER_TASK)
     for index in range(count):
-        if (first + index) % stride:
-            continue
-        tones, whiteness = 0.0, TINY
-        for photo in range(seen.shape[1]):
-            if seen[index, photo, WEIGHT] > 0:
-                white = mean(get(seen, index, photo, WHITE_TONE))
-                weight = seen[index, photo, ROBUST_TRUST] * white
-                tones += weight * mean(get(seen, index, photo, TONE))
-                whiteness += weight * white
-        for photo in range(seen.shape[1]):
-            if seen[index, photo, WEIGHT] > 0:
-                expected = tones / whiteness * mean(get(seen, index, photo, WHITE_TONE))
-                both = ti.Vector([mean(get(seen, index, photo, TONE)), expected])
-                both = ti.min(seen[index, photo, ROBUST_TRUST] * expected * both, MOST_EVIDENCE)
-                cell = int(seen[index, photo, GAIN_CELL])
-                for row in ti.static(range(2)):
-                    evidence[2 * photo + row, cell] += int(FIXED_POINT * both[row] + 0.5)
+        if (first + index) % stride == 0:
+            tally_sample(seen, index, evidence)
