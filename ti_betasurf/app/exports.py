@@ -76,16 +76,8 @@ def _export(
     with TemporaryDirectory(dir=out.parent) as temporary:
         file = Path(temporary, "model", f"model.{kind}")
         file.parent.mkdir()
-        mesh_export.export_mesh(
-            run,
-            file,
-            kept_mesh,
-            options.open_backend,
-            finish_of(record),
-            own.purpose,
-            faces,
-            texels,
-        )
+        asked = finish_of(record), own.purpose, faces, texels
+        mesh_export.export_mesh(run, file, kept_mesh, options.open_backend, *asked)
         if own.has_companions:
             file = Path(shutil.make_archive(str(file.parent), "zip", file.parent))
         file.replace(out)

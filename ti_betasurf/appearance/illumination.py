@@ -114,3 +114,9 @@ class InRoom:
 
 Illumination = UnderLamps | InRoom
 Lighting = LampLighting | RoomLighting
+
+
+def illumination_of(
+    views: Sequence[View], kernels: MeshKernels, centre: np.ndarray, in_room: bool, on_ground: bool
+) -> Illumination:
+    return InRoom(views, kernels, centre, on_ground) if in_room else UnderLamps(views, kernels)

@@ -87,9 +87,8 @@ class LampLighting:
             grey = np.full(len(some), self._ambient[photo].mean())
             for lamp in range(*self._spans[photo]):
                 facing = dot(beam_at(self._lamps[lamp], points.T).T, normals).clip(0)
-                grey += (
-                    self._lights[lamp, INTENSITY].mean() * facing * (self._shadows[lamp, some] % 2)
-                )
+                lit_nearby = self._shadows[lamp, some] % 2
+                grey += self._lights[lamp, INTENSITY].mean() * facing * lit_nearby
             return grey
 
         photos = enumerate(self.visibility.tables.photos)

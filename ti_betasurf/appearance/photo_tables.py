@@ -6,6 +6,7 @@ import numpy as np
 from scipy.ndimage import gaussian_filter
 
 from ti_betasurf.appearance.photo import Photo, viewpoints_of
+from ti_betasurf.errors import BetasurfError
 from ti_betasurf.rendering.mesh_kernels import FIXED_POINT, GAIN_CELLS, MeshKernels, Photos, Table
 
 GAIN_BLUR = 2.5  # cells: far wider than any relief
@@ -19,7 +20,12 @@ class PhotoTables:
     def __init__(self, photos: Sequence[Photo], kernels: MeshKernels) -> None:
         self.photos, self.kernels = photos, kernels
         self.viewpoints = viewpoints_of(photos)
-        starts = np.cumsum([0, *(photo.image.size for photo in photos[:-1])])
+        *starts, end = np.cumsum([0, *(photo.image.size for photo in photos)])
+        if end > np.iinfo(np.int32).max:
+            raise BetasurfError(
+                f"The photographs have {end // 3:,} pixels of the object, which is more than the "
+                "kernels can address. Fit with a lower --max-size."
+            )
         self.on_device = Photos(
             kernels.upload(np.array([*map(_camera_row, photos)])),
             kernels.upload(np.column_stack([starts, [x.image.shape[1::-1] for x in photos]])),

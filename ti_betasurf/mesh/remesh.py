@@ -24,17 +24,13 @@ def flipped(mesh: TriangleMesh) -> TriangleMesh:
         return mesh
     topology = mesh.topology
     ways = unit(mesh.corners[:, NEXT] - mesh.corners)
-    width = (
-        np.array([dot(ways[:, k - 2], ways[:, k - 1]) for k in range(3)])
-        .take(topology.sides)
-        .sum(axis=0)
-    )
+    facing = np.array([dot(ways[:, k - 2], ways[:, k - 1]) for k in range(3)])  # an angle's −cos
+    width = facing.take(topology.sides).sum(axis=0)
     chosen = np.flatnonzero(width > OBTUSE)
     chosen = chosen[np.argsort(-width[chosen], kind="stable")]
-    quads = np.vstack(
-        [topology.edges[:, chosen], topology.faces[PREVIOUS].take(topology.sides[:, chosen])]
-    )
-    is_new = ~topology.are_joined(*quads[2:])
+    tips = topology.faces[PREVIOUS].take(topology.sides[:, chosen])
+    quads = np.vstack([topology.edges[:, chosen], tips])
+    is_new = ~topology.are_joined(*tips)
     chosen, quads = chosen[is_new], quads[:, is_new]
     # Of the flips that share a vertex, only the widest is made.
     rank, first = np.arange(len(chosen)), np.full(topology.vertex_count, len(chosen))

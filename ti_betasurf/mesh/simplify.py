@@ -125,9 +125,7 @@ class _Decimation:
     def _midpoint_costs(self, edges: np.ndarray) -> np.ndarray:
         vertices, quadrics = (x.take(edges, axis=0) for x in (self.vertices, self.quadrics))
         middle = np.vstack([(vertices[0] + vertices[1]).T / 2, np.ones(edges.shape[1])])
-        terms = np.array(
-            [(1 + (i != j)) * middle[i] * middle[j] for i, j in zip(*UPPER, strict=True)]
-        )
+        terms = [(1 + (i != j)) * middle[i] * middle[j] for i, j in np.transpose(UPPER)]
         return np.einsum("nk,kn->n", quadrics[0] + quadrics[1], terms)
 
     def _best_positions(self, edges: np.ndarray) -> np.ndarray:
@@ -163,7 +161,7 @@ def _area_normals(vertices: np.ndarray, faces: np.ndarray) -> np.ndarray:
 
 
 def _quadrics(vertices: np.ndarray, faces: np.ndarray) -> np.ndarray:
-    """For each vertex, the `UPPER` half of the form of squared distance to its faces, weighted by area."""
+    """Each vertex's form of squared distance to its faces, weighted by area: the `UPPER` half."""
     normals = _area_normals(vertices, faces)
     quadrics = np.zeros((len(vertices), len(UPPER[0])))
 

@@ -46,7 +46,7 @@ class Hollow(NamedTuple):
 
 
 def with_hollows(given: Trimesh, illumination: Illumination, frame: Frame, voxel: float) -> Trimesh:
-    """The mesh itself, if it has none."""
+    """The mesh itself, if it has none. The illumination has then studied it."""
     frame = Frame(frame.centre, voxel / VOXEL)
     solid = whole = Occupancy.of(Trimesh(frame.points(given.vertices), given.faces), VOXEL)
     shape = solid.surface()

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 from trimesh import Trimesh
 
-from ti_betasurf.appearance.illumination import Illumination, InRoom, UnderLamps
+from ti_betasurf.appearance.illumination import illumination_of
 from ti_betasurf.appearance.image_cache import pixel_sizes
 from ti_betasurf.mesh.components import is_closed
 from ti_betasurf.mesh.solid import without_self_intersections
@@ -66,11 +66,7 @@ def refine(
     if relief:
         mesh = gridded(mesh, relief, frame, pixel, effort * RELIEF_FACES)
     kernels = backend.mesh_kernels
-    illumination: Illumination = (
-        InRoom(views, kernels, frame.centre, plan.on_ground)
-        if plan.in_room
-        else UnderLamps(views, kernels)
-    )
+    illumination = illumination_of(views, kernels, frame.centre, plan.in_room, plan.on_ground)
     if is_closed(mesh.faces, len(mesh.vertices)):
         with part(0, COARSE_SHARE if plan.in_room else 0.1):
             mesh = coarse_to_fine(mesh, illumination, frame, plan, points)

@@ -29,9 +29,8 @@ SCRATCH = 31
 PLANE_COUNT = 34
 
 # The rows of what is measured of each sample, as `Measurements` describes them.
-ALBEDO, VIEWS, WHITENESS, SURE_WHITENESS, SLOPE, SPREAD, SPARE, MEASUREMENT_COUNT = (
-    0, 3, 4, 5, 6, 8, 9, 10
-)  # fmt: skip
+ALBEDO, VIEWS, WHITENESS, SURE_WHITENESS, SLOPE, SPREAD, SPARE = 0, 3, 4, 5, 6, 8, 9
+MEASUREMENT_COUNT = 10
 
 # The columns of a camera: its 3×4 projection, its place, the light at which it clips, and its
 # pixels in a unit of area.

@@ -6,7 +6,7 @@ import numpy as np
 from trimesh import Trimesh
 
 from ti_betasurf.appearance.ggx import Gloss
-from ti_betasurf.appearance.illumination import InRoom, UnderLamps
+from ti_betasurf.appearance.illumination import illumination_of
 from ti_betasurf.appearance.image_cache import pixel_sizes
 from ti_betasurf.appearance.surface_samples import SurfaceSamples
 from ti_betasurf.mesh.colours import vertex_colours
@@ -55,8 +55,7 @@ def bake(
         tracer = Tracer(fine)
         if not views:
             return tracer, None
-        kernels = open_backend().mesh_kernels
-        light = InRoom(views, kernels, centre, on_ground) if in_room else UnderLamps(views, kernels)
+        light = illumination_of(views, open_backend().mesh_kernels, centre, in_room, on_ground)
         return tracer, Albedo(fine, light.look(tracer, frame))
 
     (tracer, albedo), (mesh, coarse, atlas, texels) = together(measured, laid_out)

@@ -88,9 +88,8 @@ async def _open(scan: Scan, holder: ui.element, options: Options) -> None:
             view = _inspection(scan, model)
             with box("stack"):
                 _verdict(model, view)
-                button(
-                    "Export", partial(export_dialog, scan, model, options), is_next=scan.is_built
-                )
+                export = partial(export_dialog, scan, model, options)
+                button("Export", export, is_next=scan.is_built)
                 Finishing(scan, model, view)
 
 

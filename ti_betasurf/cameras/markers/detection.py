@@ -24,7 +24,7 @@ DICTIONARIES = {
 }
 SEARCH_SIDE = 1280  # pixels. Markers are found at this size, and measured at the picture's own
 TILE = 48  # pixels across a candidate, when it is shown to every dictionary
-VOTERS = 5  # photographs
+VOTERS, MOST_TRIED = 5, 10  # photographs
 
 
 @dataclass(frozen=True)
@@ -67,7 +67,7 @@ def find_family(greys: Sequence[np.ndarray]) -> Family | None:
     """The dictionary that reads most of the squares in a few of the pictures, mirrored or not."""
     votes = {Family(name, border): 0.0 for border in (1, 2) for name in DICTIONARIES}
     stride, voters = max(1, len(greys) // VOTERS), 0
-    for index in sorted(range(len(greys)), key=lambda index: index % stride):
+    for index in sorted(range(len(greys)), key=lambda index: index % stride)[:MOST_TRIED]:
         grey, found = greys[index], 0
         quads, tiles = _candidates(grey, Family("AprilTag 25h9"))
         for family in votes:
