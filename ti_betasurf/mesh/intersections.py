@@ -42,9 +42,8 @@ def suspects(vertices: np.ndarray, faces: np.ndarray) -> np.ndarray:
         return tracer.is_blocked(ends[:, 0], ends[:, 1])
 
     crossing = edges[:, np.logical_or(*each(is_blocked, (1, -1)))]
-    near = np.flatnonzero(
-        np.bincount(crossing.ravel(), minlength=len(vertices)).take(sides[0]).any(axis=0)
-    )
+    is_end = np.bincount(crossing.ravel(), minlength=len(vertices)) > 0
+    near = np.flatnonzero(is_end.take(mesh.topology.faces).any(axis=0))
     low, high = np.sort(sides[..., near], axis=0)
     return near[np.isin(low * len(vertices) + high, [len(vertices), 1] @ crossing).any(axis=0)]
 

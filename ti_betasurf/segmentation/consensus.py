@@ -6,6 +6,7 @@ through an outline must meet something, and is given its voxel with the fewest v
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
@@ -103,7 +104,8 @@ def _within(outlines: Sequence[Outline], box: np.ndarray, cells: int) -> Consens
     kept, votes, framed = carve(points, maps, MOST_WRONG * len(outlines))
     is_framed = framed >= max(2, LEAST_FRAMED * len(outlines))
     points, votes = points[:, kept[is_framed]], votes[is_framed]
-    needs = sum(each(lambda *x: best_on_their_rays(*x, points, votes, np.inf), maps, interiors))
+    needed = partial(best_on_their_rays, points=points, votes=votes, most=np.inf)
+    needs = np.sum(each(needed, maps, interiors), axis=0)
     is_in = (votes == 0) | ((needs >= 2) & (VOTES_PER_NEED * needs >= votes))
     return Consensus(points[:, is_in], voxel) if is_in.any() else None
 
