@@ -23,7 +23,8 @@ from ti_betasurf.scene.lights import AmbientLight, shading_at
 from ti_betasurf.scene.views import View
 
 POINTS = 2000  # at which a room's shadows are traced
-TRIAL_POINTS = 800  # the same, to see whether bounces matter under lamps
+MOST_OBSERVATIONS = 3500  # of those, to which a room is fitted
+TRIAL_POINTS = 800  # in place of the points, to see whether bounces matter under lamps
 SOLE_SHARE = 0.1  # of its share of those, for what faces straight down and was not turned up
 
 
@@ -96,7 +97,8 @@ class InRoom:
         passes = np.array([photo.pass_index for photo in visibility.tables.photos])
         for number in np.unique(passes).tolist():
             own = seen.as_rows(passes[seen.photo] == number)
-            self.rooms[number] = self.estimate(transfer, frame, own, number)
+            stride = 1 + len(own.point) // MOST_OBSERVATIONS
+            self.rooms[number] = self.estimate(transfer, frame, own, number, stride)
         return visibility, transfer
 
     def look(self, tracer: Tracer, frame: Frame) -> RoomLighting:
@@ -106,10 +108,13 @@ class InRoom:
         table = float(frame.points(np.zeros(3))[2]) if self._on_ground else None
         return Transfer(tracer, samples.points, samples.normals, table)
 
-    def estimate(self, transfer: Transfer, frame: Frame, seen: Seen, number: int) -> Room:
+    def estimate(
+        self, transfer: Transfer, frame: Frame, seen: Seen, number: int, stride: int = 1
+    ) -> Room:
         """The room that best explains what one pass has seen. It is not kept."""
         photo = next(x for x in self.images.photos(frame) if x.pass_index == number)
-        return estimate_room(transfer, seen, photo.lights[0].intensity, self.rooms.get(number))
+        level = photo.lights[0].intensity
+        return estimate_room(transfer, seen, level, self.rooms.get(number), stride)
 
 
 Illumination = UnderLamps | InRoom

@@ -18,7 +18,6 @@ from ti_betasurf.mesh.vectors import TINY
 
 WIDTHS = (0.07, 0.14, 0.3)  # GGX's α. The directions are too few for a narrower lobe
 STRONGEST = 2.0  # times plastic's
-MOST_OBSERVATIONS = 3500
 ROUNDS = 3
 LEAST_ERROR = 0.03  # of the mean brightness: smaller errors are squared, and larger ones not
 RIDGE, WHITENESS = 1e-4, 2e-3  # the pulls to no light, and to white light
@@ -53,17 +52,18 @@ class Room:
 
 
 def estimate_room(
-    transfer: Transfer, seen: Seen, level: np.ndarray, last: Room | None = None
+    transfer: Transfer, seen: Seen, level: np.ndarray, last: Room | None, stride: int
 ) -> Room:
     """`level` fixes the albedo's scale. It is the RGB that a white surface shows in the open:
     facing up if there is a table, and otherwise on average.
 
-    A `last` estimate is only improved on, which is quicker.
+    A `last` estimate is only improved on, which is quicker. So is a `stride` between the
+    observations that are fitted, which alone then have errors.
     """
     if not len(seen.point):
         radiance = np.full(DIRECTIONS.shape, level, np.float32)
         return Room(radiance, np.zeros_like(transfer.points.T), WIDTHS[1], 0.0, np.zeros(0))
-    some = seen.every(1 + len(seen.point) // MOST_OBSERVATIONS)
+    some = seen.every(stride)
     problem = _Problem(transfer, some, leaving_in(seen, len(transfer.cosines)), level)
     radiance = np.full(DIRECTIONS.shape, level, np.float32) if last is None else last.radiance
     room = problem.solved(radiance, *((last.width, last.strength) if last else (WIDTHS[1], 1.0)))
