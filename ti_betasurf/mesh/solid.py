@@ -17,7 +17,7 @@ from ti_betasurf.mesh.intersections import suspects
 from ti_betasurf.mesh.untangle import HASH, untangled
 
 ROUNDS = 20
-TANGLED = 0.04  # of the faces: more that cross would take minutes to part
+TANGLED = 0.1  # of the faces: more that cross would take minutes to part
 CRUMB = 1e-4  # of the whole area: a smaller part of a union is dropped
 
 

@@ -16,6 +16,7 @@ from ti_betasurf.refinement.coarse import coarse_to_fine
 from ti_betasurf.refinement.refiner import MeshRefiner
 from ti_betasurf.refinement.relief import gridded, trimmed
 from ti_betasurf.refinement.stereo_points import NO_POINTS
+from ti_betasurf.refinement.thickness import thickened
 from ti_betasurf.rendering.backend import Backend
 from ti_betasurf.scene.frame import Frame
 from ti_betasurf.scene.plan import RefinementPlan
@@ -95,9 +96,11 @@ def refine(
     def stood(own: Trimesh) -> Trimesh:
         return stood_on_the_ground(own) if plan.on_ground else own
 
-    return without_self_intersections(
-        stood(mesh), lambda x: stood(remeshed(x, RESCUE * frame.size))
-    )
+    def made_anew(own: Trimesh) -> Trimesh:
+        voxel = RESCUE * frame.size
+        return stood(remeshed(thickened(own, voxel), voxel))
+
+    return without_self_intersections(stood(mesh), made_anew)
 
 
 def _shape(refiner: MeshRefiner, steps: int, may_search: bool) -> None:
