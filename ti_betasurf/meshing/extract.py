@@ -19,7 +19,7 @@ from ti_betasurf.scene.views import Setup
 
 # A depth map's pixels on the object, in voxels: finer adds nothing, coarser leaves gaps.
 FINEST_PIXEL, COARSEST_PIXEL = 0.35, 0.6
-UNLIT = 0.04  # of the shading in the well-lit parts of the same view
+UNLIT = 0.09  # of the shading in a view's well-lit parts: above a false ambient light
 
 
 def depth_map(
