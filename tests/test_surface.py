@@ -261,6 +261,12 @@ def lit_from_one_side(*shapes):
     return [replace(one, unlit=(one.depth > 0) & (one.normal[..., 0] < -0.01)) for one in maps]
 
 
+def test_a_ball_that_is_lit_on_one_side_is_round_on_the_other():
+    mesh = fuse_closed(lit_from_one_side(sphere(0.4)), VOXEL)
+    assert_closed_manifold(mesh)
+    assert np.abs(np.linalg.norm(mesh.vertices, axis=1) / 0.4 - 1).max() < 0.2
+
+
 def test_the_unlit_side_of_a_box_stays_flat():
     mesh = fuse_closed(lit_from_one_side(box((0.6, 0.6, 0.6))), VOXEL)
     assert mesh.bounds[0, 0] == pytest.approx(-0.3, abs=1.5 * VOXEL)

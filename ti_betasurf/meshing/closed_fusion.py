@@ -48,7 +48,7 @@ def fuse_closed(maps: Sequence[DepthMap], voxel: float, ground: float | None = N
         shaping = with_reflection(samples, ground)
     sdf = SignedDistanceField(views, shaping, voxel)
     margin = MARGIN * float(np.ptp(shown, axis=0).max()) + 4 * voxel
-    grid = Grid.around(shown, voxel, margin)
+    grid = Grid.around(np.vstack([shown, sdf.swollen]), voxel, margin)
     grid = grid if ground is None else grid_on(grid, ground)
     field = _sample_field(sdf, grid, samples.points)
     _keep_thin_parts(field, grid, samples)
@@ -73,7 +73,8 @@ def fuse_closed(maps: Sequence[DepthMap], voxel: float, ground: float | None = N
     vertices = smooth(vertices, edges)
     seen = is_seen(vertices)
     sole = None if ground is None else vertices[:, 2] < ground + voxel / 4
-    vertices = smooth(fair_unseen(vertices, edges, seen, sdf.envelope, sole), edges)
+    rounded = sdf.is_on_a_sphere(vertices)
+    vertices = smooth(fair_unseen(vertices, edges, seen, sdf.envelope, sole, rounded), edges)
 
     # An approximate search: an exact one is slow from unseen parts, far from every sample.
     nearest = tree.query(vertices, k=3, eps=2, workers=-1)[1]

@@ -73,6 +73,12 @@ class DepthView:
         around = pixel[:, None] + np.add.outer(np.multiply(steps, far.shape[1]), steps).ravel()
         return far.take(around, mode="clip").min(axis=1) > depth + REACH * self.voxel
 
+    def is_in_the_dark(self, points: np.ndarray) -> np.ndarray:
+        """Whether each point lies on the ray of an unlit pixel."""
+        if self.view.unlit is None:
+            return np.zeros(len(points), bool)
+        return np.pad(self.view.unlit, 1).take(self._project(points)[0])
+
     def _project(self, points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Each point's index into a padded image, and its depth."""
         rows, columns = self.depth.shape

@@ -1,5 +1,7 @@
 """Planes around what was seen, which unseen parts may not swell beyond."""
 
+from copy import copy
+
 import numpy as np
 from scipy.spatial import ConvexHull
 
@@ -9,12 +11,20 @@ SWELL = 0.014  # how far a guess may stand out of the convex hull
 BOX_SWELL = 0.002
 OUTER, INNER = 0.002, 0.01  # quantiles of the points along an axis
 TAPER = 0.42
+FACED = 0.5  # the least cosine between a plane's normal and the way to a camera
 
 
 class Envelope:
     def __init__(self, seen: np.ndarray) -> None:
         seen = seen[:: 1 + len(seen) // POINTS].astype(np.float64)
         self._planes = np.vstack([_hull_planes(seen), _box_planes(seen)]).astype(np.float32)
+
+    def hidden_from(self, eyes: np.ndarray) -> "Envelope":
+        """Without the planes that any of them faces. An underside's remain."""
+        ways = eyes / np.linalg.norm(eyes, axis=1, keepdims=True)
+        hidden = copy(self)
+        hidden._planes = self._planes[(self._planes[:, :3] @ ways.T).max(axis=1) < FACED]
+        return hidden
 
     def beyond(self, points: np.ndarray) -> np.ndarray:
         """How far `points` lie outside; negative inside."""

@@ -10,6 +10,7 @@ from ti_betasurf.meshing.envelope import Envelope
 TAUBIN_STEPS = (0.5, -0.53) * 2
 UNCERTAIN_RINGS = 3  # around an unseen part: the seen surface ends raggedly, at a glancing view
 HOLD = 1e-7  # how firmly a vertex keeps its place, against a weight of 1 on bending
+FIRM_HOLD = 3e-5
 
 
 def smooth(vertices: np.ndarray, edges: csr_array) -> np.ndarray:
@@ -26,11 +27,12 @@ def fair_unseen(
     seen: np.ndarray,
     envelope: Envelope,
     held: np.ndarray | None = None,
+    firm: np.ndarray | bool = False,
 ) -> np.ndarray:
     """Move the vertices that are not `seen` to where they bend least, within the envelope.
 
     The unseen part then carries on the slope of the seen one: a belly comes out round. Vertices
-    that are `held` stay, and their slope is not carried on.
+    that are `held` stay, and their slope is not carried on. `firm` ones keep their broad shape.
     """
     free = ~seen
     for _ in range(UNCERTAIN_RINGS):
@@ -45,7 +47,7 @@ def fair_unseen(
     laplacian = (diags_array(edges.sum(axis=1)) - edges) / 6
     counted = diags_array(np.ones(len(free)) if held is None else 1.0 - held)
     bending = laplacian[free] @ counted @ laplacian
-    system = bending[:, free] + diags_array(np.full(free.sum(), HOLD))
+    system = bending[:, free] + diags_array(np.where(free & firm, FIRM_HOLD, HOLD)[free])
     # The system is positive definite. Without pivoting, its factors stay sparse.
     factors = splu(system.tocsc(), "MMD_AT_PLUS_A", 0, options={"SymmetricMode": True})
     start, faired = vertices[free], vertices.copy()

@@ -30,6 +30,14 @@ class Grid:
         shape = tuple((side + 1) // 2 for side in self.shape)
         return Grid(self.origin + self.spacing / 2, 2 * self.spacing, shape)
 
+    def widened(self, points: np.ndarray, values: np.ndarray) -> tuple["Grid", np.ndarray]:
+        """With room for `points` inside its outermost nodes, whose `values` are carried on."""
+        at, last = self.coordinates(points), np.array(self.shape) - 1
+        before = np.ceil(1 - at.min(axis=0, initial=1)).astype(int)
+        after = np.ceil((at + 1 - last).max(axis=0, initial=0)).astype(int)
+        values = np.pad(values, np.column_stack([before, after]), mode="edge")
+        return Grid(self.positions(-before), self.spacing, values.shape), values
+
     def coordinates(self, points: np.ndarray) -> np.ndarray:
         return (points - self.origin) / self.spacing
 
