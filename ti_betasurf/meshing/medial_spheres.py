@@ -13,7 +13,7 @@ from ti_betasurf.scene.directions import spiral
 
 LEAST_WINDING, MOST_WINDING = 0.3, 0.85  # at a centre: a sphere that is enclosed adds nothing
 FACING = 0.8  # the least cosine between a sphere's normal and that of the surface which it touches
-LEAST_TOUCH, SURE_TOUCH = 0.15, 0.3
+LEAST_TOUCH, SURE_TOUCH = 0.18, 0.3
 PLAY_SHARE = 0.06  # of the radius: with `PLAY`, the widest gap that is still a touch
 RIVAL_WITHIN, NEARLY_AS_GOOD = 0.5, 0.75  # shares of the radius and of the touch
 DIRECTIONS = spiral(64).astype(np.float32)
