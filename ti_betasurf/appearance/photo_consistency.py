@@ -55,7 +55,8 @@ class Match:
         self._rise = kernels.empty(2, total * (sheen is not None))
         self._tilt = kernels.empty(6, total * tilts)
         variance = np.pad(noise**2, (0, total - len(samples))) + NOISE**2
-        shared, evidence = (kernels.upload(variance), self._found), tables.no_evidence()
+        shared = kernels.upload(variance), self._found
+        evidence = tables.no_evidence() if updates_gains else None
         rounds = 3 if len(tables.photos) >= MANY * len(tables.viewpoints) else 1
         for batch in _without_highlights(samples, lighting):
             kernels.run("match", *batch, *shared, rounds)
@@ -95,10 +96,8 @@ class Match:
 def disagreement_at(heights: np.ndarray, samples: SurfaceSamples, lighting: Lighting) -> np.ndarray:
     """Rows: each sample's total weight, what is spare of that, and its error at each height."""
     tables, kernels = lighting.visibility.tables, lighting.visibility.kernels
-    trials, costs = (
-        kernels.upload(heights),
-        kernels.empty(2 + len(heights), padded(len(samples), kernels)),
-    )
+    trials = kernels.upload(heights)
+    costs = kernels.empty(2 + len(heights), padded(len(samples), kernels))
     for batch in _without_highlights(samples, lighting):
         kernels.run("search_depth", *batch, tables.on_device, trials, costs, lighting.black)
     return kernels.read(costs)[:, : len(samples)]

@@ -95,10 +95,8 @@ class Viewpoint:
         return look_up(plane[None], self.place(points))[0] * self.frames(points)
 
     def _merged(self, plane: np.ndarray) -> np.ndarray:
-        image, size = (
-            Image.fromarray(np.asarray(plane, "f4")),
-            (self._camera.width, self._camera.height),
-        )
+        image = Image.fromarray(np.asarray(plane, "f4"))
+        size = self._camera.width, self._camera.height
         return np.asarray(image.resize(size, Image.Resampling.BILINEAR))
 
 

@@ -23,17 +23,19 @@ class Albedo:
         every = np.arange(mesh.topology.vertex_count)[None]
         vertices = SurfaceSamples.facing(every, mesh.vertices, mesh.vertex_normals)
         for _ in range(2):  # the gains keep a colour from jumping where one photograph takes over
-            found = self._measured(vertices, updates_gains=True)
+            match = self._match(vertices, updates_gains=True)
+        found = match.measurements()
         self._around = _continued(mesh, found.colour, _belief(found) > WELL_LIT)
 
     def at(self, samples: SurfaceSamples) -> np.ndarray:
         """Linear, (3, samples)."""
-        found, around = self._measured(samples, updates_gains=False), samples.mean(self._around)
+        found = self._match(samples, updates_gains=False).measurements()
+        around = samples.mean(self._around)
         return np.square(around + _belief(found) * (found.colour - around))
 
-    def _measured(self, samples: SurfaceSamples, updates_gains: bool) -> Measurements:
+    def _match(self, samples: SurfaceSamples, updates_gains: bool) -> Match:
         noise = np.full(len(samples), FIRST_NOISE, np.float32)
-        return Match(samples, self._lighting, noise, updates_gains).measurements()
+        return Match(samples, self._lighting, noise, updates_gains)
 
 
 def _belief(found: Measurements) -> np.ndarray:
